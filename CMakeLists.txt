@@ -1,0 +1,50 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+cmake_minimum_required(VERSION 3.18)
+
+file(STRINGS pyproject.toml version_line REGEX "^version = ")
+string(REGEX MATCH "[0-9.]+" version "${version_line}")
+project(gr-phasor VERSION ${version} LANGUAGES C CXX
+        DESCRIPTION "Power-system waveforms to phasors, as GNU Radio blocks")
+
+option(PHASOR_WERROR "Treat compiler warnings as errors" OFF)
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+include(GNUInstallDirs)
+include(cmake/FindGnuradioPython.cmake)
+find_package(Gnuradio 3.10 REQUIRED)
+find_package(Volk REQUIRED)
+# Any other pybind11 than GNU Radio's own fails at import with "unknown base type".
+find_package(pybind11 CONFIG REQUIRED
+             NO_CMAKE_PATH NO_CMAKE_ENVIRONMENT_PATH NO_PACKAGE_ROOT_PATH)
+
+# Without fused multiply-add a loop's vector body and its scalar tail round alike, so the
+# output does not depend on how the stream is cut, nor on the processor.
+add_compile_options(-Wall -Wextra -Wno-psabi -ffp-contract=off -fno-math-errno -fno-trapping-math
+                    $<$<BOOL:${PHASOR_WERROR}>:-Werror>)
+
+file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS lib/*.cc)
+if(SKBUILD)
+    add_library(gnuradio-phasor STATIC ${library_sources})
+else()
+    add_library(gnuradio-phasor SHARED ${library_sources})
+endif()
+target_compile_features(gnuradio-phasor PUBLIC cxx_std_17)
+target_include_directories(gnuradio-phasor PUBLIC
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(gnuradio-phasor PUBLIC gnuradio::gnuradio-runtime Volk::volk)
+set_target_properties(gnuradio-phasor PROPERTIES POSITION_INDEPENDENT_CODE ON
+                      VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+
+file(GLOB binding_sources CONFIGURE_DEPENDS python/phasor/bindings/*.cc)
+pybind11_add_module(_native NO_EXTRAS ${binding_sources})
+target_link_libraries(_native PRIVATE gnuradio-phasor)
+target_compile_options(_native PRIVATE -O1)
+target_compile_definitions(_native PRIVATE PHASOR_VERSION="${PROJECT_VERSION}")
+
+if(NOT SKBUILD)
+    include(cmake/Stage.cmake)
+endif()
+include(cmake/Install.cmake)

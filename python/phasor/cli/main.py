@@ -1,0 +1,114 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The entry point: finds the command, and turns every failure into one line."""
+
+import logging
+import os
+import signal
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+# Each is the ``command`` of the module of that name, which loads only when it is called.
+COMMANDS = {
+    "estimate": "Estimate phasors from a record or a live input.",
+    "info": "Show what a record holds.",
+    "report": "Write an HTML report of a record, or of a folder of them.",
+    "locate": "Find a line fault's type, time and distance.",
+    "distance": "Run a mho distance relay on a record.",
+    "differential": "Run a transformer differential relay on a record.",
+    "pmu": "Measure synchrophasors, frequency and ROCOF.",
+    "listen": "Receive phasors over ZMQ or C37.118.2.",
+    "devices": "List the live inputs of this machine.",
+    "calibrate": "Fill in a settings file from a known input.",
+    "simulate": "Simulate a fault on a line or a transformer.",
+    "compare": "Compare estimators on a record or in a study.",
+    "conform": "Run the class P and M tests on an estimator.",
+    "doctor": "Check the installation, and register the blocks with GRC.",
+}
+BAD_INPUT = 2
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command:
+        if name not in COMMANDS:
+            raise click.UsageError(f"no command {name!r}. Choose from: {', '.join(COMMANDS)}")
+        return import_module(f".{name}", __package__).command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        from .._native import version
+
+        click.echo(f"gr-phasor {version}")
+        ctx.exit()
+
+
+@click.group(
+    cls=_Commands,
+    invoke_without_command=True,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="\b\nExample:\n  gr_phasor estimate fault.cfg -o phasors.csv --plot fault.png",
+)
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and exit.",
+)
+@click.pass_context
+def gr_phasor(ctx: click.Context) -> None:
+    """Turn power-system waveforms into phasors."""
+    if ctx.invoked_subcommand is None:
+        click.echo(ctx.get_help())
+
+
+def _one_line(text: str) -> str:
+    """Control characters from a file must not reach the terminal."""
+    return "".join(c if c.isprintable() else " " for c in text.replace("\n\t", " "))
+
+
+class _Notes(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        label = "note" if record.levelno < logging.WARNING else record.levelname.lower()
+        return f"{label}: {_one_line(record.getMessage())}"
+
+
+def _fail(message: str) -> NoReturn:
+    click.echo(f"error: {_one_line(message)}", err=True)
+    sys.exit(BAD_INPUT)
+
+
+def main() -> NoReturn:
+    # GNU Radio logs to stdout, where it would land in piped CSV.
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
+    # SIGTERM unwinds like Ctrl-C, so that no scratch file stays behind.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Notes())
+    log = logging.getLogger("gnuradio.phasor")
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        sys.exit(gr_phasor.main(prog_name="gr_phasor", standalone_mode=False))
+    except (click.Abort, KeyboardInterrupt):
+        sys.exit(128 + signal.SIGINT)
+    except click.ClickException as error:
+        _fail(error.format_message())
+    except OSError as error:
+        cause = error.strerror or str(error)
+        _fail(f"{error.filename}: {cause}" if error.filename else cause)
+    except ValueError as error:
+        _fail(str(error))
+    except MemoryError:
+        _fail("out of memory. Choose fewer channels or a shorter input.")

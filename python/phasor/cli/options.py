@@ -1,0 +1,78 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Flags and habits that several commands share, so that they read alike."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+
+class _Positive(click.ParamType):
+    name = "number"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        number = click.FLOAT.convert(value, param, ctx)
+        if not 0 < number < math.inf:
+            self.fail(f"{value} is not a finite number above 0.", param, ctx)
+        return number
+
+
+POSITIVE = _Positive()
+
+nominal_freq = click.option(
+    "--nominal-freq",
+    type=POSITIVE,
+    metavar="HZ",
+    help="The system's frequency. Default: from the file or the signal.",
+)
+samp_rate = click.option(
+    "--samp-rate",
+    type=POSITIVE,
+    metavar="PER_SECOND",
+    help="Samples a second, for an input that does not say.",
+)
+encoding = click.option(
+    "--encoding", metavar="NAME", help="The file's text encoding, such as cp1251. Default: detect."
+)
+channels = click.option(
+    "--channels", metavar="LIST", help="Names or numbers from 1, such as IA,IB,IC or 1,2,3."
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+plot = click.option("--plot", metavar="FILE", help="Draw the result: .png, .svg or .pdf.")
+
+
+def method(default: str | None) -> Callable[[Any], Any]:
+    """``--method``. The library checks the name, and lists the choices if it is unknown."""
+    return click.option(
+        "--method", metavar="NAME", default=default, show_default=True, help="The estimator."
+    )
+
+
+def example(*commands: str) -> str:
+    """The epilog with which each command's help ends."""
+    return "\b\nExample:\n" + "\n".join(f"  gr_phasor {command}" for command in commands)
+
+
+def print_json(value: Any) -> None:
+    """Strict JSON on stdout, with null for NaN and infinity. NumPy values are welcome."""
+    loose = json.dumps(value, default=lambda item: item.tolist())
+    click.echo(json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2))
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes the share done, 0 to 1. It draws a bar only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(label), total=1.0)
+        yield lambda share: bar.update(task, completed=share)

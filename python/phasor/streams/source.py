@@ -1,0 +1,26 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""An input that is ready for the estimators, whether it is a file or a device."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .flowgraph import PythonBlock
+
+
+@dataclass(frozen=True)
+class Source:
+    """A block with a float port for each channel, and what its user must know about it.
+
+    The ports carry time tags (see ``tags``) and NaN where a sample is missing.
+    """
+
+    block: Any
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    samp_rate: float
+    nominal_freq: float
+    live: bool
+    watched: tuple[PythonBlock, ...] = ()
+    """The Python blocks inside, whose errors end the run."""
+    station: str = ""
+    duration_s: float | None = None

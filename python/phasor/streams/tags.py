@@ -1,0 +1,59 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The stream tags that carry time.
+
+``rx_time`` is GNU Radio's own: the Unix time of the tagged item, as whole and fractional
+seconds. Later items follow at the stream's rate until the next such tag. ``time_origin``, in
+the same form, is the instant that ``time_s`` counts from; without it that is the first item.
+``clock`` names where the time comes from.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pmt
+
+TIME = "rx_time"
+ORIGIN = "time_origin"
+CLOCK = "clock"
+CLOCKS = ("record", "system", "device", "pps")
+
+
+@dataclass(frozen=True)
+class Instant:
+    """Unix time in two parts, since one float resolves only a quarter of a microsecond."""
+
+    second: int = 0
+    fraction: float = 0.0
+
+    def __add__(self, seconds: float) -> Instant:
+        total = self.fraction + seconds
+        whole = math.floor(total)
+        return Instant(self.second + whole, total - whole)
+
+    def __sub__(self, other: Instant) -> float:
+        return (self.second - other.second) + (self.fraction - other.fraction)
+
+    def __float__(self) -> float:
+        return self.second + self.fraction
+
+    def to_pmt(self) -> Any:
+        return pmt.make_tuple(pmt.from_uint64(self.second), pmt.from_double(self.fraction))
+
+    @classmethod
+    def from_pmt(cls, value: Any) -> Instant:
+        return cls(pmt.to_uint64(pmt.tuple_ref(value, 0)), pmt.to_double(pmt.tuple_ref(value, 1)))
+
+
+def add_time_tags(
+    block: Any, ports: int, offset: int, time: Instant, clock: str, origin: Instant | None = None
+) -> None:
+    """Stamps item ``offset`` on each of a block's first ``ports`` outputs."""
+    values = {TIME: time.to_pmt(), CLOCK: pmt.intern(clock)}
+    if origin is not None:
+        values[ORIGIN] = origin.to_pmt()
+    for port in range(ports):
+        for key, value in values.items():
+            block.add_item_tag(port, offset, pmt.intern(key), value)

@@ -1,0 +1,105 @@
+# Sourced by the other scripts: installs what is missing, builds, and sets the environment.
+# Progress goes to stderr, so that a command's data can be piped even on the first run.
+set -euo pipefail
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+build=$root/build
+venv=$build/venv
+
+BUILD_PACKAGES=(gnuradio gnuradio-dev pybind11-dev cmake ninja-build g++ python3-dev python3-venv
+    python3-zmq python3-scipy python3-matplotlib python3-soundfile python3-charset-normalizer
+    python3-dpkt python3-rich)
+EDITOR_PACKAGES=(gir1.2-gtk-3.0)
+TEST_PACKAGES=(tshark libsoapysdr-dev iproute2)
+
+say() { echo "gr-phasor: $*" >&2; }
+die() { say "$*"; exit 1; }
+
+# Debian's packages only suit Debian's GNU Radio, not one from conda or from source.
+uses_apt() {
+    command -v apt-get >/dev/null &&
+        [[ $(gnuradio-config-info --prefix 2>/dev/null || echo /usr) == /usr ]]
+}
+
+install_packages() {
+    uses_apt || return 0
+    local installed package missing=() sudo=()
+    installed=$(dpkg-query -W -f '${db:Status-Status} ${Package}\n' "$@" 2>/dev/null || true)
+    for package in "$@"; do
+        grep -qxF "installed $package" <<<"$installed" || missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    if ((EUID != 0)); then
+        command -v sudo >/dev/null ||
+            die "as root, run: apt-get install --no-install-recommends ${missing[*]}"
+        sudo=(sudo)
+    fi
+    say "installing with ${sudo[*]:+sudo }apt-get: ${missing[*]}"
+    "${sudo[@]}" apt-get update -qq >&2 </dev/null || say "apt-get update failed; trying anyway"
+    "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2 </dev/null
+}
+
+make_venv() {
+    [[ -x $venv/bin/gr_phasor && $(cat "$venv/checkout" 2>/dev/null) == "$root" ]] && return
+    local python site
+    python=$("$root/scripts/find-python") && command -v cmake >/dev/null ||
+        die "install GNU Radio 3.10 with its headers, the pybind11 that it was built with," \
+            "CMake and a C++17 compiler. GR_PHASOR_PYTHON names its Python if that is not on PATH."
+    say "making a Python environment in $venv"
+    rm -rf "$build/cmake"
+    "$python" -m venv --clear --system-site-packages "$venv" >&2
+    site=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
+    echo "$build/cmake/stage" >"$site/gr-phasor.pth"
+    printf '#!/bin/sh\nexec "$(dirname "$0")/python" -P -m gnuradio.phasor "$@"\n' \
+        >"$venv/bin/gr_phasor"
+    chmod +x "$venv/bin/gr_phasor"
+    echo "$root" >"$venv/checkout"
+}
+
+# Installs one list of pyproject.toml: "run" or the name of an extra.
+install_requirements() {
+    local list=$venv/$1.txt
+    [[ $list -nt $root/pyproject.toml ]] && return
+    say "installing the Python packages for '$1' that are missing, into $venv"
+    "$venv/bin/python" - "$root/pyproject.toml" "$1" >"$list.new" <<'PYTHON'
+import sys, tomllib, numpy
+project = tomllib.load(open(sys.argv[1], "rb"))["project"]
+lists = {"run": project["dependencies"], **project["optional-dependencies"]}
+# GNU Radio's bindings break if pip replaces the NumPy that they were built against.
+print(*lists[sys.argv[2]], f"numpy=={numpy.__version__}", sep="\n")
+PYTHON
+    "$venv/bin/python" -m pip install -q --disable-pip-version-check --no-compile \
+        -r "$list.new" >&2 </dev/null
+    mv "$list.new" "$list"
+}
+
+compile() {
+    local log=$build/build.log
+    if [[ ! -f $build/cmake/configured ]]; then
+        say "building; the first time takes a minute or two"
+        command -v ninja >/dev/null && export CMAKE_GENERATOR=Ninja
+        cmake -S "$root" -B "$build/cmake" -DPYTHON_EXECUTABLE="$venv/bin/python" \
+            -DPHASOR_WERROR="${PHASOR_WERROR:-OFF}" >"$log" 2>&1 ||
+            { cat "$log" >&2; die "CMake failed; its messages are above"; }
+        touch "$build/cmake/configured"
+    fi
+    cmake --build "$build/cmake" --parallel "$(getconf _NPROCESSORS_ONLN)" >"$log" 2>&1 ||
+        { cat "$log" >&2; die "the build failed; its messages are above"; }
+}
+
+# set_up [EXTRA...]: everything needed to run, and the named extras of pyproject.toml.
+set_up() {
+    mkdir -p "$build"
+    (
+        if command -v flock >/dev/null; then flock 9; fi
+        install_packages "${BUILD_PACKAGES[@]}"
+        make_venv
+        for list in run "$@"; do install_requirements "$list"; done
+        compile
+    ) 9>"$build/lock"
+    export PATH=$venv/bin:$PATH
+    export GRC_BLOCKS_PATH=$root/grc${GRC_BLOCKS_PATH:+:$GRC_BLOCKS_PATH}
+    # Flowgraphs that GRC starts may run under the system's Python.
+    export PYTHONPATH=$build/cmake/stage${PYTHONPATH:+:$PYTHONPATH}
+}

@@ -1,0 +1,29 @@
+"""Runs gr_phasor as a user would."""
+
+import socket
+import subprocess
+import sys
+
+GR_PHASOR = [sys.executable, "-m", "gnuradio.phasor"]
+
+
+def gr_phasor(*args, status=0, **options):
+    done = subprocess.run(
+        [*GR_PHASOR, *map(str, args)], capture_output=True, text=True, timeout=300, **options
+    )
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def refusal(*args, **options):
+    """The one line with which a command turns bad input down."""
+    done = gr_phasor(*args, status=2, **options)
+    assert done.stdout == ""
+    (line,) = done.stderr.splitlines()
+    return line
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
