@@ -1,0 +1,47 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What has gone wrong with a live input so far."""
+
+import logging
+import time
+from dataclasses import dataclass, field
+
+log = logging.getLogger(__name__)
+
+_REPEAT_S = 10.0
+
+
+@dataclass
+class Health:
+    """Counts that grow while a run lasts. Any thread may read them."""
+
+    name: str = "input"
+    gaps: int = 0
+    lost_s: float = 0.0
+    clipped: int = 0
+    """Samples at full scale, over all channels."""
+    invalid: int = 0
+    """Samples that the sender marked as bad, over all channels."""
+    state: str = ""
+    """What is amiss now, such as ``holdover`` or ``no samples``. Empty if nothing is."""
+    _warned: dict[str, float] = field(default_factory=dict, repr=False)
+
+    def warn(self, topic: str, message: str) -> None:
+        """Logs a warning, but one on each ``topic`` in ten seconds at most."""
+        now = time.monotonic()
+        if now - self._warned.get(topic, -_REPEAT_S) >= _REPEAT_S:
+            self._warned[topic] = now
+            log.warning("%s: %s", self.name, message)
+
+    def count_gap(self, seconds: float) -> None:
+        self.gaps += 1
+        self.lost_s += seconds
+        self.warn("gap", f"lost {seconds:.4g} s of samples (gap {self.gaps})")
+
+    def summary(self) -> str:
+        """The counts in words. Empty if all are 0."""
+        counts = {
+            f"{self.gaps} gap{'s' * (self.gaps != 1)}, {self.lost_s:.4g} s lost": self.gaps,
+            f"{self.clipped} samples clipped": self.clipped,
+            f"{self.invalid} samples of bad quality": self.invalid,
+        }
+        return ", ".join(text for text, count in counts.items() if count)
