@@ -1,4 +1,61 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
-void bind_records(py::module_&) {}
+#include <gnuradio/phasor/kernel/csv_rows.h>
+#include <gnuradio/phasor/kernel/interpolator.h>
+#include <pybind11/numpy.h>
+
+namespace
+{
+
+namespace kernel = gr::phasor::kernel;
+
+template <typename T>
+using dense = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+kernel::interpolator make_interpolator(const dense<float>& taps)
+{
+    return {{taps.data(), taps.data() + taps.size()}, std::size_t(taps.shape(1))};
+}
+
+dense<float> interpolate(const kernel::interpolator& self, const dense<float>& samples,
+                         const dense<double>& positions)
+{
+    if (samples.ndim() != 2)
+        throw py::value_error("the samples must be an array [channel, time]");
+    const py::ssize_t channels = samples.shape(0), available = samples.shape(1);
+    const py::ssize_t count = positions.size();
+    dense<float> result({channels, count});
+    float* out = result.mutable_data();
+    {
+        py::gil_scoped_release unlocked;
+        for (py::ssize_t row = 0; row < channels; ++row)
+            self.process(samples.data() + row * available, available, positions.data(),
+                         out + row * count, count);
+    }
+    return result;
+}
+
+py::object csv_rows(const dense<double>& times, const dense<float>& values)
+{
+    if (values.ndim() != 2 || values.shape(0) != times.size())
+        throw py::value_error("the values must be an array [time, column]");
+    const std::size_t rows = values.shape(0), columns = values.shape(1);
+    dense<std::uint8_t> text(kernel::csv_rows_capacity(rows, columns));
+    char *start = reinterpret_cast<char*>(text.mutable_data()), *end;
+    {
+        py::gil_scoped_release unlocked;
+        end = kernel::write_csv_rows(times.data(), values.data(), rows, columns, start);
+    }
+    return py::memoryview(text)[py::slice(0, end - start, 1)];
+}
+
+} // namespace
+
+void bind_records(py::module_& module)
+{
+    py::class_<kernel::interpolator>(module, "interpolator")
+        .def(py::init(&make_interpolator))
+        .def("process", &interpolate);
+    module.def("csv_rows", &csv_rows);
+}

@@ -1,0 +1,100 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Band-limited interpolation at any ratio, for records and live inputs alike.
+
+The filter is a Kaiser-windowed sinc, centred on the position that it reads, so it delays nothing.
+It is flat to 0.01 % up to a third of the lower rate, and 80 dB down from two thirds of it.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _native
+
+_ZERO_CROSSINGS = 8
+_KAISER_BETA = 8.3
+_PHASES = 256
+_MAX_STEP = 1e6
+
+
+class Interpolator:
+    """Reads samples at any positions, which lie about ``step`` samples apart."""
+
+    def __init__(self, step: float) -> None:
+        if not 0 < step <= _MAX_STEP:
+            raise ValueError(
+                f"cannot resample by {step:g} to 1: the ratio must be above 0 and at most "
+                f"{_MAX_STEP:g}"
+            )
+        width = max(step, 1.0)
+        self.reach = 4 * math.ceil(_ZERO_CROSSINGS * width / 4 - 0.01)
+        """How many samples the filter needs on either side of a position."""
+        fractions = np.linspace(0, 1, math.ceil(_PHASES / width) + 1)
+        lags = (np.arange(1 - self.reach, self.reach + 1) - fractions[:, None]) / width
+        inside = np.clip(1 - (lags / _ZERO_CROSSINGS) ** 2, 0, None)
+        taps = np.sinc(lags) * np.i0(_KAISER_BETA * np.sqrt(inside)) * (inside > 0)
+        self._kernel = _native.interpolator(taps / taps.sum(axis=1, keepdims=True))
+
+    def __call__(
+        self, samples: NDArray[np.floating], positions: NDArray[np.float64]
+    ) -> NDArray[np.float32]:
+        """``samples[channel, time]`` at ``positions``; NaN within ``reach`` of an end or a NaN."""
+        return self._kernel.process(samples, positions)
+
+
+class Resampler:
+    """Resamples a stream of ``[channel, time]`` pieces, at a ratio that may be steered.
+
+    Positions count input samples from the stream's first. The first output lies at ``position``,
+    and each comes out once ``reach`` more samples are in. What lies before the stream is NaN.
+    """
+
+    def __init__(
+        self, in_rate: float, out_rate: float, channels: int = 1, position: float = 0.0
+    ) -> None:
+        self._step = in_rate / out_rate
+        self._interpolate = Interpolator(self._step)
+        self.reach = self._interpolate.reach
+        self.consumed = 0
+        """How many input samples have come."""
+        self._held = np.empty((channels, 0), np.float32)
+        self.position = position
+
+    @property
+    def position(self) -> float:
+        """Where the next output lies. Set it to jump ahead, or back by less than ``reach``."""
+        return self._whole + (self._fraction + self._made * self._step)
+
+    @position.setter
+    def position(self, position: float) -> None:
+        self._whole = math.floor(position)
+        self._fraction = position - self._whole
+        self._made = 0
+
+    @property
+    def step(self) -> float:
+        """Input samples for each output. Set it, within a few percent, to steer the ratio."""
+        return self._step
+
+    @step.setter
+    def step(self, step: float) -> None:
+        whole, self._fraction = divmod(self._fraction + self._made * self._step, 1)
+        self._whole += int(whole)
+        self._made = 0
+        self._step = step
+
+    def process(self, samples: NDArray[np.floating]) -> NDArray[np.float32]:
+        """Takes the next input samples, and returns every output that they complete."""
+        held = np.concatenate([self._held, samples], axis=1, dtype=np.float32)
+        self.consumed += samples.shape[1]
+        first = self.consumed - held.shape[1]
+        at_most = max(math.ceil((self.consumed - self.reach - self.position) / self._step) + 1, 0)
+        positions = self._fraction + np.arange(self._made, self._made + at_most) * self._step
+        positions += self._whole - first
+        positions = positions[positions < held.shape[1] - self.reach]
+        self._made += len(positions)
+        self._held = held[:, max(math.floor(self.position) - 2 * self.reach - first, 0) :]
+        return self._interpolate(held, positions)
