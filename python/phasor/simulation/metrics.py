@@ -1,0 +1,31 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""How near and how soon an estimate comes to the truth.
+
+Each takes ``estimates[..., time]`` from the event on, and a ``truth`` that broadcasts against it:
+``truth[..., None]`` where it is constant.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+def tve_percent(estimates: NDArray, truth: ArrayLike) -> NDArray:
+    """``[..., time]``: the total vector error."""
+    return 100 * np.abs(estimates - truth) / np.abs(truth)
+
+
+def overshoot_percent(estimates: NDArray, truth: ArrayLike) -> NDArray:
+    """``[...]``: how far the magnitude peaks above the true one, and 0 if it never does."""
+    return 100 * np.maximum((np.abs(estimates) / np.abs(truth)).max(-1) - 1, 0)
+
+
+def settling_cycles(
+    estimates: NDArray, truth: ArrayLike, limit_percent: float, samples_per_cycle: float
+) -> NDArray:
+    """``[...]``: the time from which the TVE stays within the limit.
+
+    An estimate that is still outside at the end gets the whole length.
+    """
+    outside = ~(tve_percent(estimates, truth) <= limit_percent)
+    samples = outside.shape[-1] - outside[..., ::-1].argmax(-1)
+    return np.where(outside.any(-1), samples, 0) / samples_per_cycle

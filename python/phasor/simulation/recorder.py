@@ -1,0 +1,63 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What lies between a power system and its record: the anti-alias filter, noise and harmonics."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .system import require_within
+
+HARMONICS = (3, 5, 7)
+Real = NDArray[np.float64]
+
+
+def antialias_system(cutoff_hz: float) -> tuple[Real, Real, Real, Real]:
+    """A, B, C and D of an analog third-order Butterworth low-pass. A cut-off of 0 is no filter."""
+    if cutoff_hz == 0:
+        return np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.ones((1, 1))
+    omega = 2 * np.pi * cutoff_hz
+    a = omega * np.array([[0, 1, 0], [0, 0, 1], [-1, -2, -2]])
+    return a, omega * np.array([[0], [0], [1]]), np.array([[1.0, 0, 0]]), np.zeros((1, 1))
+
+
+def antialias_gain(cutoff_hz: float, freq: float) -> complex:
+    """What that filter multiplies a phasor of ``freq`` Hz by."""
+    return complex(1 / np.polyval([1, 2, 2, 1], 1j * freq / cutoff_hz)) if cutoff_hz else 1
+
+
+def antialiased(samples: Real, samp_rate: float, cutoff_hz: float) -> Real:
+    """That filter's output for ``samples[..., time]``, joined by straight lines and zero before."""
+    from scipy import signal
+
+    if cutoff_hz == 0:
+        return samples
+    a, b, c, d, _ = signal.cont2discrete(antialias_system(cutoff_hz), 1 / samp_rate, "foh")
+    numerator, denominator = signal.ss2tf(a, b, c, d)
+    return signal.lfilter(numerator[0], denominator, samples)
+
+
+def sinusoid(phasors: NDArray, cycles: Real) -> Real:
+    """``[..., time]`` of RMS ``phasors[...]`` at the instants ``cycles[time]``."""
+    return np.sqrt(2) * (phasors[..., None] * np.exp(2j * np.pi * cycles)).real
+
+
+def load_harmonics(load: NDArray, cycles: Real, share: float, rng: np.random.Generator) -> Real:
+    """The 3rd, 5th and 7th of the phasors ``load[..., channel]``, each ``share`` of its size.
+
+    Their angles are random but balanced across the channels. Those past half the sampling rate are
+    left out, as an anti-alias filter would.
+    """
+    require_within("harmonics", share, 0, 1)
+    total = np.zeros((*load.shape, len(cycles)))
+    for order in HARMONICS:
+        if share and order * (cycles[1] - cycles[0]) < 0.5:
+            angle = order * np.angle(load) + rng.uniform(0, 2 * np.pi, (*load.shape[:-1], 1))
+            total += sinusoid(share * np.abs(load) * np.exp(1j * angle), order * cycles)
+    return total
+
+
+def load_noise(load: NDArray, count: int, share: float, rng: np.random.Generator) -> Real:
+    """White noise ``[..., time]`` whose RMS is ``share`` of that of the phasors ``load[...]``."""
+    require_within("noise", share, 0, 1)
+    if not share:
+        return np.zeros((*load.shape, count))
+    return share * np.abs(load)[..., None] * rng.standard_normal((*load.shape, count))
