@@ -1,0 +1,172 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Turns a run's layout and frames into C37.118.2 frames, with honest STAT and time quality."""
+
+from __future__ import annotations
+
+import math
+import re
+import time
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...streams.frames import Frames, Layout
+from ..notices import Warnings
+from . import stat
+from .config import MAX_STEPS, NAME_BYTES, STEP, Config, PhasorChannel, Station, encode_config
+from .framing import TIME_BASE, UNRELIABLE_TIME, Frame, Kind, check_idcode
+
+FORMATS = ("float-polar", "float-rect", "int-polar", "int-rect")
+MAX_CHANNELS = 1000
+_MAX_COUNT = 32767
+_UNIT = re.compile(r"(?P<prefix>[kKMmuµμ]?)(?i:(?P<amps>a|amps?|amperes?)|v|volts?)")
+_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6}
+_CYRILLIC_UNITS = str.maketrans("кмМАВ", "kmMAV")
+
+
+class Encoder:
+    """One PMU's stream. ``full_scale`` is the largest RMS (volts, amperes) of an integer format."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        idcode: int = 1,
+        data_format: str = "float-polar",
+        full_scale: Sequence[float] | None = None,
+    ) -> None:
+        check_idcode(idcode)
+        if data_format not in FORMATS:
+            raise ValueError(f"no data format {data_format!r}. Choose from: {', '.join(FORMATS)}")
+        if layout.nominal_freq not in (50, 60):
+            raise ValueError(f"C37.118 knows 50 and 60 Hz only, not {layout.nominal_freq:g} Hz")
+        if len(layout.names) > MAX_CHANNELS:
+            raise ValueError(f"{len(layout.names)} channels are more than C37.118's {MAX_CHANNELS}")
+        floats = data_format.startswith("float")
+        steps = (0, 0) if floats else _steps(full_scale)
+        kinds = [_quantity(*channel) for channel in zip(layout.names, layout.units, strict=True)]
+        self.idcode = int(idcode)
+        self._to_si = np.array([factor for _, factor in kinds])
+        self._station = Station(
+            name=_ascii(layout.station)[:NAME_BYTES],
+            idcode=self.idcode,
+            nominal_freq=layout.nominal_freq,
+            phasors=tuple(
+                PhasorChannel(name, is_current, steps[is_current])
+                for name, (is_current, _) in zip(_short_names(layout.names), kinds, strict=True)
+            ),
+            polar=data_format.endswith("polar"),
+            float_phasors=floats,
+            float_analogs=floats,
+            float_freq=floats,
+        )
+        self._config = encode_config(Config((self._station,), _data_rate(layout.frame_rate)))
+        self._header = _ascii(
+            f"gr-phasor, station {layout.station}, {layout.nominal_freq:g} Hz, "
+            f"{layout.frame_rate:g} frames a second: {', '.join(layout.names)}"
+        ).encode()[:4096]
+        self._locked_at = -math.inf
+        self._time_quality = UNRELIABLE_TIME
+        self._warnings = Warnings()
+
+    def description(self, kind: Kind) -> bytes:
+        """The header frame, CFG-1 or CFG-2. The two are alike, as all that we can send is sent."""
+        body = self._header if kind == Kind.HEADER else self._config
+        soc, fracsec = divmod(round(time.time() * TIME_BASE), TIME_BASE)
+        return Frame(kind, self.idcode, soc, fracsec, self._time_quality, body).to_bytes()
+
+    def data(self, frames: Frames) -> list[bytes]:
+        """A data frame for each of ``frames``."""
+        # Rounding before the split keeps SOC from lagging at the top of a second.
+        ticks = np.rint((frames.origin.fraction + frames.time) * TIME_BASE).astype(np.int64)
+        seconds, fracsecs = np.divmod(ticks, TIME_BASE)
+        seconds += frames.origin.second
+        if len(seconds) and not 0 <= seconds.min() <= seconds.max() < 2**32:
+            raise ValueError("C37.118 cannot carry a time before 1970 or after 2106")
+        values, in_range = self._values(frames)
+        locked = frames.clock == "pps"
+        quality = self._time_quality = 0 if locked else UNRELIABLE_TIME
+        encoded = []
+        rows = (seconds, fracsecs, frames.valid & in_range, values)
+        for soc, fracsec, valid, row in zip(*(r.tolist() for r in rows), strict=True):
+            now = soc + fracsec / TIME_BASE
+            if locked:
+                self._locked_at = now
+            word = stat.word(valid, None if locked else now - self._locked_at)
+            body = self._station.block.pack(word, *row)
+            encoded.append(Frame(Kind.DATA, self.idcode, soc, fracsec, quality, body).to_bytes())
+        return encoded
+
+    def _values(self, frames: Frames) -> tuple[NDArray, NDArray[np.bool_]]:
+        """``[frame, field]`` from the phasors to DFREQ, and which frames the format can hold."""
+        station = self._station
+        phasors = frames.phasors.astype(complex) * self._to_si
+        values = np.full((len(phasors), 2 * len(station.phasors) + 2), np.nan)
+        first, second = values[:, 0:-2:2], values[:, 1:-2:2]
+        if station.polar:
+            first[:], second[:] = np.abs(phasors), np.angle(phasors)
+        else:
+            first[:], second[:] = phasors.real, phasors.imag
+        first[np.isnan(phasors)] = second[np.isnan(phasors)] = np.nan
+        for column, measured in ((-2, frames.frequency), (-1, frames.rocof)):
+            if measured is not None:
+                values[:, column] = measured
+        if station.float_phasors:
+            too_large = np.abs(values) > np.finfo(np.float32).max
+            return np.where(too_large, np.nan, values), ~too_large.any(axis=1)
+
+        count = np.array([channel.steps * STEP for channel in station.phasors])
+        first /= count
+        second /= 1e-4 if station.polar else count
+        values[:, -2] = (values[:, -2] - station.nominal_freq) * 1000
+        values[:, -1] *= 100
+        too_large = np.abs(np.rint(values)) > _MAX_COUNT
+        if too_large[:, :-2].any():
+            self._warnings.once("a phasor is beyond the full scale; such frames are marked invalid")
+        counts = np.rint(values).clip(-_MAX_COUNT, _MAX_COUNT)
+        counts[np.isnan(counts)] = stat.ABSENT
+        if station.polar:
+            counts[:, 0:-2:2] %= 65536
+        return counts.astype(int), ~too_large.any(axis=1)
+
+
+def _steps(full_scale: Sequence[float] | None) -> tuple[int, ...]:
+    largest = MAX_STEPS * STEP * _MAX_COUNT
+    if full_scale is None or len(full_scale) != 2:
+        raise ValueError(
+            "an integer format needs a full scale: the largest RMS volts and amperes to be sent"
+        )
+    if not all(0 < value <= largest for value in full_scale):
+        raise ValueError(f"a full scale is above 0 and at most {largest:.0f}, unlike {full_scale}")
+    return tuple(math.ceil(value / _MAX_COUNT / STEP) for value in full_scale)
+
+
+def _data_rate(frame_rate: float) -> int:
+    rate = frame_rate if frame_rate >= 1 else -1 / frame_rate
+    if abs(rate) > _MAX_COUNT or not math.isclose(rate, round(rate), rel_tol=1e-6):
+        raise ValueError(
+            "C37.118 needs a whole number of frames a second, or of seconds a frame, up to "
+            f"{_MAX_COUNT}, but the rate is {frame_rate:g} a second"
+        )
+    return round(rate)
+
+
+def _quantity(name: str, unit: str) -> tuple[bool, float]:
+    """Whether a channel is a current, and the factor to volts or amperes, which the wire wants."""
+    if match := _UNIT.fullmatch(unit.strip().translate(_CYRILLIC_UNITS)):
+        return bool(match["amps"]), _PREFIXES[match["prefix"]]
+    return name.upper().startswith("I"), 1.0
+
+
+def _ascii(text: str) -> str:
+    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return "".join(c if " " <= c <= "~" else "?" for c in letters)
+
+
+def _short_names(names: Sequence[str]) -> list[str]:
+    """Names of 16 ASCII characters. If that makes any two alike, all get their number."""
+    short = [_ascii(name)[:NAME_BYTES].strip() for name in names]
+    if len(set(short)) == len(short):
+        return short
+    return [f"{number} {name}"[:NAME_BYTES] for number, name in enumerate(short, 1)]

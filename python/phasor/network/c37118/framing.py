@@ -1,0 +1,108 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What all C37.118.2 frames share: sync word, size, ID code, time stamp and CRC."""
+
+from __future__ import annotations
+
+import binascii
+import re
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+
+MAX_FRAME_BYTES = 65535
+TIME_BASE = 1_000_000
+UNRELIABLE_TIME = 0xF
+"""The time quality of a clock whose error is unknown; 0 is locked."""
+ANY_IDCODE = 0xFFFF
+"""Reserved by the standard. Our server answers to it, so that a client can learn the real one."""
+
+_HEAD = struct.Struct(">BBHHII")
+OVERHEAD_BYTES = _HEAD.size + 2
+# The 2011 edition keeps version 1 for the frames that the 2005 edition had.
+_VERSION = 1
+_SYNC = re.compile(b"\xaa[%s]" % re.escape(bytes(k << 4 | v for k in range(6) for v in (1, 2))))
+
+
+class Kind(IntEnum):
+    DATA = 0
+    HEADER = 1
+    CFG1 = 2
+    CFG2 = 3
+    COMMAND = 4
+    CFG3 = 5
+
+
+class Command(IntEnum):
+    DATA_OFF = 1
+    DATA_ON = 2
+    SEND_HEADER = 3
+    SEND_CFG1 = 4
+    SEND_CFG2 = 5
+
+
+@dataclass(frozen=True)
+class Frame:
+    """``soc`` is the Unix second, and ``fracsec`` counts parts of it in the stream's time base."""
+
+    kind: Kind
+    idcode: int
+    soc: int
+    fracsec: int
+    time_quality: int
+    body: bytes
+
+    def to_bytes(self) -> bytes:
+        size = OVERHEAD_BYTES + len(self.body)
+        stamp = self.time_quality << 24 | self.fracsec
+        head = _HEAD.pack(0xAA, self.kind << 4 | _VERSION, size, self.idcode, self.soc, stamp)
+        return head + self.body + _crc(head + self.body).to_bytes(2)
+
+
+def _crc(data: bytes) -> int:
+    """CRC-CCITT. Over a whole frame, its own CRC included, it is 0."""
+    return binascii.crc_hqx(data, 0xFFFF)
+
+
+def check_idcode(idcode: int) -> None:
+    if idcode not in range(1, ANY_IDCODE):
+        raise ValueError(f"a C37.118 ID code is a whole number from 1 to 65534, not {idcode}")
+
+
+class Splitter:
+    """Finds the frames in bytes that arrive in any pieces, and skips what is damaged."""
+
+    def __init__(self, max_frame_bytes: int = MAX_FRAME_BYTES) -> None:
+        self.skipped = 0
+        """Bytes that belonged to no sound frame."""
+        self._max_frame_bytes = max_frame_bytes
+        self._rest = b""
+
+    def feed(self, piece: bytes, final: bool = False) -> list[Frame]:
+        """The frames that ``piece`` completes. After a ``final`` piece nothing is held back."""
+        return list(self._frames(self._rest + piece, final))
+
+    def _frames(self, data: bytes, final: bool) -> Iterator[Frame]:
+        search = used = 0
+        keep = len(data) - (not final and data.endswith(b"\xaa"))
+        while match := _SYNC.search(data, search):
+            start = match.start()
+            search = start + 1
+            size = int.from_bytes(data[start + 2 : start + 4])
+            if len(data) - start >= 4 and not OVERHEAD_BYTES <= size <= self._max_frame_bytes:
+                continue
+            if len(data) - start < max(size, 4):
+                if final:
+                    continue
+                keep = start
+                break
+            whole = data[start : start + size]
+            if _crc(whole) == 0:
+                _, kind, _, idcode, soc, stamp = _HEAD.unpack_from(whole)
+                body = whole[_HEAD.size : -2]
+                yield Frame(Kind(kind >> 4), idcode, soc, stamp & 0xFFFFFF, stamp >> 24, body)
+                used += size
+                search = start + size
+        keep = max(keep, search) if match is None else keep
+        self.skipped += keep - used
+        self._rest = data[keep:]

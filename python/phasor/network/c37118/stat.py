@@ -1,0 +1,21 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The STAT word of a data frame, and the mark for a value that is absent."""
+
+ABSENT = -0x8000
+"""In the integer formats; the float formats have NaN."""
+
+DATA_ERROR = 0xC000
+NOT_SYNCHRONIZED = 0x2000
+CONFIG_CHANGED = 0x0400
+_DO_NOT_USE = 0x8000
+_TIME_WITHIN_10_US = 3 << 6
+_TIME_ERROR_UNKNOWN = 7 << 6
+
+
+def word(valid: bool, unlocked_s: float | None) -> int:
+    """``unlocked_s`` is the time since the clock was last locked, and None while it is."""
+    error = 0 if valid else _DO_NOT_USE
+    if unlocked_s is None:
+        return error | _TIME_WITHIN_10_US
+    span = sum(unlocked_s >= limit for limit in (10, 100, 1000))
+    return error | NOT_SYNCHRONIZED | _TIME_ERROR_UNKNOWN | span << 4

@@ -1,0 +1,95 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The writer that serves frames as IEEE C37.118.2."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections import deque
+from dataclasses import dataclass
+
+from ...streams.frames import Frames, Layout, Writer
+from ..addresses import Address
+from ..notices import announce
+from .encoder import Encoder
+from .server import Server
+
+log = logging.getLogger(__name__)
+
+_LONGEST_PAUSE_S = 5.0
+_MAX_LATENESS_S = 1.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    """``tcp`` and ``udp`` are ``[HOST:]PORT``; ``full_scale`` is RMS (volts, amperes)."""
+
+    tcp: str | int | None = None
+    udp: str | int | None = None
+    idcode: int = 1
+    data_format: str = "float-polar"
+    full_scale: tuple[float, float] | None = None
+
+
+class C37118Writer(Writer):
+    """Live frames leave at once. A file's wait for a client's data-on, then play in real time."""
+
+    def __init__(self, settings: Settings, layout: Layout, *, live: bool) -> None:
+        tcp, udp = (Address.parse(text) if text else None for text in (settings.tcp, settings.udp))
+        if not tcp and not udp:
+            raise ValueError("a C37.118 server needs a TCP or a UDP port")
+        self._encoder = Encoder(layout, settings.idcode, settings.data_format, settings.full_scale)
+        self._server = Server(self._encoder, tcp, udp)
+        self._live = live
+        self._where = " or ".join(f"{name} {a}" for name, a in (("TCP", tcp), ("UDP", udp)) if a)
+        self._longest_pause_s = _LONGEST_PAUSE_S + 1 / layout.frame_rate
+        self._unsent: deque[tuple[float, bytes]] = deque()
+        """Each frame with its pause after the one before."""
+        self._last_time_s: float | None = None
+        self._last_due = 0.0
+        self._announced = False
+
+    @property
+    def dropped(self) -> int:
+        """Frames that a client had asked for and did not get."""
+        return self._server.dropped
+
+    def write(self, frames: Frames) -> None:
+        encoded = self._encoder.data(frames)
+        if self._live:
+            if encoded:
+                self._server.send(encoded)
+            return
+        for time_s, frame in zip(frames.time.tolist(), encoded, strict=True):
+            pause_s = 0.0 if self._last_time_s is None else time_s - self._last_time_s
+            self._unsent.append((min(max(pause_s, 0.0), self._longest_pause_s), frame))
+            self._last_time_s = time_s
+
+    def drain(self, timeout_s: float) -> bool:
+        deadline = time.monotonic() + timeout_s
+        if self._unsent and not self._server.data_wanted.is_set():
+            if not self._announced:
+                self._announced = True
+                announce(
+                    f"waiting for a C37.118 client to turn data on, at {self._where} with "
+                    f"ID code {self._encoder.idcode} (Ctrl-C gives up)"
+                )
+            if not self._server.data_wanted.wait(timeout_s):
+                return False
+        while self._unsent:
+            pause_s, frame = self._unsent[0]
+            now, due = time.monotonic(), self._last_due + pause_s
+            if now - due > _MAX_LATENESS_S:
+                due = now  # At the start, or after being held up: go on from here, with no burst.
+            time.sleep(max(0.0, min(due, deadline) - now))
+            if due > deadline:
+                return False
+            self._server.send([frame])
+            self._last_due = due
+            self._unsent.popleft()
+        return True
+
+    def close(self) -> None:
+        self._server.close()
+        if self.dropped:
+            log.warning("dropped %d C37.118 frames for slow clients", self.dropped)

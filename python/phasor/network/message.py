@@ -1,0 +1,133 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The ZMQ message: a topic, then one frame of phasors as strict JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..streams.frames import Frames, Layout
+
+VERSION = 1
+TOPIC_PREFIX = "phasor/"
+MAX_BYTES = 1 << 20
+_MAX_TIME = 2.0**40
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One phasor: RMS and degrees, or None where it is unknown."""
+
+    name: str
+    unit: str
+    mag: float | None
+    deg: float | None
+
+    @property
+    def phasor(self) -> complex:
+        if self.mag is None or self.deg is None:
+            return complex(math.nan, math.nan)
+        angle = math.radians(self.deg)
+        return complex(self.mag * math.cos(angle), self.mag * math.sin(angle))
+
+
+@dataclass(frozen=True)
+class Message:
+    """One station's frame as it was received. ``time`` is in Unix seconds."""
+
+    station: str
+    seq: int
+    time: float
+    clock: str | None
+    nominal_freq: float
+    freq: float | None
+    rocof: float | None
+    valid: bool
+    channels: tuple[Channel, ...]
+    extra: dict[str, Any] = field(default_factory=dict)
+    """What only C37.118 carries."""
+
+    def to_json(self) -> str:
+        fields = {"v": VERSION, **vars(self), "channels": [vars(c) for c in self.channels]}
+        fields.update(fields.pop("extra"))
+        return json.dumps(fields, allow_nan=False)
+
+
+def topic(station: str) -> bytes:
+    return (TOPIC_PREFIX + station).encode(errors="replace")
+
+
+def encode(layout: Layout, frames: Frames, first_seq: int) -> Iterator[bytes]:
+    """The body of each frame's message."""
+    # Filling in a template is several times faster than json.dumps on each message.
+    channels = ", ".join(
+        f'{{"name": {_quoted(name)}, "unit": {_quoted(unit)}, "mag": %s, "deg": %s}}'
+        for name, unit in zip(layout.names, layout.units, strict=True)
+    )
+    template = (
+        f'{{"v": {VERSION}, "station": {_quoted(layout.station)}, "seq": %d, "time": %r, '
+        f'"clock": {_quoted(frames.clock)}, "nominal_freq": {float(layout.nominal_freq)!r}, '
+        f'"valid": %s, "freq": %s, "rocof": %s, "channels": [{channels}]}}'
+    )
+    phasors = frames.phasors.astype(complex)
+    values = np.full((len(phasors), 2 + 2 * len(layout.names)), np.nan)
+    for column, measured in enumerate((frames.frequency, frames.rocof)):
+        if measured is not None:
+            values[:, column] = measured
+    values[:, 2::2], values[:, 3::2] = np.abs(phasors), np.angle(phasors, deg=True)
+    times = frames.origin.second + (frames.origin.fraction + frames.time)
+    rows = zip(times.tolist(), frames.valid, values, strict=True)
+    for seq, (time, valid, row) in enumerate(rows, first_seq):
+        numbers = [f"{x:#.8g}".rstrip(".") if math.isfinite(x) else "null" for x in row.tolist()]
+        yield (template % (seq, time, "true" if valid else "false", *numbers)).encode()
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text).replace("%", "%%")
+
+
+def decode(body: bytes) -> Message:
+    """Raises ValueError for anything but a message of our version. Unknown keys are ignored."""
+    try:
+        fields = json.loads(body)
+    except (ValueError, RecursionError):
+        raise ValueError("it is not JSON") from None
+    if _field(fields, "v", int) != VERSION:
+        raise ValueError(f"its version is not {VERSION}")
+    time, nominal_freq = _number(fields, "time"), _number(fields, "nominal_freq")
+    if time is None or nominal_freq is None or abs(time) > _MAX_TIME:
+        raise ValueError("its 'time' or 'nominal_freq' is out of range")
+    return Message(
+        station=_field(fields, "station", str),
+        seq=_field(fields, "seq", int),
+        time=time,
+        clock=_field(fields, "clock", str),
+        nominal_freq=nominal_freq,
+        freq=_number(fields, "freq"),
+        rocof=_number(fields, "rocof"),
+        valid=_field(fields, "valid", bool),
+        channels=tuple(
+            Channel(
+                _field(c, "name", str), _field(c, "unit", str), _number(c, "mag"), _number(c, "deg")
+            )
+            for c in _field(fields, "channels", list)
+        ),
+    )
+
+
+def _field(fields: Any, key: str, *kinds: type) -> Any:
+    if not isinstance(fields, dict) or type(fields.get(key, ...)) not in kinds:
+        raise ValueError(f"its {key!r} is missing or of the wrong type")
+    value = fields[key]
+    # JSON can spell half a surrogate pair, which no terminal or file would take.
+    return value.encode(errors="replace").decode() if isinstance(value, str) else value
+
+
+def _number(fields: Any, key: str) -> float | None:
+    value = _field(fields, key, float, int, type(None))
+    return float(value) if value is not None and abs(value) < 1e300 else None

@@ -1,0 +1,248 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The writers that publish frames over ZMQ: a patient one for files, and one for live runs."""
+
+from __future__ import annotations
+
+import fcntl
+import itertools
+import logging
+import select
+import sys
+import termios
+import time
+from collections import deque
+from collections.abc import Iterator
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from ..streams.frames import Frames, Layout, Writer
+from . import message
+from .addresses import cannot_serve, check_ipc_path_is_free, zmq_endpoint
+from .curve import ServerKeys
+from .notices import Warnings, announce
+
+log = logging.getLogger(__name__)
+
+_MAX_INBOUND_BYTES = 4096
+_LINGER_MS = 1000
+_TURN_MS = 20
+_PATIENCE_S = 5.0
+_LIVE_QUEUE_S = 2.0
+_LIVE_QUEUE_MESSAGES = 1000
+_LIVE_SOCKET_BYTES = 128 * 1024
+
+
+def publisher(
+    endpoint: str, layout: Layout, *, live: bool, keys: ServerKeys | None = None
+) -> FilePublisher | LivePublisher:
+    """Binds ``endpoint`` and returns the writer for it."""
+    return (LivePublisher if live else FilePublisher)(endpoint, layout, keys)
+
+
+class _Publisher(Writer):
+    dropped = 0
+    """Messages that a subscriber was too slow to get."""
+
+    def __init__(
+        self,
+        endpoint: str,
+        layout: Layout,
+        keys: ServerKeys | None,
+        kind: int,
+        options: dict[int, int],
+    ) -> None:
+        self._endpoint = zmq_endpoint(endpoint)
+        check_ipc_path_is_free(self._endpoint)
+        self._layout = layout
+        self._topic = message.topic(layout.station)
+        self._seq = 0
+        self._context = zmq.Context()
+        self._socket: zmq.Socket = self._context.socket(kind)
+        self._socket.linger = 0
+        self._socket.maxmsgsize = _MAX_INBOUND_BYTES
+        self._socket.ipv6 = "[" in self._endpoint
+        self._socket.tcp_keepalive = 1
+        for option, value in options.items():
+            self._socket.setsockopt(option, value)
+        if keys:
+            keys.guard(self._socket)
+
+    def _bind(self) -> None:
+        try:
+            self._socket.bind(self._endpoint)
+        except zmq.ZMQError as error:
+            self.discard()
+            raise cannot_serve(self._endpoint, error.errno) from None
+
+    def _bodies(self, frames: Frames) -> Iterator[bytes]:
+        first, self._seq = self._seq, self._seq + len(frames.time)
+        return message.encode(self._layout, frames, first)
+
+    def _send_tracked(self, body: bytes) -> zmq.MessageTracker:
+        """The tracker is done once the message is in no subscriber's queue."""
+        frame = zmq.Frame(body, track=True, copy=False)
+        self._socket.send_multipart([self._topic, frame], copy=False)
+        assert frame.tracker is not None
+        return frame.tracker
+
+    def _end(self, linger_ms: int) -> None:
+        self._socket.close(linger_ms)
+        self._context.term()
+
+    def close(self) -> None:
+        self._end(_LINGER_MS)
+
+    def discard(self) -> None:
+        self._end(0)
+
+
+class LivePublisher(_Publisher):
+    """Never waits. A subscriber whose queue is full misses messages, and the others do not."""
+
+    def __init__(self, endpoint: str, layout: Layout, keys: ServerKeys | None = None) -> None:
+        self._capacity = max(_LIVE_QUEUE_MESSAGES, round(_LIVE_QUEUE_S * layout.frame_rate))
+        options: dict[int, int] = {zmq.SNDHWM: self._capacity, zmq.SNDBUF: _LIVE_SOCKET_BYTES}
+        super().__init__(endpoint, layout, keys, zmq.PUB, options)
+        self._queued: deque[zmq.MessageTracker] = deque()
+        self._warnings = Warnings()
+        self._bind()
+
+    def write(self, frames: Frames) -> None:
+        self._queued.extend(self._send_tracked(body) for body in self._bodies(frames))
+        self._count_drops()
+
+    def _count_drops(self) -> None:
+        # libzmq does not tell what it drops. But queues keep their order, so a message that is
+        # let go while an older one is still held never entered the queue that holds the older.
+        queued = self._queued
+        while queued and queued[0].done:
+            queued.popleft()
+        # A queue can count as full from half its capacity on.
+        if len(queued) > self._capacity // 2:
+            held = deque(tracker for tracker in queued if not tracker.done)
+            if len(held) < len(queued) and not queued[0].done:
+                self.dropped += len(queued) - len(held)
+                self._queued = held
+                self._warnings.once(f"a subscriber of {self._endpoint} is too slow to get it all")
+
+    def close(self) -> None:
+        if self._socket.closed:
+            return
+        self._count_drops()
+        super().close()
+        if self.dropped:
+            log.warning("dropped %d ZMQ messages for slow subscribers", self.dropped)
+
+
+class FilePublisher(_Publisher):
+    """Loses nothing: ``drain`` waits for the first subscriber, and then for the slowest."""
+
+    def __init__(self, endpoint: str, layout: Layout, keys: ServerKeys | None = None) -> None:
+        options: dict[int, int] = {zmq.XPUB_NODROP: 1, zmq.SNDTIMEO: _TURN_MS}
+        super().__init__(endpoint, layout, keys, zmq.XPUB, options)
+        self._monitor = self._socket.get_monitor_socket(zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
+        self._connections: set[int] = set()
+        self._subscribed = False
+        self._unsent: Iterator[bytes] = iter(())
+        self._next: bytes | None = None
+        self._sent = 0
+        self._last: zmq.MessageTracker | None = None
+        self._moved_at = time.monotonic()
+        self._said: set[str] = set()
+        self._warnings = Warnings()
+        self._bind()
+
+    def write(self, frames: Frames) -> None:
+        bodies = self._bodies(frames)
+        self._unsent = itertools.chain(self._unsent, bodies) if self._next else bodies
+        self._next = self._next or next(self._unsent, None)
+
+    def drain(self, timeout_s: float) -> bool:
+        deadline = time.monotonic() + timeout_s
+        self._read_subscriptions(0)
+        self._follow_connections()
+        if self._next and not self._subscribed:
+            self._say(f"waiting for a subscriber on {self._endpoint} (Ctrl-C gives up)")
+            self._read_subscriptions(timeout_s)
+            self._moved_at = time.monotonic()
+            if not self._subscribed:
+                return False
+        while self._next or not self._has_left():
+            if self._next:
+                self._send(self._next)
+            else:
+                time.sleep(0.0005)
+            if time.monotonic() > deadline:
+                if deadline - self._moved_at > _PATIENCE_S:
+                    self._say(f"waiting for a slow subscriber of {self._endpoint} to read on")
+                return False
+        return True
+
+    def _say(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            announce(text)
+
+    def _read_subscriptions(self, timeout_s: float) -> None:
+        deadline = time.monotonic() + timeout_s
+        for _ in range(100):
+            wait_s = 0 if self._subscribed else max(0, deadline - time.monotonic())
+            if not self._socket.poll(round(1000 * wait_s)):
+                return
+            request = self._socket.recv()
+            if request[:1] != b"\x01":
+                continue
+            if self._topic.startswith(request[1:]):
+                self._subscribed = True
+            else:
+                self._warnings.once(
+                    f"a subscriber asks for the topic {request[1:81].decode(errors='replace')!r}, "
+                    f"but ours is {self._topic.decode()!r}"
+                )
+
+    def _send(self, body: bytes) -> None:
+        try:
+            if self._sent + 1 == self._seq:
+                self._last = self._send_tracked(body)
+            else:
+                self._socket.send(self._topic, zmq.SNDMORE)
+                self._socket.send(body)
+        except zmq.Again:
+            return
+        self._sent += 1
+        self._next = next(self._unsent, None)
+        self._moved_at = time.monotonic()
+
+    def _follow_connections(self) -> None:
+        while self._monitor.poll(0):
+            event = recv_monitor_message(self._monitor)
+            if event["event"] == zmq.EVENT_ACCEPTED:
+                self._connections.add(int(event["value"]))
+            else:
+                self._connections.discard(int(event["value"]))
+
+    def _has_left(self) -> bool:
+        """Whether all that was sent would still arrive if this process ended now."""
+        if self._last and not self._last.done:
+            return False
+        self._follow_connections()
+        try:
+            return all(map(self._is_flushed, self._connections))
+        except OSError:
+            return False  # A connection has just closed, and its event is on the way.
+
+    def _is_flushed(self, descriptor: int) -> bool:
+        if self._endpoint.startswith("ipc://") and sys.platform == "linux":
+            # A busy subscriber's libzmq throws away what is unread when a Unix socket hangs up.
+            return not any(fcntl.ioctl(descriptor, termios.TIOCOUTQ, bytes(4)))
+        # The system delivers TCP data after we are gone, but it needs room for libzmq's last batch.
+        poller = select.poll()
+        poller.register(descriptor, select.POLLOUT)
+        return bool(poller.poll(0))
+
+    def _end(self, linger_ms: int) -> None:
+        if not self._socket.closed:
+            self._socket.disable_monitor()
+            self._monitor.close(0)
+        super()._end(linger_ms)

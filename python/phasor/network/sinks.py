@@ -1,0 +1,118 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The blocks that put phasor streams on the network."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+from ..streams.frames import Layout
+from ..streams.sink import FrameSink
+from .c37118.writer import C37118Writer, Settings
+from .curve import KeyPath, ServerKeys
+from .publisher import publisher
+
+
+def _layout(
+    samp_rate: float,
+    nominal_freq: float,
+    names: Sequence[str],
+    units: Sequence[str] | None,
+    rate: float | None,
+    station: str,
+    frequency: bool,
+    rocof: bool,
+) -> Layout:
+    if not (0 < samp_rate < math.inf and 0 < nominal_freq < math.inf):
+        raise ValueError(
+            f"the rate and the nominal frequency must be above 0, but they are {samp_rate:g} S/s "
+            f"and {nominal_freq:g} Hz"
+        )
+    rate = rate or samp_rate
+    if not 0 < rate <= samp_rate:
+        raise ValueError(f"rate must be above 0 and at most {samp_rate:g} S/s, but it is {rate:g}")
+    if isinstance(names, str) or not names:
+        raise ValueError(f"names must list a name for each channel, like ['IA'], not {names!r}")
+    units = units or [""] * len(names)
+    if isinstance(units, str) or len(units) != len(names):
+        raise ValueError(f"units must list a unit for each of {list(names)}, not {units!r}")
+    return Layout(tuple(names), tuple(units), nominal_freq, rate, station, frequency, rocof)
+
+
+class zmq_sink(FrameSink):
+    """Publishes phasors as JSON messages, for programs without GNU Radio.
+
+    It has a complex port for each of ``names``, then a float port for ``frequency`` (Hz) and one
+    for ``rocof`` (Hz/s) if they are asked for. ``samp_rate`` is the ports' items a second, which
+    behind a PMU is its frame rate. ``rate`` is messages a second; by default every item is one.
+    The first ``settling_samples`` items are marked invalid.
+
+    Unless ``live``, it waits for its first subscriber and loses nothing. If ``live``, it never
+    waits. ``key`` (our secret key's file) and ``allow`` (the clients' public keys, as files or
+    folders) turn CURVE encryption on.
+    """
+
+    def __init__(
+        self,
+        samp_rate: float,
+        nominal_freq: float,
+        endpoint: str = "tcp://127.0.0.1:5555",
+        names: Sequence[str] = ("ch1",),
+        *,
+        units: Sequence[str] | None = None,
+        rate: float | None = None,
+        station: str = Layout.station,
+        frequency: bool = False,
+        rocof: bool = False,
+        live: bool = False,
+        settling_samples: int = 0,
+        key: KeyPath | None = None,
+        allow: KeyPath | Iterable[KeyPath] = (),
+    ) -> None:
+        layout = _layout(samp_rate, nominal_freq, names, units, rate, station, frequency, rocof)
+        self._writer = publisher(endpoint, layout, live=live, keys=ServerKeys.load(key, allow))
+        super().__init__([self._writer], layout, samp_rate, settling_samples, owns_writers=True)
+
+    @property
+    def dropped(self) -> int:
+        """Messages that a subscriber of a live run was too slow to get."""
+        return self._writer.dropped
+
+
+class c37118_sink(FrameSink):
+    """Serves phasors as IEEE C37.118.2 on ``tcp`` and ``udp``, each ``[HOST:]PORT`` or None.
+
+    Its ports and their arguments are those of ``zmq_sink``. ``data_format`` is ``float-polar``,
+    ``float-rect``, ``int-polar`` or ``int-rect``; the last two need ``full_scale``, the largest
+    RMS (volts, amperes). Unless ``live``, it waits for a client to turn data on, and then plays
+    the stream in real time.
+    """
+
+    def __init__(
+        self,
+        samp_rate: float,
+        nominal_freq: float,
+        tcp: str | int | None = 4712,
+        names: Sequence[str] = ("ch1",),
+        *,
+        units: Sequence[str] | None = None,
+        rate: float | None = None,
+        station: str = Layout.station,
+        frequency: bool = False,
+        rocof: bool = False,
+        live: bool = False,
+        settling_samples: int = 0,
+        udp: str | int | None = None,
+        idcode: int = 1,
+        data_format: str = "float-polar",
+        full_scale: tuple[float, float] | None = None,
+    ) -> None:
+        layout = _layout(samp_rate, nominal_freq, names, units, rate, station, frequency, rocof)
+        settings = Settings(tcp, udp, idcode, data_format, full_scale)
+        self._writer = C37118Writer(settings, layout, live=live)
+        super().__init__([self._writer], layout, samp_rate, settling_samples, owns_writers=True)
+
+    @property
+    def dropped(self) -> int:
+        """Frames that a client had asked for and did not get."""
+        return self._writer.dropped

@@ -1,0 +1,99 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The block that turns our ZMQ messages back into phasor streams."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from gnuradio import gr
+
+from ..streams import tags
+from ..streams.flowgraph import PythonBlock
+from .curve import ClientKeys, KeyPath
+from .message import Message
+from .subscriber import Subscriber
+
+log = logging.getLogger(__name__)
+
+_WAIT_S = 0.1
+# Unix seconds in a double resolve a quarter of a microsecond.
+_JUMP_S = 1e-6
+
+
+class zmq_source(PythonBlock, gr.sync_block):
+    """Receives what ``zmq_sink`` or ``gr_phasor --zmq`` publishes: an item for each message.
+
+    It has a complex port for each of ``channels``, given by name or by number from 1, then a float
+    port for ``frequency`` (Hz) and one for ``rocof`` (Hz/s) if they are asked for. A null is NaN.
+    Time tags mark the first item, and any that does not follow evenly, as after a loss.
+    ``key`` (our secret key's file) and ``server_key`` (the publisher's public one) turn CURVE on.
+    """
+
+    def __init__(
+        self,
+        endpoint: str = "tcp://127.0.0.1:5555",
+        channels: Sequence[str | int] = (1,),
+        *,
+        station: str = "",
+        frequency: bool = False,
+        rocof: bool = False,
+        key: KeyPath | None = None,
+        server_key: KeyPath | None = None,
+    ) -> None:
+        if isinstance(channels, str | int) or not channels:
+            raise ValueError(f"channels must list names or numbers, like [1, 2], not {channels!r}")
+        self._subscriber = Subscriber(endpoint, station, ClientKeys.load(key, server_key))
+        self._channels = tuple(channels)
+        self._measures = ["freq"] * frequency + ["rocof"] * rocof
+        self._last: Message | None = None
+        self._step_s: float | None = None
+        ports = [np.complex64] * len(channels) + [np.float32] * len(self._measures)
+        super().__init__(name="zmq_source", in_sig=None, out_sig=ports)
+
+    @property
+    def lost(self) -> int:
+        """Messages missing between those that came."""
+        return self._subscriber.lost
+
+    def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        count = 0
+        while count < len(outputs[0]):
+            received = self._subscriber.receive(0 if count else _WAIT_S)
+            if received is None:
+                break
+            for port, value in zip(outputs, self._values(received), strict=True):
+                port[count] = math.nan if value is None else value
+            if not self._follows_evenly(received):
+                time = tags.Instant() + max(received.time, 0.0)
+                offset = self.nitems_written(0) + count
+                tags.add_time_tags(self, len(outputs), offset, time, received.clock or "system")
+            count += 1
+        return count
+
+    def stop(self) -> bool:
+        self._subscriber.close()
+        if self.lost:
+            log.warning("zmq_source lost %d messages", self.lost)
+        return True
+
+    def _values(self, received: Message) -> list[complex | float | None]:
+        names = [channel.name for channel in received.channels]
+        values: list[complex | float | None] = []
+        for wanted in self._channels:
+            if isinstance(wanted, str) and wanted in names:
+                values.append(received.channels[names.index(wanted)].phasor)
+            elif not isinstance(wanted, str) and 1 <= wanted <= len(names):
+                values.append(received.channels[wanted - 1].phasor)
+            else:
+                raise ValueError(f"no channel {wanted!r}: {received.station!r} sends {names}")
+        return values + [getattr(received, measure) for measure in self._measures]
+
+    def _follows_evenly(self, received: Message) -> bool:
+        last, self._last = self._last, received
+        if last is None or received.seq != last.seq + 1 or received.clock != last.clock:
+            return False
+        before, self._step_s = self._step_s, received.time - last.time
+        return before is None or abs(self._step_s - before) < _JUMP_S
