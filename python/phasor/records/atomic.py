@@ -18,23 +18,43 @@ def refuse_to_replace(outputs: Iterable[FilePath | None], inputs: Iterable[FileP
             raise ValueError(f"{output} is an input and would be replaced. Choose another name.")
 
 
+class PendingFile:
+    """A ``scratch`` path with the same suffix as ``path``, whose place it takes when published.
+
+    A device or a pipe, such as /dev/stdout, is its own scratch.
+    """
+
+    def __init__(self, path: FilePath) -> None:
+        self.scratch = self._target = Path(path)
+        self._pending = not (self._target.is_char_device() or self._target.is_fifo())
+        if not self._pending:
+            return
+        self._target = self._target.resolve()
+        if self._target.is_dir():
+            raise ValueError(f"cannot write {path}: it is a folder")
+        self.scratch = self._target.with_name(f".{secrets.token_hex(4)}.part{self._target.suffix}")
+        try:
+            self.scratch.touch(exist_ok=False)
+        except OSError as error:
+            raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from None
+
+    def publish(self) -> None:
+        if self._pending:
+            self.scratch.replace(self._target)
+            self._pending = False
+
+    def discard(self) -> None:
+        """Removes the scratch file, unless it was published."""
+        if self._pending:
+            self.scratch.unlink(missing_ok=True)
+
+
 @contextmanager
 def whole_file(path: FilePath) -> Iterator[Path]:
     """Yields a scratch path with the same suffix, which becomes ``path`` if all goes well."""
-    target = Path(path)
-    if target.is_char_device() or target.is_fifo():
-        yield target
-        return
-    target = target.resolve()
-    if target.is_dir():
-        raise ValueError(f"cannot write {path}: it is a folder")
-    scratch = target.with_name(f".{secrets.token_hex(4)}.part{target.suffix}")
+    file = PendingFile(path)
     try:
-        scratch.touch(exist_ok=False)
-    except OSError as error:
-        raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from None
-    try:
-        yield scratch
-        scratch.replace(target)
+        yield file.scratch
+        file.publish()
     finally:
-        scratch.unlink(missing_ok=True)
+        file.discard()

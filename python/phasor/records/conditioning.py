@@ -159,9 +159,7 @@ class Conditioned:
         events = []
         if len(usable) < len(chains):
             skipped = sum(map(len, chains)) - sum(map(len, usable))
-            events.append(
-                f"skipped {skipped} samples in stretches too slow or short for a waveform"
-            )
+            events.append(f"skipped {skipped} samples that are too slow or few for a waveform")
         if len(usable) > 1:
             times = _some([f"{chain.first_s:.6g}" for chain in usable[1:]])
             events.append(f"estimates restart after a gap or a change of rate, at {times} s")

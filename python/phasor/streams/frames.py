@@ -4,7 +4,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from types import TracebackType
 from typing import Self
 
@@ -43,6 +45,16 @@ class Frames:
     origin: Instant
     clock: str
 
+    def __getitem__(self, part: slice) -> Frames:
+        return replace(
+            self,
+            time=self.time[part],
+            phasors=self.phasors[part],
+            frequency=None if self.frequency is None else self.frequency[part],
+            rocof=None if self.rocof is None else self.rocof[part],
+            valid=self.valid[part],
+        )
+
 
 class Writer(ABC):
     """Takes frames to a file, a socket or a screen.
@@ -77,3 +89,28 @@ class Writer(ABC):
             self.close()
         else:
             self.discard()
+
+
+class Writers(Writer):
+    """Several writers as one. If one fails to close, those after it are discarded."""
+
+    def __init__(self, writers: Sequence[Writer]) -> None:
+        self._writers = writers
+
+    def write(self, frames: Frames) -> None:
+        for writer in self._writers:
+            writer.write(frames)
+
+    def drain(self, timeout_s: float) -> bool:
+        drained = [writer.drain(timeout_s) for writer in self._writers]
+        return all(drained)
+
+    def close(self) -> None:
+        with ExitStack() as stack:
+            for writer in reversed(self._writers):
+                stack.push(writer)
+
+    def discard(self) -> None:
+        with ExitStack() as stack:
+            for writer in reversed(self._writers):
+                stack.callback(writer.discard)

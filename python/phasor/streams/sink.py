@@ -4,22 +4,17 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
-from . import tags
 from .flowgraph import PythonBlock
 from .frames import Frames, Layout, Writer
+from .timeline import Timeline
 
 _DRAIN_S = 0.1
 _MAX_FRAMES = 16384
-# In items: a frame that falls on an item but for rounding belongs to that item.
-_ROUNDING = 1e-3
 
 
 class FrameSink(PythonBlock, gr.sync_block):
@@ -52,10 +47,7 @@ class FrameSink(PythonBlock, gr.sync_block):
         self._samp_rate = samp_rate
         self._settling = settling_samples
         self._owns_writers = owns_writers
-        self._origin: tags.Instant | None = None
-        self._clock = "system"
-        self._anchor_item = 0
-        self._anchor_s = 0.0
+        self._timeline = Timeline(samp_rate)
         self._undelivered = 0
         self.time_s = 0.0
         """How far the stream has come, in seconds after the origin."""
@@ -65,7 +57,7 @@ class FrameSink(PythonBlock, gr.sync_block):
         # lets the scheduler stop us, and the last frame is out before the stream ends.
         if not self._undelivered:
             longest = _MAX_FRAMES * math.ceil(self._samp_rate / self._layout.frame_rate)
-            self._undelivered = self._follow_tags(min(len(inputs[0]), longest))
+            self._undelivered = self._timeline.follow(self, min(len(inputs[0]), longest))
             frames = self._frames(inputs, self._undelivered)
             if len(frames.time):
                 for writer in self._writers:
@@ -86,58 +78,42 @@ class FrameSink(PythonBlock, gr.sync_block):
                     self.fail(error)
         return True
 
-    def _follow_tags(self, count: int) -> int:
-        """Applies the first item's tags, and returns how many items come before the next."""
-        first = self.nitems_read(0)
-        here: dict[str, Any] = {}
-        for tag in self.get_tags_in_window(0, 0, count):
-            key = pmt.write_string(tag.key)
-            if tag.offset == first:
-                here[key] = tag.value
-            elif key in (tags.TIME, tags.CLOCK):
-                count = min(count, tag.offset - first)
-        if tags.ORIGIN in here and self._origin is None:
-            self._origin = tags.Instant.from_pmt(here[tags.ORIGIN])
-        if tags.TIME in here:
-            now = tags.Instant.from_pmt(here[tags.TIME])
-            if self._origin is None:
-                self._origin = now
-            self._anchor_item, self._anchor_s = first, now - self._origin
-            self._clock = "device"
-        if tags.CLOCK in here:
-            self._clock = pmt.symbol_to_string(here[tags.CLOCK])
-        if self._origin is None:
-            self._origin = tags.Instant() + time.time()
-        return count
-
     def _frames(self, inputs: list[np.ndarray], count: int) -> Frames:
-        assert self._origin is not None
-        layout, rate = self._layout, self._samp_rate
+        layout, timeline = self._layout, self._timeline
         first = self.nitems_read(0)
-        elapsed = first - self._anchor_item
-        if layout.frame_rate == rate:
-            items = np.arange(count)
-            times = self._anchor_s + (elapsed + items) / rate
+        self.time_s = timeline.time_of(first + count)
+        items: slice | np.ndarray
+        if layout.frame_rate == self._samp_rate:
+            items = slice(count)
+            numbers = np.arange(first, first + count)
+            times = timeline.time_of(numbers)
         else:
-            start_s = self._anchor_s + elapsed / rate
-            span = np.array([start_s, start_s + count / rate]) * layout.frame_rate
+            span = np.array([timeline.time_of(first), self.time_s]) * layout.frame_rate
             times = np.arange(math.floor(span[0]), math.ceil(span[1]) + 1) / layout.frame_rate
-            items = np.floor((times - self._anchor_s) * rate + _ROUNDING).astype(int) - elapsed
-            inside = (items >= 0) & (items < count)
-            items, times = items[inside], times[inside]
-        self.time_s = self._anchor_s + (elapsed + count) / rate
+            numbers = timeline.item_at(times)
+            inside = (numbers >= first) & (numbers < first + count)
+            numbers, times = numbers[inside], times[inside]
+            items = numbers - first
 
-        columns = [port[items] for port in inputs]
-        for column in columns:
-            column[~np.isfinite(column) | (first + items < self._settling)] = np.nan
+        settled = numbers >= self._settling
+        valid = settled.copy()
+
+        def gather(ports: list[np.ndarray]) -> np.ndarray:
+            rows = np.stack([port[items] for port in ports])
+            known = np.isfinite(rows) & settled
+            rows[~known] = np.nan
+            valid[:] &= known.all(axis=0)
+            return rows
+
         channels = len(layout.names)
-        phasors = np.stack(columns[:channels], axis=1)
+        phasors = gather(inputs[:channels]).T
+        floats = [gather([port])[0] for port in inputs[channels:]]
         return Frames(
             time=times,
-            phasors=phasors,
-            frequency=columns[channels] if layout.has_frequency else None,
-            rocof=columns[-1] if layout.has_rocof else None,
-            valid=~np.isnan(columns).any(axis=0),
-            origin=self._origin,
-            clock=self._clock,
+            phasors=np.ascontiguousarray(phasors),
+            frequency=floats[0] if layout.has_frequency else None,
+            rocof=floats[-1] if layout.has_rocof else None,
+            valid=valid,
+            origin=timeline.origin,
+            clock=timeline.clock,
         )

@@ -1,0 +1,202 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""``gr_phasor estimate``: source, estimator and sinks as one flowgraph."""
+
+from __future__ import annotations
+
+import ast
+import os
+import sys
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+from gnuradio import gr
+
+from ..estimators import estimator, symmetrical_components
+from ..estimators.methods import lookup
+from ..records.atomic import refuse_to_replace
+from ..records.source import RecordPlayer
+from ..streams.frames import Layout, Writer
+from ..streams.source import Source
+from . import inputs, network_output, options, outputs
+from .running import run_to_writers
+
+_SEQUENCES = ("zero", "positive", "negative")
+_VOLTS = ("v", "kv", "mv", "volt", "volts", "в", "кв")
+# Items in the buffers of a file run, over all channels. Long buffers mean few calls into Python.
+_BUFFERED_ITEMS = 1 << 18
+
+
+def _method_options(_: click.Context, __: click.Parameter, given: list[str]) -> dict[str, Any]:
+    values = {}
+    for item in given:
+        name, equals, text = item.partition("=")
+        if not equals:
+            raise click.BadParameter(f"{item!r} is not NAME=VALUE, such as tau_cycles=1.5")
+        try:
+            value = ast.literal_eval(text.strip())
+        except (ValueError, SyntaxError):
+            value = text
+        values[name.strip().replace("-", "_")] = value
+    return values
+
+
+@click.command(
+    epilog=options.example(
+        "estimate fault.cfg --channels IA,IB,IC -o phasors.csv --plot fault.png",
+        "estimate fault.cfg --method mimic_dft --option tau_cycles=1.5 --rate 60",
+        "estimate audio:default --samp-rate 48000 --zmq tcp://127.0.0.1:5555",
+    )
+)
+@inputs.options
+@options.method("recursive_dft")
+@click.option(
+    "--option",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=_method_options,
+    help="An option of the method, such as tau_cycles=1.5. May be repeated.",
+)
+@click.option(
+    "--rate",
+    type=options.POSITIVE,
+    metavar="PER_SECOND",
+    help="Rows a second. Default: every sample of a file, one a cycle live.",
+)
+@click.option(
+    "--sequence",
+    is_flag=True,
+    help="Give zero, positive and negative sequence for each three channels A, B, C.",
+)
+@outputs.options
+@options.plot
+@network_output.zmq_options
+def command(
+    given: inputs.Given,
+    method: str,
+    settings: dict[str, Any],
+    rate: float | None,
+    sequence: bool,
+    output: str | None,
+    rotate: float | None,
+    station: str | None,
+    plot: str | None,
+    zmq: Any,
+) -> None:
+    """Estimate phasors from a record or a live input.
+
+    INPUT is a COMTRADE, CSV, WAV or other file, or audio:DEVICE, soapy:ARGS, sv:INTERFACE or
+    zmq:ENDPOINT. Magnitudes are RMS, and angles refer to a cosine at the first sample.
+    """
+    chosen = lookup(method)
+    source = inputs.open_input(given, cycle_multiple=chosen.cycle_multiple)
+    refuse_to_replace([*outputs.files_written(output), plot], inputs.input_files(given))
+    record = source.block.stream if isinstance(source.block, RecordPlayer) else None
+    usual_rate = source.nominal_freq if source.live else source.samp_rate
+    layout = Layout(
+        names=_sequence_names(source) if sequence else source.names,
+        units=source.units,
+        nominal_freq=source.nominal_freq,
+        frame_rate=rate or (record.record_rate if record else usual_rate),
+        station=station or source.station or Layout.station,
+        has_frequency=chosen.has_frequency,
+    )
+
+    top = gr.top_block("estimate")
+    channels = len(source.names)
+    block = estimator(method, source.samp_rate, source.nominal_freq, channels=channels, **settings)
+    waveforms = [(source.block, port) for port in range(channels)]
+    phasors = [(block, port) for port in range(channels)]
+    _connect(top, waveforms, block)
+    if not source.live:
+        for each in (source.block, block):
+            each.set_min_output_buffer(max(_BUFFERED_ITEMS // channels, 8192))
+    if sequence:
+        phasors = _to_sequence(top, phasors)
+    frequency = [_frequency_port(top, block, source)] if chosen.has_frequency else []
+
+    with ExitStack() as drawing:
+        if plot:
+            from ..plots.estimates import EstimatePlot
+            from ..plots.figure import figure_file
+
+            figure = drawing.enter_context(figure_file(plot))
+            picture = EstimatePlot(source, layout, block.settling_samples)
+            _connect(top, waveforms + phasors, picture)
+            source = replace(source, watched=(*source.watched, picture))
+        run_to_writers(
+            top,
+            source,
+            phasors + frequency,
+            source.samp_rate,
+            layout,
+            _writers(layout, source.live, output, rotate, zmq, plotted=bool(plot)),
+            block.settling_samples,
+            at_samples_of=record if record and rate in (None, record.record_rate) else None,
+        )
+        if plot:
+            picture.draw(figure, f"{Path(given.input).name}: {method}, {layout.nominal_freq:g} Hz")
+
+
+def _writers(
+    layout: Layout, live: bool, output: str | None, rotate: float | None, zmq: Any, plotted: bool
+) -> list[Writer]:
+    with ExitStack() as opened:
+        writers = []
+        if publisher := network_output.zmq_writer(zmq, layout, live=live):
+            writers.append(opened.enter_context(publisher))
+        # Rows would only bury the messages or the live table on a terminal.
+        seen_elsewhere = plotted or publisher or (live and sys.stderr.isatty())
+        if output or rotate or not (seen_elsewhere and sys.stdout.isatty()):
+            writers.append(outputs.file_writer(output, layout, live=live, rotate_s=rotate))
+        opened.pop_all()
+    return writers
+
+
+def _connect(top: gr.top_block, ports: list[Any], block: Any) -> None:
+    for number, port in enumerate(ports):
+        top.connect(port, (block, number))
+
+
+def _to_sequence(top: gr.top_block, phasors: list[Any]) -> list[Any]:
+    components = []
+    for first in range(0, len(phasors), 3):
+        transform = symmetrical_components()
+        _connect(top, phasors[first : first + 3], transform)
+        components += [(transform, port) for port in range(3)]
+    return components
+
+
+def _sequence_names(source: Source) -> tuple[str, ...]:
+    """IA, IB and IC become I_zero, I_positive and I_negative."""
+    if len(source.names) % 3:
+        raise ValueError(
+            f"--sequence needs phases A, B and C, in threes, but there are {len(source.names)} "
+            "channels. Choose them with --channels."
+        )
+    names = []
+    for first in range(0, len(source.names), 3):
+        phases, units = source.names[first : first + 3], source.units[first : first + 3]
+        if len(set(units)) > 1:
+            raise ValueError(
+                f"--sequence cannot combine {', '.join(phases)}: their units are "
+                f"{', '.join(map(repr, units))}. Choose three phases with --channels."
+            )
+        stem = os.path.commonprefix(phases).strip(" _-.:")
+        names += [f"{stem}_{sequence}" if stem else sequence for sequence in _SEQUENCES]
+    return tuple(names)
+
+
+def _frequency_port(top: gr.top_block, block: Any, source: Source) -> tuple[Any, int]:
+    """The first voltage's frequency, since a current may be absent; else the first channel's."""
+    channels = len(source.units)
+    row = next((row for row, unit in enumerate(source.units) if unit.casefold() in _VOLTS), 0)
+    if row:
+        from gnuradio.blocks import null_sink
+
+        unused = [(block, channels + earlier) for earlier in range(row)]
+        _connect(top, unused, null_sink(gr.sizeof_float))
+    return block, channels + row

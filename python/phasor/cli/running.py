@@ -1,0 +1,66 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Runs a command's flowgraph into its writers, and shows how it is going."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+from gnuradio import gr
+
+from ..records.conditioning import Conditioned
+from ..records.csv_writer import CsvWriter
+from ..records.sample_times import AtSampleTimes
+from ..streams import flowgraph
+from ..streams.frames import Layout, Writer, Writers
+from ..streams.sink import FrameSink
+from ..streams.source import Source
+from .options import progress
+from .table import live_table
+
+
+def run_to_writers(
+    top: gr.top_block,
+    source: Source,
+    streams: Sequence[Any],
+    samp_rate: float,
+    layout: Layout,
+    writers: Sequence[Writer | None],
+    settling_samples: int = 0,
+    *,
+    at_samples_of: Conditioned | None = None,
+) -> None:
+    """Feeds the ``streams`` endpoints to the writers, runs ``top``, and closes the writers.
+
+    A signal ends a live run with everything flushed. On a file run it discards the outputs and
+    raises KeyboardInterrupt. With ``at_samples_of`` there is a frame for each sample of that record.
+    """
+    chosen = [writer for writer in writers if writer is not None]
+    rows_on_screen = any(isinstance(w, CsvWriter) and w.on_terminal for w in chosen)
+
+    def dropped() -> int:
+        return sum(getattr(writer, "dropped", 0) for writer in chosen)
+
+    with ExitStack() as stack:
+        outputs: Writer = stack.enter_context(Writers(chosen))
+        if at_samples_of:
+            layout = replace(layout, frame_rate=samp_rate)
+            if not at_samples_of.is_sample_for_sample:
+                outputs = AtSampleTimes(chosen, at_samples_of)
+        shown = []
+        if source.live and not rows_on_screen:
+            table = live_table(layout, dropped=dropped, source=source)
+            shown = [stack.enter_context(table)] if table else []
+        sink = FrameSink([outputs, *shown], layout, samp_rate, settling_samples)
+        for port, stream in enumerate(streams):
+            top.connect(stream, (sink, port))
+
+        watched = [*source.watched, sink]
+        duration_s = source.duration_s
+        if source.live or rows_on_screen or not duration_s:
+            finished = flowgraph.run(top, watched)
+        else:
+            with progress("estimating") as advance:
+                finished = flowgraph.run(top, watched, lambda: advance(sink.time_s / duration_s))
+        if not (finished or source.live):
+            raise KeyboardInterrupt

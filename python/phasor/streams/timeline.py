@@ -1,0 +1,58 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The time of each item of a stream, as a sink learns it from the tags."""
+
+import time
+from typing import Any
+
+import numpy as np
+import pmt
+from numpy.typing import NDArray
+
+from . import tags
+
+# In items: a time that falls on an item but for rounding belongs to that item.
+_ROUNDING = 1e-3
+
+
+class Timeline:
+    """Times are in seconds after ``origin``. A stream without tags starts at the system's time."""
+
+    def __init__(self, samp_rate: float) -> None:
+        self.origin = tags.Instant()
+        self.clock = "system"
+        self._samp_rate = samp_rate
+        self._has_origin = False
+        self._anchor_item = 0
+        self._anchor_s = 0.0
+
+    def follow(self, block: Any, count: int) -> int:
+        """Applies the tags of the block's next item, and cuts ``count`` short of any later ones."""
+        first = block.nitems_read(0)
+        here: dict[str, Any] = {}
+        for tag in block.get_tags_in_window(0, 0, count):
+            key = pmt.write_string(tag.key)
+            if tag.offset == first:
+                here[key] = tag.value
+            elif key in (tags.TIME, tags.CLOCK):
+                count = min(count, tag.offset - first)
+        if not self._has_origin:
+            stamp = here.get(tags.ORIGIN, here.get(tags.TIME))
+            untagged = tags.Instant() + time.time()
+            self.origin = untagged if stamp is None else tags.Instant.from_pmt(stamp)
+            self._has_origin = True
+        if tags.TIME in here:
+            self._anchor_item = first
+            self._anchor_s = tags.Instant.from_pmt(here[tags.TIME]) - self.origin
+            self.clock = "device"
+        if tags.CLOCK in here:
+            self.clock = pmt.symbol_to_string(here[tags.CLOCK])
+        return count
+
+    def time_of(self, items: Any) -> Any:
+        """Of an item or an array of them, counted from the stream's first."""
+        return self._anchor_s + (items - self._anchor_item) / self._samp_rate
+
+    def item_at(self, times: NDArray[np.floating]) -> NDArray[np.int64]:
+        """The last item at or before each time."""
+        elapsed = np.floor((times - self._anchor_s) * self._samp_rate + _ROUNDING)
+        return elapsed.astype(np.int64) + self._anchor_item
