@@ -185,7 +185,7 @@ def _sequence_names(source: Source) -> tuple[str, ...]:
                 f"--sequence cannot combine {', '.join(phases)}: their units are "
                 f"{', '.join(map(repr, units))}. Choose three phases with --channels."
             )
-        stem = os.path.commonprefix(phases).strip(" _-.:")
+        stem = os.path.commonprefix(phases).strip(" _-.:")  # noqa: RUF071
         names += [f"{stem}_{sequence}" if stem else sequence for sequence in _SEQUENCES]
     return tuple(names)
 

@@ -33,7 +33,7 @@ def run_to_writers(
     """Feeds the ``streams`` endpoints to the writers, runs ``top``, and closes the writers.
 
     A signal ends a live run with everything flushed. On a file run it discards the outputs and
-    raises KeyboardInterrupt. With ``at_samples_of`` there is a frame for each sample of that record.
+    raises KeyboardInterrupt. ``at_samples_of`` gives a frame for each sample of that record.
     """
     chosen = [writer for writer in writers if writer is not None]
     rows_on_screen = any(isinstance(w, CsvWriter) and w.on_terminal for w in chosen)

@@ -6,6 +6,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +43,7 @@ class AtSampleTimes(Writers):
             early = np.floor(places + _SAME_TIME).astype(int)
             late = np.ceil(places - _SAME_TIME).astype(int)
             share = (places - early).astype(np.float32)
-            values = {
+            values: dict[str, Any] = {
                 name: _blend(np.concatenate([getattr(last, name), column]), early, late, share)
                 for name in ("phasors", "frequency", "rocof")
                 if (column := getattr(frames, name)) is not None
