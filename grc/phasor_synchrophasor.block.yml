@@ -1,0 +1,94 @@
+id: phasor_synchrophasor
+label: Synchrophasor (PMU)
+category: '[Phasor]/PMU'
+flags: [python]
+
+parameters:
+- id: samp_rate
+  label: Sample Rate
+  dtype: real
+  default: samp_rate
+- id: nominal_freq
+  label: Nominal Frequency
+  dtype: real
+  default: '50'
+- id: perf_class
+  label: Class
+  dtype: enum
+  default: P
+  options: [P, M]
+  option_labels: [P (protection), M (measurement)]
+- id: frame_rate
+  label: Frames a Second
+  dtype: real
+  default: '50'
+- id: channels
+  label: Channels
+  dtype: int
+  default: '3'
+- id: phases
+  label: Phases
+  dtype: int
+  default: '3'
+  options: ['1', '3']
+- id: method
+  label: Method
+  dtype: string
+  default: ''
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: float
+  multiplicity: ${ channels }
+
+outputs:
+- label: phasor
+  domain: stream
+  dtype: complex
+  multiplicity: ${ channels }
+- label: positive
+  domain: stream
+  dtype: complex
+  multiplicity: ${ 1 if phases == 3 else 0 }
+- label: freq
+  domain: stream
+  dtype: float
+- label: rocof
+  domain: stream
+  dtype: float
+
+asserts:
+- ${ nominal_freq in (50, 60) }
+- ${ 400 <= samp_rate <= 2e6 }
+- ${ frame_rate in range(1, 121) }
+- ${ phases in (1, 3) }
+- ${ channels >= phases }
+
+templates:
+  imports: from gnuradio import phasor
+  make: >-
+    phasor.synchrophasor(${samp_rate}, ${nominal_freq}, '${perf_class}', ${frame_rate},
+    channels=${channels}, phases=${phases}, method=${method} or None)
+
+documentation: |-
+  A phasor measurement unit after IEC/IEEE 60255-118-1. Use it to compare phasors between places,
+  to measure frequency and its rate of change, or to feed a C37.118 or ZMQ sink. For a relay
+  that needs a phasor with every sample, use an estimator block instead.
+
+  Connect the voltages first: the first one or three inputs (Phases) give the frequency. Further
+  inputs are currents, or anything else on the same system.
+
+  Each output carries one item a frame, so the blocks after it run at the frame rate: an RMS
+  phasor for each channel, the positive sequence of three phases, frequency in Hz, and ROCOF in
+  Hz/s. Send an output that you do not need to a Null Sink. NaN marks a value that has not
+  settled, or whose input is silent or missing.
+
+  Class P answers in a cycle and a half. Class M takes six and a half frames, and rejects tones
+  that the frame rate would alias. Method is empty for the class's own filter, or names an
+  estimator such as dc_removal_sdft, which needs a whole number of samples a cycle.
+
+  Frames and angles refer to the UTC second that the rx_time tags of the first input give.
+  Without tags, the first sample is stamped with the system's time.
+
+file_format: 1

@@ -1,0 +1,94 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/phasor/kernel/frame_clock.h>
+#include <gnuradio/phasor/kernel/phasor_filter.h>
+#include <gnuradio/phasor/kernel/signal_watch.h>
+
+#include <array>
+#include <memory>
+#include <vector>
+
+namespace gr::phasor::kernel
+{
+
+/// What a PMU must know about its stream and its filter. Lengths are in samples.
+struct pmu_design {
+    double samp_rate;
+    int nominal_freq;
+    int frame_rate;
+    std::size_t phases; ///< The first 1 or 3 channels give the frequency.
+    std::size_t length; ///< A phasor depends on so many samples,
+    std::size_t delay;  ///< and describes the one so far before the last of them.
+    std::size_t stride; ///< Frequency and ROCOF come from phasors so far before and after a frame.
+    /// Off nominal by Δf, the filter turns a rotating phasor S into (gain·S + image·S*) times
+    /// exp(−j2π·Δf·lag_s). Both are polynomials in Δf/range_hz, highest power first.
+    std::vector<double> gain;
+    std::vector<double> image;
+    double range_hz;
+    double lag_s;
+};
+
+/// Synchrophasors, frequency and ROCOF on the UTC grid, as in IEC/IEEE 60255-118-1.
+///
+/// Each frame takes one phasor S of every channel, and two more of each phase, a stride d before
+/// and after. The angles of Σ S(t)·S*(t − d) and Σ S(t + d)·S*(t) over the phases give frequency
+/// and ROCOF, so neither the phases' order nor the loss of one matters. That frequency takes the
+/// filter's droop and the negative-frequency image out, and carries each phasor from the nearest
+/// sample to the frame's own instant.
+class synchrophasor
+{
+public:
+    /// NaN stands for what is unknown.
+    struct frame {
+        instant time;
+        /// Every channel, then the positive sequence if there are three phases.
+        std::vector<std::complex<float>> phasors;
+        float frequency = 0;
+        float rocof = 0;
+    };
+
+    /// A filter for each channel, which remembers two strides.
+    synchrophasor(pmu_design design, std::vector<std::unique_ptr<phasor_filter>> filters);
+
+    const pmu_design& design() const { return d_design; }
+    std::size_t channels() const { return d_filters.size(); }
+    std::size_t phasors_per_frame() const { return d_frame.phasors.size(); }
+    /// How many samples a frame depends on.
+    std::size_t span() const { return d_design.length + 2 * d_design.stride; }
+    /// How many samples a frame waits for, after the one nearest to it.
+    std::size_t latency() const { return d_design.delay + d_design.stride; }
+
+    /// Gives the next sample its time. If that is a jump, frames before it that still wait for
+    /// samples are left out, and those after it that need earlier samples are NaN.
+    void set_time(instant time);
+    /// How many more samples complete the next frame.
+    std::size_t samples_wanted() const;
+    /// Takes samples `first` to `first + count` of each channel: at most as many as it wants.
+    void push(const float* const* in, std::size_t first, std::size_t count);
+    /// The next frame, once it wants no more samples.
+    const frame& pop();
+
+private:
+    /// One phase's phasors a stride before the frame, at it, and a stride after.
+    using triple = std::array<std::complex<double>, 3>;
+    struct swing {
+        double offset_hz;
+        double rocof;
+    };
+
+    void measure();
+    swing measure_swing(const std::array<triple, 3>& phases) const;
+    swing from_angles(const std::array<triple, 3>& phases) const;
+    swing from_filters(const std::array<triple, 3>& phases) const;
+
+    pmu_design d_design;
+    std::vector<std::unique_ptr<phasor_filter>> d_filters;
+    frame_clock d_clock;
+    signal_watch d_watch;
+    std::int64_t d_taken = 0;
+    std::size_t d_since_jump = 0;
+    frame d_frame;
+};
+
+} // namespace gr::phasor::kernel

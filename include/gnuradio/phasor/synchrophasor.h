@@ -1,0 +1,41 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/phasor/kernel/synchrophasor.h>
+
+#include <deque>
+
+namespace gr::phasor
+{
+
+/// A PMU. A float input for each channel; one item a frame on a complex output for each channel,
+/// one more for the positive sequence of three phases, and float outputs for frequency and ROCOF.
+///
+/// It follows the rx_time, clock and time_origin tags of its first input, and gives every output
+/// its own. Any other tag goes to its channel's first frame at or after the tagged sample.
+class synchrophasor : public gr::block
+{
+public:
+    explicit synchrophasor(std::shared_ptr<kernel::synchrophasor> pmu);
+
+    void forecast(int frames, gr_vector_int& samples_required) override;
+    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override;
+
+private:
+    void start_at_system_time();
+    void follow(const gr::tag_t& tag);
+    void hold_other_tags(std::uint64_t start, std::uint64_t stop);
+    void emit(gr_vector_void_star& outputs, int item, std::uint64_t samples_taken);
+
+    std::shared_ptr<kernel::synchrophasor> d_pmu;
+    std::vector<const float*> d_inputs;
+    std::vector<std::deque<gr::tag_t>> d_held; ///< For each channel, until their frame.
+    pmt::pmt_t d_clock;
+    pmt::pmt_t d_origin; ///< Null until the stream begins.
+    bool d_origin_due = true;
+    bool d_stamp_due = true;
+};
+
+} // namespace gr::phasor

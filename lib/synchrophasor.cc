@@ -1,0 +1,187 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/phasor/synchrophasor.h>
+
+#include <gnuradio/io_signature.h>
+
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <numeric>
+#include <optional>
+
+namespace gr::phasor
+{
+namespace
+{
+
+const pmt::pmt_t time_key = pmt::intern("rx_time");
+const pmt::pmt_t clock_key = pmt::intern("clock");
+const pmt::pmt_t origin_key = pmt::intern("time_origin");
+/// Far beyond any clock, and small enough to count in frames.
+constexpr std::uint64_t last_second = std::uint64_t{1} << 48;
+
+bool is_about_time(const gr::tag_t& tag)
+{
+    return tag.key == time_key || tag.key == clock_key || tag.key == origin_key;
+}
+
+pmt::pmt_t to_pmt(kernel::instant time)
+{
+    return pmt::make_tuple(pmt::from_uint64(time.second), pmt::from_double(time.fraction));
+}
+
+std::optional<kernel::instant> to_instant(const pmt::pmt_t& value)
+{
+    try {
+        const kernel::instant time{pmt::to_uint64(pmt::tuple_ref(value, 0)),
+                                   pmt::to_double(pmt::tuple_ref(value, 1))};
+        if (time.second < last_second && time.fraction >= 0 && time.fraction < last_second)
+            return time;
+    } catch (const std::logic_error&) { // Each of PMT's errors is one.
+    }
+    return std::nullopt;
+}
+
+gr::io_signature::sptr output_ports(const kernel::synchrophasor& pmu)
+{
+    std::vector<int> sizes(pmu.phasors_per_frame(), sizeof(gr_complex));
+    sizes.insert(sizes.end(), 2, sizeof(float));
+    return gr::io_signature::makev(1, sizes.size(), sizes);
+}
+
+} // namespace
+
+synchrophasor::synchrophasor(std::shared_ptr<kernel::synchrophasor> pmu)
+    : gr::block("synchrophasor",
+                gr::io_signature::make(pmu->channels(), pmu->channels(), sizeof(float)),
+                output_ports(*pmu)),
+      d_pmu(std::move(pmu)),
+      d_inputs(d_pmu->channels()),
+      d_held(d_pmu->channels())
+{
+    set_tag_propagation_policy(TPP_DONT);
+    set_relative_rate(d_pmu->design().frame_rate / d_pmu->design().samp_rate);
+}
+
+void synchrophasor::forecast(int, gr_vector_int& samples_required)
+{
+    // The kernel keeps what it needs, so no sample waits for others in a buffer.
+    std::fill(samples_required.begin(), samples_required.end(), d_pmu->samples_wanted() > 0);
+}
+
+int synchrophasor::general_work(int room, gr_vector_int& available,
+                                gr_vector_const_void_star& inputs, gr_vector_void_star& outputs)
+{
+    const std::uint64_t start = nitems_read(0);
+    const std::uint64_t stop = start + *std::min_element(available.begin(), available.end());
+    std::transform(inputs.begin(), inputs.end(), d_inputs.begin(),
+                   [](const void* port) { return static_cast<const float*>(port); });
+    std::vector<gr::tag_t> tags;
+    get_tags_in_range(tags, 0, start, stop);
+    // On one sample rx_time comes first, since a clock tag overrides what it implies.
+    std::stable_sort(tags.begin(), tags.end(), [](const gr::tag_t& a, const gr::tag_t& b) {
+        return std::pair(a.offset, a.key != time_key) < std::pair(b.offset, b.key != time_key);
+    });
+    hold_other_tags(start, stop);
+    if (!d_origin)
+        start_at_system_time();
+
+    std::uint64_t now = start;
+    int made = 0;
+    auto tag = tags.begin();
+    while (made < room) {
+        if (d_pmu->samples_wanted() == 0) {
+            emit(outputs, made++, now);
+            continue;
+        }
+        if (now == stop)
+            break;
+        for (; tag != tags.end() && tag->offset == now; ++tag)
+            follow(*tag);
+        const std::uint64_t until = tag == tags.end() ? stop : tag->offset;
+        const std::size_t count = std::min<std::uint64_t>(until - now, d_pmu->samples_wanted());
+        d_pmu->push(d_inputs.data(), now - start, count);
+        now += count;
+    }
+    for (auto& held : d_held) {
+        while (!held.empty() && held.back().offset >= now)
+            held.pop_back(); // The next call sees it again.
+    }
+    consume_each(now - start);
+    return made;
+}
+
+void synchrophasor::start_at_system_time()
+{
+    // On a whole cycle and a whole frame, so that the frames are those of a start on the second.
+    const int steps = std::gcd(d_pmu->design().nominal_freq, d_pmu->design().frame_rate);
+    const auto since_epoch = std::chrono::system_clock::now().time_since_epoch();
+    const std::uint64_t step = std::chrono::duration<double>(since_epoch).count() * steps;
+    const kernel::instant time{step / steps, static_cast<double>(step % steps) / steps};
+    d_pmu->set_time(time);
+    d_origin = to_pmt(time);
+    d_clock = pmt::intern("system");
+}
+
+void synchrophasor::follow(const gr::tag_t& tag)
+{
+    if (tag.key == clock_key && pmt::is_symbol(tag.value)) {
+        d_clock = tag.value;
+        d_stamp_due = true;
+    }
+    if (tag.key != time_key && tag.key != origin_key)
+        return;
+    const auto time = to_instant(tag.value);
+    if (!time) {
+        d_logger->warn("ignoring {} {}: it must be whole and fractional seconds",
+                       pmt::write_string(tag.key), pmt::write_string(tag.value));
+        return;
+    }
+    if (tag.key == origin_key || tag.offset == 0)
+        d_origin = tag.value;
+    if (tag.key == time_key) {
+        d_pmu->set_time(*time);
+        d_clock = pmt::intern("device");
+        d_stamp_due = true;
+    }
+}
+
+void synchrophasor::hold_other_tags(std::uint64_t start, std::uint64_t stop)
+{
+    std::vector<gr::tag_t> tags;
+    for (std::size_t port = 0; port < d_held.size(); ++port) {
+        get_tags_in_range(tags, port, start, stop);
+        std::remove_copy_if(tags.begin(), tags.end(), std::back_inserter(d_held[port]),
+                            is_about_time);
+    }
+}
+
+void synchrophasor::emit(gr_vector_void_star& outputs, int item, std::uint64_t samples_taken)
+{
+    const auto& frame = d_pmu->pop();
+    const std::size_t phasors = frame.phasors.size();
+    const std::uint64_t offset = nitems_written(0) + item;
+    for (std::size_t port = 0; port < outputs.size(); ++port) {
+        if (port < phasors)
+            static_cast<gr_complex*>(outputs[port])[item] = frame.phasors[port];
+        else
+            static_cast<float*>(outputs[port])[item] =
+                port == phasors ? frame.frequency : frame.rocof;
+        if (d_origin_due)
+            add_item_tag(port, offset, origin_key, d_origin);
+        if (d_stamp_due) {
+            add_item_tag(port, offset, time_key, to_pmt(frame.time));
+            add_item_tag(port, offset, clock_key, d_clock);
+        }
+    }
+    d_origin_due = d_stamp_due = false;
+
+    for (std::size_t port = 0; port < d_held.size(); ++port) {
+        auto& held = d_held[port];
+        for (; !held.empty() && held[0].offset + d_pmu->latency() < samples_taken; held.pop_front())
+            if (port < outputs.size())
+                add_item_tag(port, offset, held[0].key, held[0].value, held[0].srcid);
+    }
+}
+
+} // namespace gr::phasor

@@ -1,0 +1,77 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The limits of IEC/IEEE 60255-118-1, by class and frame rate."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from .settings import Settings
+
+UNITS = {"TVE": "%", "FE": "Hz", "RFE": "Hz/s"}
+"""Total vector error, frequency error and ROCOF error."""
+
+Bounds = dict[str, float]
+"""The largest error allowed, for those of ``UNITS`` that a test limits."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    range_hz: float
+    """How far from nominal the frequency and ramp tests go."""
+    steady: Bounds
+    harmonic_level: float
+    harmonic: Bounds
+    out_of_band: Bounds
+    modulation: Bounds
+    ramp: Bounds
+    response_s: Bounds
+    """How long a step may keep each error outside ``steady``."""
+    overshoot_percent: float
+    delay_s: float
+    latency_s: float
+    """Also the time left out of the ramp test at each of its ends."""
+
+
+def limits_for(settings: Settings) -> Limits:
+    rate, cycle_s = settings.frame_rate, 1 / settings.nominal_freq
+    if rate != settings.rated_frame_rate:
+        raise ValueError(
+            f"the standard has limits for 10 to {2 * settings.nominal_freq} frames a second at "
+            f"{settings.nominal_freq} Hz, not for {rate}"
+        )
+    fastest_hz = settings.bandwidth_hz
+    modulation_rfe = 0.18 * math.pi * fastest_hz**2
+    if settings.perf_class == "P":
+        steady = {"TVE": 1.0, "FE": 0.005, "RFE": 0.4}
+        return Limits(
+            range_hz=2.0,
+            steady=steady,
+            harmonic_level=0.01,
+            harmonic=steady,
+            out_of_band={},
+            modulation={"TVE": 3.0, "FE": 0.03 * fastest_hz, "RFE": _two_digits(modulation_rfe)},
+            ramp={"TVE": 1.0, "FE": 0.01, "RFE": 0.4},
+            response_s={"TVE": 2 * cycle_s, "FE": 4.5 * cycle_s, "RFE": 6 * cycle_s},
+            overshoot_percent=5.0,
+            delay_s=0.25 / rate,
+            latency_s=2 / rate,
+        )
+    period_s = max(cycle_s, 1 / rate)
+    return Limits(
+        range_hz=fastest_hz,
+        steady={"TVE": 1.0, "FE": 0.005, "RFE": 0.1},
+        harmonic_level=0.1,
+        harmonic={"TVE": 1.0, "FE": 0.025 if rate > 20 else 0.005},
+        out_of_band={"TVE": 1.3, "FE": 0.01},
+        modulation={"TVE": 3.0, "FE": 0.06 * fastest_hz, "RFE": _two_digits(modulation_rfe)},
+        ramp={"TVE": 1.0, "FE": 0.01, "RFE": 0.2},
+        response_s={"TVE": 7 * period_s, "FE": 14 * period_s, "RFE": 14 * period_s},
+        overshoot_percent=10.0,
+        delay_s=0.25 / rate,
+        latency_s=7 / rate,
+    )
+
+
+def _two_digits(value: float) -> float:
+    return float(f"{value:.2g}")

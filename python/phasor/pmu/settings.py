@@ -1,0 +1,76 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What defines a PMU, checked once for the block, the function and the commands."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+CLASSES = ("P", "M")
+MAX_FRAME_RATE = 120
+MIN_SAMP_RATE = 400
+MAX_SAMP_RATE = 2_000_000
+_SLOWEST_RATED = 10
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Rates are per second. ``method`` names an estimator to use in place of the class's filter."""
+
+    samp_rate: float
+    nominal_freq: int
+    perf_class: str
+    frame_rate: int
+    phases: int
+    method: str | None
+
+    @classmethod
+    def checked(
+        cls,
+        samp_rate: float,
+        nominal_freq: float,
+        perf_class: str = "P",
+        frame_rate: float | None = None,
+        channels: int = 3,
+        phases: int | None = None,
+        method: str | None = None,
+    ) -> Settings:
+        """Fills in the defaults, and raises ValueError for what no PMU can be."""
+        if nominal_freq not in (50, 60):
+            raise ValueError(
+                f"synchrophasors need a nominal frequency of 50 or 60 Hz, not {nominal_freq:g}"
+            )
+        if not MIN_SAMP_RATE <= samp_rate <= MAX_SAMP_RATE:
+            raise ValueError(
+                f"the PMU takes {MIN_SAMP_RATE} to {MAX_SAMP_RATE} S/s, not {samp_rate:.10g}"
+            )
+        if perf_class not in CLASSES:
+            raise ValueError(f"the performance class is P or M, not {perf_class!r}")
+        frame_rate = nominal_freq if frame_rate is None else frame_rate
+        if frame_rate not in range(1, MAX_FRAME_RATE + 1):
+            raise ValueError(
+                f"the frame rate must be a whole number from 1 to {MAX_FRAME_RATE} a second, "
+                f"not {frame_rate:g}"
+            )
+        phases = default_phases(channels) if phases is None else phases
+        if phases not in (1, 3):
+            raise ValueError(f"a PMU has 1 phase or 3, not {phases}")
+        if channels < phases:
+            raise ValueError(f"a {phases}-phase PMU needs a channel a phase, but has {channels}")
+        return cls(
+            float(samp_rate), int(nominal_freq), perf_class, int(frame_rate), int(phases), method
+        )
+
+    @property
+    def rated_frame_rate(self) -> int:
+        """The nearest frame rate that the standard has limits for: 10 to two a cycle."""
+        return min(max(self.frame_rate, _SLOWEST_RATED), 2 * self.nominal_freq)
+
+    @property
+    def bandwidth_hz(self) -> float:
+        """The fastest modulation that the class must follow."""
+        rate = self.rated_frame_rate
+        return min(rate / 10, 2.0) if self.perf_class == "P" else min(rate / 5, 5.0)
+
+
+def default_phases(channels: int) -> int:
+    return 3 if channels >= 3 else 1
