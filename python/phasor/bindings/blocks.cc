@@ -1,4 +1,100 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The two ways to run a kernel: in a flowgraph, and on arrays.
 #include "bindings.h"
 
-void bind_blocks(py::module_&) {}
+#include <gnuradio/phasor/kernel_block.h>
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+
+using namespace gr::phasor;
+using namespace py::literals;
+using kernel::any_kernel;
+using kernel::item;
+
+namespace
+{
+
+template <class T>
+using packed = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+py::array as_items(item type, py::handle values)
+{
+    if (type == item::real)
+        return values.cast<packed<float>>();
+    return values.cast<packed<kernel::complex>>();
+}
+
+py::tuple process(any_kernel& kernel, const py::args& arguments)
+{
+    if (arguments.size() != kernel.inputs.size())
+        throw py::value_error("the kernel needs an array for each of its inputs");
+    std::vector<py::array> arrays;
+    std::vector<const void*> in;
+    for (const item type : kernel.inputs) {
+        arrays.push_back(as_items(type, arguments[arrays.size()]));
+        if (arrays.back().ndim() != 1 || arrays.back().size() != arrays[0].size())
+            throw py::value_error("the kernel's inputs must be flat and of one length");
+        in.push_back(arrays.back().data());
+    }
+    const py::ssize_t count = arrays[0].size();
+    py::list results;
+    std::vector<void*> out;
+    for (const item type : kernel.outputs) {
+        py::array result = type == item::real ? py::array(packed<float>(count))
+                                              : py::array(packed<kernel::complex>(count));
+        out.push_back(result.mutable_data());
+        results.append(result);
+    }
+    {
+        const py::gil_scoped_release unlocked;
+        kernel.process(in.data(), out.data(), count);
+    }
+    return results;
+}
+
+void process_rows(const any_kernel& kernel, const packed<float>& rows, std::size_t port,
+                  py::array result)
+{
+    if (kernel.inputs != std::vector{item::real} || rows.ndim() != 2 ||
+        port >= kernel.outputs.size() || result.itemsize() != int(kernel.outputs[port]) ||
+        result.size() != rows.size() || !(result.flags() & py::array::c_style))
+        throw py::value_error("the arrays do not fit the kernel");
+    const std::size_t row_count = rows.shape(0), count = rows.shape(1);
+    const float* samples = rows.data();
+    auto* const first = static_cast<char*>(result.mutable_data());
+
+    const py::gil_scoped_release unlocked;
+    // Outputs that are not wanted but must exist go to one tile that is written over and over.
+    std::vector<kernel::scratch<kernel::complex>> spare(kernel.outputs.size());
+    std::vector<void*> out(spare.size());
+    for (std::size_t i = 0; i < spare.size() - kernel.optional_outputs; ++i)
+        out[i] = spare[i].data();
+    const bool alone = port == 0 && spare.size() - kernel.optional_outputs == 1;
+    const std::size_t step = alone ? count : kernel::tile;
+    for (std::size_t row = 0; row < row_count; ++row) {
+        any_kernel fresh = kernel;
+        for (std::size_t at = row * count, end = at + count; at < end; at += step) {
+            const void* in = samples + at;
+            out[port] = first + at * int(kernel.outputs[port]);
+            fresh.process(&in, out.data(), std::min(step, end - at));
+        }
+    }
+}
+
+} // namespace
+
+void bind_blocks(py::module_& module)
+{
+    py::class_<any_kernel>(module, "Kernel")
+        .def("clone", [](const any_kernel& kernel) { return kernel; })
+        .def("process", &process,
+             "Continues on an array for each input; gives one for each output.")
+        .def("process_rows", &process_rows, "rows"_a, "port"_a, "result"_a,
+             "Runs a fresh copy over each row, and writes one of its outputs to `result`.");
+
+    py::class_<kernel_block, gr::sync_block, gr::block, gr::basic_block,
+               std::shared_ptr<kernel_block>>(module, "kernel_block")
+        .def(py::init(&gnuradio::make_block_sptr<kernel_block, const std::string&,
+                                                 const any_kernel&, const int&>),
+             "name"_a, "kernel"_a, "channels"_a);
+}

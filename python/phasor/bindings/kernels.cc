@@ -1,4 +1,91 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// A function for each kernel, which makes it from its designed coefficients.
 #include "bindings.h"
 
-void bind_kernels(py::module_&) {}
+#include <gnuradio/phasor/kernel/gdsc.h>
+#include <gnuradio/phasor/kernel/kalman.h>
+#include <gnuradio/phasor/kernel/least_squares.h>
+#include <gnuradio/phasor/kernel/mimic.h>
+#include <gnuradio/phasor/kernel/orthogonal.h>
+#include <gnuradio/phasor/kernel/transforms.h>
+#include <pybind11/complex.h>
+#include <pybind11/stl.h>
+
+using namespace gr::phasor::kernel;
+using std::size_t;
+using values = std::vector<double>;
+
+namespace
+{
+
+template <class Kernel, class... Arguments>
+any_kernel make(Arguments... arguments)
+{
+    return make_any(Kernel{std::move(arguments)...});
+}
+
+/// A class for a filter whose gain Python needs to know.
+template <class Filter>
+py::class_<Filter> bind_filter(py::module_& module, const char* name)
+{
+    return py::class_<Filter>(module, name)
+        .def("response", &Filter::response)
+        .def("kernel", [](const Filter& filter) { return make_any(filter); });
+}
+
+any_kernel make_kalman(const state_space::matrix& closed_loop, const values& gain,
+                       const values& periods, size_t settling, bool with_dc)
+{
+    const size_t harmonics = periods.size();
+    any_kernel any{{item::real}, std::vector(harmonics, item::complex), harmonics - 1, {}};
+    if (with_dc) {
+        any.outputs.push_back(item::real);
+        ++any.optional_outputs;
+    }
+    any.process = [filter = kalman(closed_loop, gain, periods, settling),
+                   ports = std::vector<complex*>(harmonics),
+                   with_dc](const void* const* in, void* const* out, size_t count) mutable {
+        for (complex*& port : ports)
+            port = static_cast<complex*>(*out++);
+        filter.process(static_cast<const float*>(*in), ports.data(),
+                       with_dc ? static_cast<float*>(*out) : nullptr, count);
+    };
+    return any;
+}
+
+} // namespace
+
+void bind_kernels(py::module_& module)
+{
+    bind_filter<mimic>(module, "Mimic").def(py::init<double, double>());
+    bind_filter<dc_removal>(module, "DcRemoval")
+        .def(py::init<double>())
+        .def("settling", &dc_removal::settling);
+
+    py::class_<least_squares::term>(module, "Term").def(py::init<double, complex, complex>());
+    py::class_<smart_dft>(module, "SmartDft")
+        .def(py::init([](size_t cycle, size_t spacing, float lowest, float highest,
+                         const std::array<smart_dft::polynomial, 5>& p,
+                         std::optional<dc_removal> prefilter) {
+            return smart_dft(cycle, {spacing, lowest, highest, p[0], p[1], p[2], p[3], p[4]},
+                             prefilter);
+        }))
+        .def("kernel", [](const smart_dft& filter) { return make_any(filter, 1); });
+
+    module.def("sliding_dft", &make<sliding_dft, double, size_t>);
+    module.def("least_squares", &make<least_squares, size_t, std::vector<least_squares::term>>);
+    module.def("modified_sine", &make<modified_sine, size_t>);
+    module.def("cosine", &make<cosine, size_t>);
+    module.def("walsh", &make<walsh, size_t>);
+    module.def("mimic_dft", &make<mimic_dft, size_t, double>);
+    module.def("adaptive_mimic", &make<adaptive_mimic, size_t, bool>);
+    module.def("partial_sum_dft", &make<partial_sum_dft, size_t>);
+    module.def("kalman", &make_kalman);
+    module.def("gdsc_stage", &make<gdsc_stage, double, int, int>);
+    module.def("gdsc_cascade", &make<gdsc_cascade, size_t, int>);
+    module.def("tracking_gdsc", &make<tracking_gdsc, size_t, int, smart_dft>);
+    module.def("sequence_estimator", &make<sequence_estimator, any_kernel>);
+    module.def("clarke", [] { return make_any(clarke{}, 1); });
+    module.def("park", &make<park, double>);
+    module.def("symmetrical_components", &make<symmetrical_components, bool>);
+}

@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/phasor/kernel/tile.h>
+
+#include <cmath>
+#include <cstring>
+#include <limits>
+
+#if defined(__x86_64__)
+#include <xmmintrin.h>
+#endif
+
+/// Marks a loop that is compiled for several processors, of which the loader picks one.
+#if defined(__x86_64__) && defined(__GLIBC__)
+#define PHASOR_VECTORISED __attribute__((target_clones("default", "avx2", "avx512f")))
+#else
+#define PHASOR_VECTORISED
+#endif
+
+/// What such a loop calls has to be compiled into each of its versions.
+#define PHASOR_INLINE __attribute__((always_inline)) inline
+
+namespace gr::phasor::kernel
+{
+
+inline constexpr double two_pi = 6.283185307179586;
+inline constexpr double root_two = 1.4142135623730951;
+inline constexpr float not_a_number = std::numeric_limits<float>::quiet_NaN();
+
+/// Eight floats that add and multiply as one.
+using lanes = float __attribute__((vector_size(32)));
+inline constexpr std::size_t lane_count = 8;
+
+PHASOR_INLINE lanes load(const float* from)
+{
+    lanes value;
+    std::memcpy(&value, from, sizeof value);
+    return value;
+}
+
+PHASOR_INLINE void store(float* to, lanes value) { std::memcpy(to, &value, sizeof value); }
+
+inline float* floats(complex* items) { return reinterpret_cast<float*>(items); }
+inline const float* floats(const complex* items) { return reinterpret_cast<const float*>(items); }
+
+/// Complex arithmetic for loops. std::complex checks each product for infinities, and its
+/// loads and stores keep compilers from vectorising.
+struct pair {
+    float re, im;
+};
+
+PHASOR_INLINE pair parts(complex z) { return {z.real(), z.imag()}; }
+PHASOR_INLINE pair get(const complex* z, std::size_t k)
+{
+    return {floats(z)[2 * k], floats(z)[2 * k + 1]};
+}
+PHASOR_INLINE void put(complex* z, std::size_t k, pair value)
+{
+    floats(z)[2 * k] = value.re;
+    floats(z)[2 * k + 1] = value.im;
+}
+PHASOR_INLINE pair operator+(pair a, pair b) { return {a.re + b.re, a.im + b.im}; }
+PHASOR_INLINE pair operator-(pair a, pair b) { return {a.re - b.re, a.im - b.im}; }
+PHASOR_INLINE pair operator*(float a, pair b) { return {a * b.re, a * b.im}; }
+PHASOR_INLINE pair operator*(pair a, pair b)
+{
+    return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+PHASOR_INLINE pair conj(pair a) { return {a.re, -a.im}; }
+/// Re(a·conj(b)).
+PHASOR_INLINE float dot(pair a, pair b) { return a.re * b.re + a.im * b.im; }
+
+/// `value` brought into [low, high]. NaN gives `low`.
+PHASOR_INLINE float limited(float value, float low, float high)
+{
+    const float raised = value > low ? value : low;
+    return raised < high ? raised : high;
+}
+
+/// Turns denormals into zero while it lives. A recursive filter decays into them on silence,
+/// and x86 processors handle them a hundred times slower.
+class no_denormals
+{
+#if defined(__x86_64__)
+public:
+    no_denormals() { _mm_setcsr(before_ | 0x8040); }
+    ~no_denormals() { _mm_setcsr(before_); }
+
+private:
+    unsigned before_ = _mm_getcsr();
+#endif
+};
+
+} // namespace gr::phasor::kernel

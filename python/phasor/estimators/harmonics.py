@@ -1,0 +1,48 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The fundamental by any method, together with chosen harmonics."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _native
+from .arrays import run_rows
+from .design import Sampling
+from .kalman_gains import kalman_bank
+from .methods import lookup
+
+
+def harmonic_kernels(
+    samp_rate: float, nominal_freq: float, harmonics: Sequence[int], method: str, **options: Any
+) -> list[tuple[_native.Kernel, int]]:
+    """For each harmonic, an unused kernel and the output of it that carries the phasor.
+
+    ``kalman`` is one kernel for all. Any other method gives the fundamental, and a full-cycle
+    DFT gives each harmonic.
+    """
+    fundamental = lookup(method).design(samp_rate, nominal_freq, **options).kernel
+    if method == "kalman":
+        settings = lookup(method).options | options | {"harmonics": harmonics}
+        bank = kalman_bank(Sampling(method, samp_rate, nominal_freq), **settings, with_ports=True)
+        return [(bank.kernel, port) for port in range(len(harmonics))]
+    dft = lookup("recursive_dft")
+    kernels = (
+        fundamental if h == 1 else dft.design(samp_rate, nominal_freq, harmonic=h).kernel
+        for h in harmonics
+    )
+    return [(kernel.clone(), 0) for kernel in kernels]
+
+
+def estimate_harmonics(
+    x: ArrayLike,
+    samp_rate: float,
+    nominal_freq: float,
+    harmonics: Sequence[int],
+    method: str,
+    **options: Any,
+) -> NDArray[np.complex64]:
+    """RMS phasors ``[harmonic, ..., time]`` of ``x[..., time]``."""
+    kernels = harmonic_kernels(samp_rate, nominal_freq, harmonics, method, **options)
+    return np.stack([run_rows(kernel, x, port, np.complex64) for kernel, port in kernels])

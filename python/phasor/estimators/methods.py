@@ -1,0 +1,85 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The table of methods, which feeds the blocks, the arrays, the commands and the tests."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from . import cascade, fourier, kalman_gains, offset, smart
+from .design import Design, Sampling
+
+
+@dataclass(frozen=True)
+class Method:
+    """A design function, whose name is the method's and whose arguments are its options."""
+
+    designer: Callable[..., Design]
+    summary: str
+    cycle_multiple: int = 1
+    """Any rate with a multiple of this many samples per cycle, and at least 8, suits it."""
+    has_frequency: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.designer.__name__
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Each option with its default."""
+        _, *parameters = inspect.signature(self.designer).parameters.values()
+        return {parameter.name: parameter.default for parameter in parameters}
+
+    def design(self, samp_rate: float, nominal_freq: float, /, **options: Any) -> Design:
+        """Designs are shared, so clone the kernel before it processes anything."""
+        sampling = Sampling(self.name, samp_rate, nominal_freq)
+        for option in options:
+            if option not in self.options:
+                known = (
+                    f"Choose from: {', '.join(self.options)}" if self.options else "It has none."
+                )
+                raise ValueError(f"{self.name} has no option {option!r}. {known}")
+        return _design(self, sampling, **{key: _frozen(value) for key, value in options.items()})
+
+    def settling_samples(self, samp_rate: float, nominal_freq: float, /, **options: Any) -> int:
+        return self.design(samp_rate, nominal_freq, **options).settling_samples
+
+
+_TABLE = (
+    Method(fourier.dft, "least-squares Fourier over any window, at any sampling rate"),
+    Method(fourier.half_cycle_dft, "the DFT over half a cycle: fast, but passes DC"),
+    Method(fourier.recursive_dft, "the full-cycle sliding DFT"),
+    Method(fourier.walsh, "square waves in place of sine and cosine", cycle_multiple=4),
+    Method(fourier.cosine, "the cosine filter of many relays"),
+    Method(fourier.modified_sine, "two outputs of the sine filter"),
+    Method(offset.mimic_dft, "the DFT behind a mimic filter of fixed time constant"),
+    Method(offset.adaptive_mimic, "modified sine behind a mimic that tracks the time constant"),
+    Method(offset.partial_sum_dft, "the DFT less the offset that two partial sums show"),
+    Method(fourier.les, "least error squares, with the offset as a ramp"),
+    Method(cascade.gdsc, "a cascade of delayed-signal cancellations"),
+    Method(smart.smart_dft, "the DFT, corrected for measured frequency", has_frequency=True),
+    Method(smart.dc_removal_sdft, "the smart DFT behind a DC-removal filter", has_frequency=True),
+    Method(kalman_gains.kalman, "a Kalman filter with DC and the 2nd and 5th harmonics"),
+)
+_BY_NAME = {method.name: method for method in _TABLE}
+
+METHODS = tuple(_BY_NAME)
+"""The names that ``estimator`` and ``estimate`` take."""
+
+
+def lookup(name: str) -> Method:
+    if name not in METHODS:
+        raise ValueError(f"no method {name!r}. Choose from: {', '.join(METHODS)}")
+    return _BY_NAME[name]
+
+
+@lru_cache(maxsize=64)
+def _design(method: Method, sampling: Sampling, /, **options: Any) -> Design:
+    return method.designer(sampling, **options)
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return tuple(map(_frozen, value))
+    return value
