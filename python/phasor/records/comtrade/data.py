@@ -1,0 +1,162 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The DAT file: a row for each sample, in text or in one of three binary forms."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..encodings import to_narrow
+from ..number_rows import PADDING, Block, RowParser, blocks
+from ..remarks import Remarks, counted
+from .config import Config
+
+VALUE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
+NO_STAMP = 0xFFFFFFFF
+_VALUES_AT_ONCE = 1 << 16
+"""Few enough to stay in the processor's cache while they are turned and scaled."""
+_TEXT = re.compile(rb"[\t\r\n\x1a -~\xa0-\xff]*")
+_EMPTY_FIELD = re.compile(rb",(?= *[,\n])")
+
+
+@dataclass(frozen=True)
+class Rows:
+    stamps: NDArray[np.float64]
+    """In the file's counts, NaN where there is none."""
+    samples: NDArray[np.float32]
+    digital: NDArray[np.bool_]
+
+
+def row_type(data_format: str, analog_count: int, digital_count: int) -> np.dtype[Any]:
+    return np.dtype(
+        [
+            ("number", "<u4"),
+            ("stamp", "<u4"),
+            ("analog", VALUE_TYPES[data_format], (analog_count,)),
+            ("digital", "u1", (2 * -(-digital_count // 16),)),
+        ]
+    )
+
+
+def parse_data(data: bytes, config: Config, first_line: int, remarks: Remarks) -> Rows:
+    # Values beyond float32 become infinite, and then missing.
+    with np.errstate(over="ignore", invalid="ignore"):
+        if config.format == "ASCII":
+            return _from_text(data, config, first_line, remarks)
+        return _from_binary(data, config, remarks)
+
+
+class _Scale:
+    """Turns stored numbers ``[row, channel]`` into values ``[channel, row]``."""
+
+    def __init__(self, config: Config) -> None:
+        self._gain = np.array([analog.gain for analog in config.analogs]).reshape(-1, 1)
+        self._offset = np.array([analog.offset for analog in config.analogs]).reshape(-1, 1)
+        highest = np.array([analog.highest for analog in config.analogs]).reshape(-1, 1)
+        marks: dict[str, list[Any]] = {
+            # A channel whose declared range goes beyond a mark uses it as a value.
+            "ASCII": [np.where(highest > mark, np.nan, mark) for mark in (99999, 999999)],
+            "BINARY": [-(2**15)],
+            "BINARY32": [-(2**31)],
+            "FLOAT32": [np.finfo(np.float32).min, np.finfo(np.float32).max],
+        }
+        self._marks = marks[config.format]
+
+    def __call__(self, stored: NDArray[Any], out: NDArray[np.float32]) -> None:
+        stored = np.ascontiguousarray(stored.T)
+        values = stored.astype(np.float64)
+        values *= self._gain
+        values += self._offset
+        out[...] = values
+        missing = np.isinf(out)
+        for mark in self._marks:
+            missing |= stored == mark
+        if missing.any():
+            out[missing] = np.nan
+
+
+def _from_binary(data: bytes, config: Config, remarks: Remarks) -> Rows:
+    kind = row_type(config.format, len(config.analogs), len(config.digital_names))
+    count, spare = divmod(len(data), kind.itemsize)
+    rows = np.frombuffer(data, kind, count)
+    _check_binary(data, rows["number"], config, kind.itemsize, remarks)
+    if data[len(data) - spare :].strip(PADDING):
+        remarks.odd(f"the data end with {counted(spare, 'byte')} of an incomplete sample")
+    samples = np.empty((len(config.analogs), count), np.float32)
+    digital = np.empty((len(config.digital_names), count), bool)
+    scale = _Scale(config)
+    at_once = max(64, _VALUES_AT_ONCE // max(1, len(samples)))
+    for start in range(0, count, at_once):
+        part = slice(start, start + at_once)
+        scale(rows["analog"][part], samples[:, part])
+        if len(digital):
+            packed = np.ascontiguousarray(rows["digital"][part].T)
+            for bit in range(8):
+                wanted = digital[bit::8, part]
+                np.not_equal(packed[: len(wanted)] & (1 << bit), 0, out=wanted)
+    for row, analog in enumerate(config.analogs):
+        if config.format == "BINARY" and analog.lowest >= 0 and 2**15 <= analog.highest < 2**16:
+            remarks.odd("the declared range shows that the 16-bit values have no sign")
+            samples[row] = rows["analog"][:, row].astype("<u2") * analog.gain + analog.offset
+    stamps = rows["stamp"].astype(np.float64)
+    stamps[stamps == NO_STAMP] = np.nan
+    return Rows(stamps, samples, digital)
+
+
+def _check_binary(
+    data: bytes, numbers: NDArray[np.uint32], config: Config, row_bytes: int, remarks: Remarks
+) -> None:
+    """Any bytes can be read as binary rows, so only their numbering shows that they are."""
+    head = data[:200]
+    if _TEXT.fullmatch(head) and b"," in head:
+        raise remarks.error(f"the data are text, but the CFG says {config.format}")
+    steps = np.diff(numbers[:50].astype(np.int64))
+    if len(numbers) == config.rates[-1][0] and not data[len(numbers) * row_bytes :].strip(PADDING):
+        return
+    if np.count_nonzero(steps == 1) < len(steps) / 2 and steps.any():
+        raise remarks.error(
+            f"the data are not the {config.format} rows of {row_bytes} bytes that the CFG "
+            "describes: their sample numbers do not count up"
+        )
+
+
+def _from_text(data: bytes, config: Config, first_line: int, remarks: Remarks) -> Rows:
+    data, _ = to_narrow(data, None, remarks)
+    if b"\0" in data[:200].rstrip(PADDING):
+        raise remarks.error("the data are binary, but the CFG says ASCII")
+    analog_count, digital_count = len(config.analogs), len(config.digital_names)
+    width = 2 + analog_count + digital_count
+    parser = RowParser(width, range(width), ",", remarks, "a row of this CFG")
+    scale = _Scale(config)
+    stamps, samples = [np.empty(0)], [np.empty((analog_count, 0), np.float32)]
+    digital = [np.empty((digital_count, 0), bool)]
+    for block in blocks(data, first_line, remarks):
+        rows = _block_rows(block, parser)
+        stamps.append(rows[:, 1].astype(np.float64))
+        samples.append(np.empty((analog_count, len(rows)), np.float32))
+        scale(rows[:, 2 : 2 + analog_count], samples[-1])
+        digital.append((rows[:, 2 + analog_count :] > 0).T)
+    return Rows(np.concatenate(stamps), np.hstack(samples), np.hstack(digital))
+
+
+def _block_rows(block: Block, parser: RowParser) -> NDArray[Any]:
+    text = block.text.rstrip(PADDING) if block.last else block.text
+    rows = parser.in_bulk(Block(text, block.first_line, block.last))
+    if rows is None:
+        filled = _EMPTY_FIELD.sub(b",nan", text + b"\n").replace(b",nan\n", b",\n")
+        rows = parser.in_bulk(Block(filled, block.first_line, block.last))
+    if rows is None or np.isnan(rows[:, 0]).any():
+        rows = np.array(list(_one_by_one(Block(text, block.first_line, block.last), parser)))
+    return rows.reshape(-1, parser.width)
+
+
+def _one_by_one(block: Block, parser: RowParser) -> Iterator[list[float]]:
+    lines = list(parser.fields(block))
+    for line, fields in lines:
+        if block.last and line == lines[-1][0] and len(fields) < parser.width:
+            parser.remarks.odd(f"the last line, {line}, is cut off and left out")
+        else:
+            yield parser.row(fields, line)

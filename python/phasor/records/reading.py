@@ -1,0 +1,99 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Opens a file of any format that we read."""
+
+import logging
+import stat
+from dataclasses import fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from . import sampled
+from .atomic import FilePath
+from .comtrade.parts import sibling
+from .comtrade.reader import read_comtrade
+from .encodings import check_encoding
+from .record import Record, Recording
+from .remarks import Remarks, counted
+
+_COMTRADE = (".cfg", ".cff", ".zip")
+_BESIDE_A_CFG = (".dat", ".hdr", ".inf")
+_SOUND = (".wav", ".wave", ".flac", ".w64", ".rf64")
+_SOUND_MARKS = (b"RIFF", b"RF64", b"fLaC")
+_TEXT = (".csv", ".tsv", ".txt")
+
+_log = logging.getLogger(__name__)
+
+
+def read(path: FilePath, *, samp_rate: float | None = None, encoding: str | None = None) -> Record:
+    """Reads a COMTRADE, CSV, text, WAV, FLAC, ``.npy`` or raw float32 file into memory.
+
+    ``samp_rate``, in S/s, is for a file that does not say. ``encoding`` overrides the detected
+    one. A file that cannot be read raises RecordError.
+    """
+    recording = open_recording(path, samp_rate=samp_rate, encoding=encoding)
+    if isinstance(recording, Record):
+        return recording
+    (stretch,) = recording.stretches
+    return Record(
+        samples=recording.piece(range(len(recording.channels)), 0, stretch.stop),
+        time=np.arange(stretch.stop) / stretch.samp_rate,
+        **{field.name: getattr(recording, field.name) for field in fields(Recording)},
+    )
+
+
+def open_recording(
+    path: FilePath, *, samp_rate: float | None = None, encoding: str | None = None
+) -> Recording:
+    """As ``read``, but the samples of sound, ``.npy`` and raw files stay on disk until wanted."""
+    if encoding:
+        check_encoding(encoding)
+    remarks = Remarks(str(path))
+    try:
+        recording = _open(Path(path), samp_rate, encoding, remarks)
+    except OSError as error:
+        raise remarks.about(str(error.filename or path)).error(
+            error.strerror or str(error)
+        ) from None
+    own_rate = recording.stretches[0].samp_rate
+    if samp_rate and abs(own_rate / samp_rate - 1) > 1e-3:
+        remarks.warn(f"the file says {own_rate:g} S/s, so --samp-rate {samp_rate:g} is not used")
+    if isinstance(recording, Record) and np.isnan(recording.samples.min(initial=0)):
+        missing = np.count_nonzero(np.isnan(recording.samples))
+        remarks.odd(f"{counted(missing, 'value')} missing")
+    for warning in remarks.warnings:
+        _log.warning("%s", warning)
+    return replace(recording, source=str(path), oddities=tuple(remarks.oddities))
+
+
+def files_of(path: FilePath) -> list[Path]:
+    """Every file that the record consists of, ``path`` first."""
+    path = Path(path)
+    if path.suffix.lower() != ".cfg" and not _has_cfg(path):
+        return [path]
+    others = (sibling(path, suffix) for suffix in (".cfg", *_BESIDE_A_CFG))
+    return list(dict.fromkeys([path, *filter(None, others)]))
+
+
+def _has_cfg(path: Path) -> bool:
+    return path.suffix.lower() in _BESIDE_A_CFG and sibling(path, ".cfg") is not None
+
+
+def _open(path: Path, samp_rate: float | None, encoding: str | None, remarks: Remarks) -> Recording:
+    mode = path.stat().st_mode
+    if not stat.S_ISREG(mode):
+        raise remarks.error(
+            f"this is {'a folder' if stat.S_ISDIR(mode) else 'a stream'}, not a file"
+        )
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if not head:
+        raise remarks.error("the file is empty")
+    suffix = path.suffix.lower()
+    if suffix in _COMTRADE or _has_cfg(path):
+        return read_comtrade(path, samp_rate, encoding, remarks)
+    if suffix in _SOUND or head.startswith(_SOUND_MARKS):
+        return sampled.open_sound(path, remarks)
+    if suffix == ".npy":
+        return sampled.open_npy(path, samp_rate, remarks)
+    return sampled.open_raw(path, samp_rate, remarks)

@@ -1,0 +1,195 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Time axes: from a table of rates or from timestamps to evenly sampled stretches."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .limits import SAMP_RATES
+from .record import Stretch
+from .remarks import Remarks, counted
+
+Floats = NDArray[np.float64]
+
+_TRACKING = 0.4
+"""A relay that follows the system's frequency moves its rate by less than this share."""
+_SHORT = 8
+"""Samples. Several stretches shorter than this are a solver's steps, not a recorder's."""
+
+
+@dataclass(frozen=True)
+class Timeline:
+    time: Floats
+    """Seconds from the first sample, always increasing."""
+    stretches: tuple[Stretch, ...]
+    uneven: bool = False
+    """The steps vary too much for the stretches to describe them."""
+
+
+def at_one_rate(count: int, samp_rate: float, remarks: Remarks) -> Timeline:
+    return from_rates([(count, samp_rate)], {}, remarks)
+
+
+def check_rate(samp_rate: float, remarks: Remarks) -> None:
+    if not SAMP_RATES[0] <= samp_rate <= SAMP_RATES[1]:
+        limits = f"{SAMP_RATES[0]:g} to {SAMP_RATES[1]:g}"
+        raise remarks.error(f"a sampling rate of {samp_rate:g} S/s is outside the limits, {limits}")
+
+
+def from_rates(
+    table: Sequence[tuple[int, float]], jumps: dict[int, float], remarks: Remarks
+) -> Timeline:
+    """``table`` has the end and the rate of each segment; ``jumps`` the seconds from the sample
+    before, for each sample that does not follow in step."""
+    ends = np.array([end for end, _ in table])
+    pieces: list[Stretch] = []
+    for start, stop in pairwise(sorted({0, *ends.tolist(), *jumps})):
+        rate = table[int(np.searchsorted(ends, stop))][1]
+        check_rate(rate, remarks)
+        pieces.append(Stretch(start, stop, rate, _next_time(pieces, jumps.get(start))))
+    return _finished(_sample_times(pieces), pieces, jumps, remarks)
+
+
+def from_stamps(stamps: Floats, remarks: Remarks) -> Timeline | None:
+    """``stamps`` are finite, in seconds. None if they do not advance."""
+    steps = np.diff(stamps)
+    if np.count_nonzero(steps > 0) <= 2 * np.count_nonzero(steps < 0):
+        return None
+    jitter = _jitter(steps)
+    usual_rate = 1 / float(np.median(steps[steps > 0]))
+    pieces: list[Stretch] = []
+    jumps: dict[int, float] = {}
+    uneven, short = False, 0
+    for start, stop in pairwise([*_stretch_starts(stamps, steps, jitter), len(stamps)]):
+        own = stamps[start:stop] - stamps[start]
+        if pieces and abs(steps[start - 1] * pieces[-1].samp_rate - 1) > 0.25:
+            jumps[start] = float(steps[start - 1])
+        rate, scatter = _fitted_rate(own) if own[-1] > 0 else (usual_rate, 0.0)
+        check_rate(rate, remarks)
+        piece = Stretch(start, stop, rate, _next_time(pieces, jumps.get(start)))
+        short += stop - start < _SHORT
+        tolerance = 1.5 * jitter + 0.002 / rate
+        if scatter <= 2 * tolerance:
+            pieces.append(piece)
+        elif np.ptp(np.diff(own)) * rate <= _TRACKING:
+            pieces += _chords(own, piece, tolerance)
+        else:
+            uneven = True
+            pieces.append(replace(piece, samp_rate=(len(own) - 1) / float(own[-1])))
+    time = _sample_times(pieces)
+    if uneven or short > 2:
+        exact = stamps - stamps[0]
+        time = exact if (np.diff(exact) > 0).all() else time
+        return replace(_finished(time, pieces, {}, remarks), uneven=True)
+    return _finished(time, pieces, jumps, remarks)
+
+
+def _chords(own: Floats, whole: Stretch, tolerance: float) -> list[Stretch]:
+    """Halves a stretch whose rate drifts, until each part is even within ``tolerance`` seconds."""
+    parts, left = [], [(0, len(own) - 1)]
+    while left:
+        first, last = left.pop()
+        chord = np.linspace(own[first], own[last], last - first + 1)
+        if last - first > _SHORT and np.abs(own[first : last + 1] - chord).max() > tolerance:
+            left += [((first + last) // 2, last), (first, (first + last) // 2)]
+        else:
+            rate = (last - first) / float(own[last] - own[first])
+            time_s = whole.time_s + float(own[first])
+            parts.append(Stretch(whole.start + first, whole.start + last, rate, time_s))
+    return [*parts[:-1], replace(parts[-1], stop=whole.stop)]
+
+
+def _jitter(steps: Floats) -> float:
+    """By how much steps differ from their neighbours as a matter of course: mostly by rounding."""
+    if len(steps) < 2:
+        return 0.0
+    if np.count_nonzero(steps == 0) > max(2, len(steps) / 100):
+        return float(np.quantile(steps[steps > 0], 0.9, method="lower"))
+    changes = np.sort(np.abs(np.diff(steps)))
+    # A gap makes two large changes, and a few gaps must not pass for jitter.
+    return float(changes[max(0, len(changes) - 1 - max(4, len(changes) // 50))])
+
+
+def _stretch_starts(stamps: Floats, steps: Floats, jitter: float) -> list[int]:
+    smaller = np.minimum(np.abs(steps[1:]), np.abs(steps[:-1]))
+    changes = np.flatnonzero(np.abs(np.diff(steps)) > np.maximum(0.1 * smaller, 2.5 * jitter)) + 1
+    if not len(changes) or _is_rounded_line(stamps, len(changes)):
+        return [0]
+    starts = {0}
+    for first, stop in pairwise([0, *changes.tolist(), len(steps)]):
+        # A lone odd step is a gap, and the sample before it ends the stretch before.
+        starts.add(stop if stop - first == 1 or steps[first:stop].sum() <= 0 else first)
+    return sorted(starts)
+
+
+def _is_rounded_line(stamps: Floats, changes: int) -> bool:
+    """True of even steps that rounding disturbs only now and then."""
+    count = len(stamps)
+    error = stamps - np.linspace(stamps[0], stamps[-1], count)
+    # One lost sample also stays within a step of a line, so it takes several to be rounding.
+    steps_allowed = 1.05 if changes > 8 else 0.45
+    return bool(np.ptp(error) <= steps_allowed * (stamps[-1] - stamps[0]) / (count - 1))
+
+
+def _fitted_rate(own: Floats) -> tuple[float, float]:
+    """The simplest rate that fits, and the seconds over which the stamps scatter around it."""
+    index = np.arange(len(own), dtype=float)
+    ticks = np.flatnonzero(np.diff(own)) + 1
+    coarse = 2 <= len(ticks) < len(own) / 2
+    x, y = (index[ticks], own[ticks]) if coarse else (index, own)
+    x = x - x.mean()
+    step = float(x @ y / (x @ x))
+    if not step > 0:
+        step = float(own[-1]) / (len(own) - 1)
+    scatter = float(np.ptp(y - step * x))
+    doubt = min(scatter / float(own[-1]), 0.005) + 1e-12
+    for digits in range(12):
+        for rate in (float(f"{1 / step:.{digits}e}"), 1 / float(f"{step:.{digits}e}")):
+            if abs(rate * step - 1) <= doubt:
+                return rate, scatter
+    return 1 / step, scatter
+
+
+def _next_time(pieces: Sequence[Stretch], jump_s: float | None) -> float:
+    if not pieces:
+        return 0.0
+    last = pieces[-1]
+    end = last.time_s + (last.stop - last.start) / last.samp_rate
+    if jump_s is None:
+        return end
+    # Time must go on where the clock went back, and one empty step keeps the stretches apart.
+    return end + (jump_s - 1 / last.samp_rate if jump_s > 0 else 1 / last.samp_rate)
+
+
+def _sample_times(pieces: Sequence[Stretch]) -> Floats:
+    time = np.arange(pieces[-1].stop, dtype=np.float64)
+    for piece in pieces:
+        part = time[piece.start : piece.stop]
+        part -= piece.start
+        part /= piece.samp_rate
+        part += piece.time_s
+    return time
+
+
+def _finished(
+    time: Floats, stretches: Sequence[Stretch], jumps: dict[int, float], remarks: Remarks
+) -> Timeline:
+    if not (time[1:] > time[:-1]).all() or not np.isfinite(time[-1]):
+        raise remarks.error("the sampling rates and times are too far apart to make one time axis")
+    gaps = [
+        after.start
+        for before, after in pairwise(stretches)
+        if jumps.get(after.start, 0) * min(before.samp_rate, after.samp_rate) > 1.25
+    ]
+    if gaps:
+        first = f"{jumps[gaps[0]]:.6g} s before sample {gaps[0] + 1}"
+        remarks.odd(f"the timestamps show {counted(len(gaps), 'gap')}, the first of {first}")
+    if back := [sample for sample, jump_s in jumps.items() if jump_s <= 0]:
+        remarks.warn(
+            f"the timestamps go back {counted(len(back), 'time')}, first at sample "
+            f"{min(back) + 1}. Later samples are placed after the earlier ones"
+        )
+    return Timeline(time, tuple(stretches))
