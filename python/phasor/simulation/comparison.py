@@ -1,0 +1,77 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a comparison of estimators yields: one table and some charts."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+Progress = Callable[[float], None]
+"""Takes the share of the work that is done, 0 to 1."""
+Row = dict[str, str | float]
+
+
+@dataclass(frozen=True)
+class Column:
+    """``key`` names the value in a row and in JSON. Without ``decimals`` it is text."""
+
+    key: str
+    heading: str
+    decimals: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """A curve for each method over one x axis. ``guides`` are other curves, such as the truth."""
+
+    key: str
+    title: str
+    x_label: str
+    y_label: str
+    x: NDArray
+    curves: Mapping[str, NDArray]
+    guides: Mapping[str, NDArray] = field(default_factory=dict)
+    y_limits: tuple[float, float] | None = None
+    log_y: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """In a row, a settling time that is never reached is infinite, and NaN is a missing value."""
+
+    title: str
+    conditions: Mapping[str, Any]
+    columns: Sequence[Column]
+    rows: Sequence[Row]
+    charts: Sequence[Chart]
+    notes: Sequence[str] = ()
+
+    def as_dict(self) -> dict[str, Any]:
+        """Everything, in the shape that ``gr_phasor compare --json`` prints."""
+        charts = {
+            chart.key: {
+                "x_label": chart.x_label,
+                "y_label": chart.y_label,
+                "x": chart.x,
+                "y": {**chart.curves, **chart.guides},
+            }
+            for chart in self.charts
+        }
+        return {
+            "title": self.title,
+            "conditions": dict(self.conditions),
+            "notes": list(self.notes),
+            "rows": list(self.rows),
+            "charts": charts,
+        }
+
+
+METHOD = Column("method", "method")
+CASE = Column("case", "case")
+OVERSHOOT = Column("overshoot_percent", "overshoot\n%", 2)
+SETTLING = (
+    Column("cycles_to_5_percent", "cycles to\n5 % TVE", 2),
+    Column("cycles_to_1_percent", "cycles to\n1 % TVE", 2),
+)
+NOISE_GAIN = Column("noise_gain", "noise\ngain", 3)
