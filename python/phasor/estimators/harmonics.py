@@ -24,7 +24,7 @@ def harmonic_kernels(
     """
     fundamental = lookup(method).design(samp_rate, nominal_freq, **options).kernel
     if method == "kalman":
-        settings = lookup(method).options | options | {"harmonics": harmonics}
+        settings: dict[str, Any] = lookup(method).options | options | {"harmonics": harmonics}
         bank = kalman_bank(Sampling(method, samp_rate, nominal_freq), **settings, with_ports=True)
         return [(bank.kernel, port) for port in range(len(harmonics))]
     dft = lookup("recursive_dft")
