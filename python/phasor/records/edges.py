@@ -1,14 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Continues a power-system waveform past its end, so that a filter can work up to the edge."""
-
-import math
+"""Continues a waveform past its end, so that a filter can work up to the edge."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 FITTED_CYCLES = 2
-_MAX_HARMONIC = 13
-_MAX_POINTS = 2048
+_LAGS_PER_CYCLE = 32
+_MAX_ORDER = 16
+_MAX_EQUATIONS = 512
+_FLOAT32_NOISE = 1e-6
 
 
 def continuation(
@@ -16,34 +16,30 @@ def continuation(
 ) -> NDArray[np.float32]:
     """The ``count`` samples that would follow ``samples[channel, time]``, a cycle or two.
 
-    Harmonics, a sloping offset and a drifting fundamental are fitted and run on. What they leave
-    unexplained is mirrored, so that the join has no step even in the middle of a fault.
+    Linear prediction, fitted forwards and backwards, runs on any few sines
+    and decaying offsets, whatever their frequencies. Mirroring or repeating the last cycle would
+    be wrong by percents at a relay's sampling rates.
     """
-    length = samples.shape[1]
-    cycles = length / samples_per_cycle
+    stride = max(int(samples_per_cycle / _LAGS_PER_CYCLE), 1)
+    return np.array([_predict(channel, stride, count) for channel in samples])
 
-    def terms(at: NDArray[np.floating]) -> NDArray[np.float64]:
-        time = (at - length / 2) / samples_per_cycle
-        highest = min(_MAX_HARMONIC, max(math.floor(samples_per_cycle / 2 - 0.5), 1))
-        waves = np.exp(2j * np.pi * np.outer(np.arange(1, highest + 1), time))
-        rows = [np.ones_like(time), *waves.real, *waves.imag]
-        # Within one cycle, a drift cannot be told from harmonics.
-        if cycles >= 1.5:
-            rows += [time, time * waves[0].real, time * waves[0].imag]
-        return np.array(rows).T
 
-    fitted = np.arange(0, length, math.ceil(length / _MAX_POINTS))
-    mirrored = min(count, length - 1)
-    wanted = np.arange(length - 1 - mirrored, length + count)
-    knots = np.linspace(wanted[0], wanted[-1], min(len(wanted), _MAX_POINTS))
-    fitted_terms, knot_terms = terms(fitted.astype(float)), terms(knots)
+def _predict(samples: NDArray[np.float32], stride: int, count: int) -> NDArray[np.float32]:
+    missing = np.flatnonzero(~np.isfinite(samples))
+    known = samples[missing[-1] + 1 :] if len(missing) else samples
+    order = min(len(known) // stride // 2, _MAX_ORDER)
+    if order < 2:
+        return np.full(count, np.nan, np.float32)
+    span = order * stride
+    starts = np.arange(0, len(known) - span, (len(known) - span) // _MAX_EQUATIONS + 1)
+    windows = known[starts[:, None] + np.arange(order + 1) * stride].astype(float)
+    windows = np.concatenate([windows, windows[:, ::-1]])
+    weights = np.linalg.lstsq(windows[:, :-1], windows[:, -1], rcond=_FLOAT32_NOISE)[0]
 
-    result = np.empty((len(samples), count), np.float32)
-    for row, channel in zip(result, samples, strict=True):
-        known = np.isfinite(channel[fitted])
-        weights = np.linalg.lstsq(fitted_terms[known], channel[fitted][known], rcond=1e-3)[0]
-        model = np.interp(wanted, knots, knot_terms @ weights)
-        rest = np.nan_to_num(channel[-1 - mirrored :] - model[:-count], posinf=0, neginf=0)
-        with np.errstate(over="ignore"):
-            row[:] = model[-count:] + np.pad(rest, (0, count), "reflect")[-count:]
-    return result
+    rows = np.empty((order + count // stride + 1, stride))
+    rows[:order] = known[-span:].reshape(order, stride)
+    for row in range(order, len(rows)):
+        rows[row] = weights @ rows[row - order : row]
+    # A fault that begins at the very end can make the predictor unstable.
+    peak = min(2 * float(np.abs(known).max()), np.finfo(np.float32).max)
+    return rows[order:].ravel()[:count].clip(-peak, peak).astype(np.float32)

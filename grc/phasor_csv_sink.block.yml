@@ -1,0 +1,75 @@
+id: phasor_csv_sink
+label: Phasor CSV Sink
+category: '[Phasor]/Sinks'
+flags: [python]
+
+parameters:
+- id: samp_rate
+  label: Sample Rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: nominal_freq
+  label: Nominal Frequency (Hz)
+  dtype: real
+  default: '50'
+- id: path
+  label: File
+  dtype: file_save
+  default: phasors.csv
+- id: names
+  label: Channel Names
+  dtype: raw
+  default: "['ch1']"
+- id: rate
+  label: Rows a Second
+  dtype: real
+  default: '0'
+- id: settling_samples
+  label: Settling Samples
+  dtype: int
+  default: '0'
+  hide: part
+- id: live
+  label: Input
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Record, Live]
+- id: rotate_s
+  label: New File Every (s)
+  dtype: real
+  default: '0'
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${ len(names) if isinstance(names, (list, tuple)) and names else 1 }
+
+asserts:
+- ${ nominal_freq > 0 }
+- ${ 0 <= rate <= samp_rate }
+- ${ isinstance(names, (list, tuple)) and len(names) > 0 }
+- ${ settling_samples >= 0 }
+- ${ rotate_s == 0 or rotate_s >= 1 }
+
+templates:
+  imports: from gnuradio import phasor
+  make: |-
+    phasor.csv_sink(${samp_rate}, ${nominal_freq}, ${path}, ${names}, rate=${rate} or None,
+        settling_samples=${settling_samples}, live=${live}, rotate_s=${rotate_s} or None)
+
+documentation: |-
+  Logs phasors for a spreadsheet or a script: time_s, then the RMS magnitude and the angle in degrees of each input. Connect it behind any estimator.
+
+  Channel Names: a list with a name for each input, such as ['IA', 'IB', 'IC'].
+
+  Rows a Second: 0 writes every sample. The nominal frequency gives one row a cycle, which suits a long run.
+
+  Settling Samples: so many rows at the start are left empty. A full-cycle DFT needs a cycle.
+
+  Input: for a Record the file appears, whole, when the flowgraph stops. A Live file grows row by row and survives a killed process, so choose that too for a flowgraph that you end with GRC's stop button.
+
+  New File Every: 3600 starts a file each hour, named for its time in UTC. 0 keeps one file.
+
+file_format: 1

@@ -1,0 +1,23 @@
+import numpy as np
+from gnuradio.phasor.plots.envelope import Envelope
+
+
+def test_a_short_stream_is_kept_exactly_and_a_gap_stays_empty():
+    envelope = Envelope(1, 10)
+    envelope.add(0, np.float32([[1, 2]]))
+    envelope.add(0.3, np.float32([[4]]))
+    time, low, high = envelope.bins()
+    np.testing.assert_allclose(time, [0, 0.1, 0.2, 0.3])
+    np.testing.assert_array_equal([low, high], [[[1, 2, np.nan, 4]]] * 2)
+
+
+def test_a_spike_in_a_long_stream_keeps_its_height_and_time():
+    samples = np.zeros((1, 3_000_000), np.float32)
+    samples[0, [1234, 2_345_678]] = -7, 9
+    envelope = Envelope(1, 1000)
+    for first in range(0, samples.size, 9973):
+        envelope.add(first / 1000, samples[:, first : first + 9973])
+    time, (low,), (high,) = envelope.bins()
+    assert len(time) < 10_000
+    assert (low.min(), high.max()) == (-7, 9)
+    np.testing.assert_allclose(time[[low.argmin(), high.argmax()]], [1.234, 2345.678], atol=0.3)
