@@ -75,10 +75,10 @@ def test_a_steady_record_repeats_without_a_seam(path):
 
 
 def test_a_paced_source_does_not_run_ahead_of_the_clock(path):
-    source = phasor.record_source(1000, 50, path, realtime=True, repeat=True)
+    source = phasor.record_source(1000, 50, path, realtime=True)
     began = time.monotonic()
-    assert len(first_items(source, 400)) == 400
-    assert time.monotonic() - began >= 0.399
+    assert stream(source).shape == (1, 210)
+    assert time.monotonic() - began >= 0.209
 
 
 @pytest.mark.parametrize("max_items", [7, 1000])
@@ -101,7 +101,7 @@ def test_every_sample_gets_a_row_that_is_right_or_empty(tmp_path, max_items):
 def test_a_turning_angle_does_not_stutter_after_resampling(tmp_path):
     record = record_of((1010, 1000), signal=lambda t: mains(t, 50.5))
     times, phasors = rows_at_sample_times(record, tmp_path)
-    # The DFT's ripple swings the rate of turn between 0 and twice the offset; a skip would double it.
+    # The DFT's ripple swings the turning between 0 and 1 Hz. A skipped item would double that.
     turning_hz = np.diff(np.unwrap(np.angle(phasors[25:]))) / np.diff(times[25:]) / (2 * np.pi)
     assert turning_hz.mean() == pytest.approx(0.5, abs=0.01)
     assert turning_hz.max() < 1.05
@@ -125,7 +125,8 @@ def test_a_killed_live_run_leaves_whole_rows(path, tmp_path):
 from gnuradio import gr, phasor
 source = phasor.record_source(1000, 50, {str(path)!r}, realtime=True, repeat=True)
 top = gr.top_block()
-top.connect(source, phasor.recursive_dft(1000, 50), phasor.csv_sink(1000, 50, "out.csv", "IA", live=True))
+sink = phasor.csv_sink(1000, 50, "out.csv", "IA", live=True)
+top.connect(source, phasor.recursive_dft(1000, 50), sink)
 top.run()
 """
     output = tmp_path / "out.csv"

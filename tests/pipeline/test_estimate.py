@@ -191,7 +191,7 @@ def test_a_terminal_shows_progress(long_wav, tmp_path):
     with start(long_wav, "-o", tmp_path / "out.npz", stderr=theirs, env=environment) as process:
         os.close(theirs)
         shown = b""
-        with suppress(OSError), open(ours, "rb", 0) as terminal:
+        with suppress(OSError), os.fdopen(ours, "rb", 0) as terminal:
             while piece := terminal.read(4096):
                 shown += piece
     assert process.returncode == 0

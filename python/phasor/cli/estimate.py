@@ -36,8 +36,8 @@ def _method_options(_: click.Context, __: click.Parameter, given: list[str]) -> 
         if not equals:
             raise click.BadParameter(f"{item!r} is not NAME=VALUE, such as tau_cycles=1.5")
         try:
-            value = ast.literal_eval(text.strip())
-        except (ValueError, SyntaxError):
+            value = ast.literal_eval(text.strip().capitalize())
+        except (ValueError, SyntaxError, TypeError):
             value = text
         values[name.strip().replace("-", "_")] = value
     return values
@@ -107,13 +107,14 @@ def command(
 
     top = gr.top_block("estimate")
     channels = len(source.names)
+    settling = chosen.settling_samples(source.samp_rate, source.nominal_freq, **settings)
     block = estimator(method, source.samp_rate, source.nominal_freq, channels=channels, **settings)
     waveforms = [(source.block, port) for port in range(channels)]
     phasors = [(block, port) for port in range(channels)]
     _connect(top, waveforms, block)
     if not source.live:
-        for each in (source.block, block):
-            each.set_min_output_buffer(max(_BUFFERED_ITEMS // channels, 8192))
+        for each, port in waveforms + phasors:
+            each.set_min_output_buffer(port, max(_BUFFERED_ITEMS // channels, 8192))
     if sequence:
         phasors = _to_sequence(top, phasors)
     frequency = [_frequency_port(top, block, source)] if chosen.has_frequency else []
@@ -124,7 +125,7 @@ def command(
             from ..plots.figure import figure_file
 
             figure = drawing.enter_context(figure_file(plot))
-            picture = EstimatePlot(source, layout, block.settling_samples)
+            picture = EstimatePlot(source, layout, settling)
             _connect(top, waveforms + phasors, picture)
             source = replace(source, watched=(*source.watched, picture))
         run_to_writers(
@@ -134,7 +135,7 @@ def command(
             source.samp_rate,
             layout,
             _writers(layout, source.live, output, rotate, zmq, plotted=bool(plot)),
-            block.settling_samples,
+            settling,
             at_samples_of=record if record and rate in (None, record.record_rate) else None,
         )
         if plot:

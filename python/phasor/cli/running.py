@@ -11,6 +11,7 @@ from gnuradio import gr
 from ..records.conditioning import Conditioned
 from ..records.csv_writer import CsvWriter
 from ..records.sample_times import AtSampleTimes
+from ..records.source import RecordPlayer
 from ..streams import flowgraph
 from ..streams.frames import Layout, Writer, Writers
 from ..streams.sink import FrameSink
@@ -55,6 +56,8 @@ def run_to_writers(
         for port, stream in enumerate(streams):
             top.connect(stream, (sink, port))
 
+        if isinstance(source.block, RecordPlayer):
+            source.block.stream.announce()
         watched = [*source.watched, sink]
         duration_s = source.duration_s
         if source.live or rows_on_screen or not duration_s:

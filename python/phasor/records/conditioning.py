@@ -53,6 +53,7 @@ def uniform_stretches(
     stream = Conditioned(
         recording, rows, nominal_freq, cycle_multiple=cycle_multiple, rate=rate, primary=primary
     )
+    stream.announce()
     return [
         Waveform(stream.read(span, 0, span.count), stream.samp_rate, span.time_s)
         for span in stream.spans
@@ -100,7 +101,7 @@ class Conditioned:
         self.samp_rate = rate or _fitting_rate(self.record_rate, nominal_freq, cycle_multiple)
         self._gains = _primary_gains(recording, self.rows) if primary else None
         self.spans = self._lay_out(usable, chains[-1].last_s)
-        self._tell(chains, usable)
+        self._chains, self._usable = chains, usable
 
     @property
     def duration_s(self) -> float:
@@ -118,6 +119,25 @@ class Conditioned:
             return np.full((len(self.rows), count), np.nan, np.float32)
         samples = span.waveform.read(span.time_s, offset, count)
         return samples if self._gains is None else samples * self._gains
+
+    def announce(self) -> None:
+        """Logs what is resampled, skipped and restarted."""
+        recording, chains, usable = self.recording, self._chains, self._usable
+        if not math.isclose(self.samp_rate, self.record_rate, rel_tol=1e-6):
+            text = f"resampled from {self.record_rate:.7g} to {self.samp_rate:.7g} S/s"
+            say_once(recording, text, logging.INFO)
+        events = []
+        if len(usable) < len(chains):
+            skipped = sum(map(len, chains)) - sum(map(len, usable))
+            events.append(f"skipped {skipped} samples that are too slow or few for a waveform")
+        if len(usable) > 1:
+            times = _some([f"{chain.first_s:.6g}" for chain in usable[1:]])
+            events.append(f"estimates restart after a gap or a change of rate, at {times} s")
+        if events:
+            say_once(recording, "; ".join(events))
+        fewest = min(chain.samp_rate for chain in usable) / self.nominal_freq
+        if fewest < 0.98 * _FEWEST_FOR_ESTIMATORS:
+            say_once(recording, f"at {fewest:.3g} samples a cycle, harmonics may spoil the phasors")
 
     def _lay_out(self, usable: list[Chain], end_s: float) -> list[Span]:
         rate, freq = self.samp_rate, self.nominal_freq
@@ -150,24 +170,6 @@ class Conditioned:
             pause_until(end_s)
             add(1)
         return spans
-
-    def _tell(self, chains: list[Chain], usable: list[Chain]) -> None:
-        recording = self.recording
-        if not math.isclose(self.samp_rate, self.record_rate, rel_tol=1e-6):
-            text = f"resampled from {self.record_rate:.7g} to {self.samp_rate:.7g} S/s"
-            say_once(recording, text, logging.INFO)
-        events = []
-        if len(usable) < len(chains):
-            skipped = sum(map(len, chains)) - sum(map(len, usable))
-            events.append(f"skipped {skipped} samples that are too slow or few for a waveform")
-        if len(usable) > 1:
-            times = _some([f"{chain.first_s:.6g}" for chain in usable[1:]])
-            events.append(f"estimates restart after a gap or a change of rate, at {times} s")
-        if events:
-            say_once(recording, "; ".join(events))
-        fewest = min(chain.samp_rate for chain in usable) / self.nominal_freq
-        if fewest < 0.98 * _FEWEST_FOR_ESTIMATORS:
-            say_once(recording, f"at {fewest:.3g} samples a cycle, harmonics may spoil the phasors")
 
 
 class _ChainReader:

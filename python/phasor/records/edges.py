@@ -41,5 +41,5 @@ def _predict(samples: NDArray[np.float32], stride: int, count: int) -> NDArray[n
     for row in range(order, len(rows)):
         rows[row] = weights @ rows[row - order : row]
     # A fault that begins at the very end can make the predictor unstable.
-    peak = min(2 * float(np.abs(known).max()), np.finfo(np.float32).max)
+    peak = min(2 * float(np.abs(known).max()), float(np.finfo(np.float32).max))
     return rows[order:].ravel()[:count].clip(-peak, peak).astype(np.float32)

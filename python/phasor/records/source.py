@@ -105,6 +105,7 @@ class record_source(RecordPlayer):
                 f"at {freq:g} Hz is {samp_rate / freq:.3g}"
             )
         stream = Conditioned(recording, rows, freq, rate=samp_rate, primary=primary)
+        stream.announce()
         super().__init__(stream, realtime, repeat)
 
 
