@@ -55,18 +55,18 @@ synchrophasor::synchrophasor(std::shared_ptr<kernel::synchrophasor> pmu)
     : gr::block("synchrophasor",
                 gr::io_signature::make(pmu->channels(), pmu->channels(), sizeof(float)),
                 output_ports(*pmu)),
-      d_pmu(std::move(pmu)),
-      d_inputs(d_pmu->channels()),
-      d_held(d_pmu->channels())
+      pmu_(std::move(pmu)),
+      inputs_(pmu_->channels()),
+      held_(pmu_->channels())
 {
     set_tag_propagation_policy(TPP_DONT);
-    set_relative_rate(d_pmu->design().frame_rate / d_pmu->design().samp_rate);
+    set_relative_rate(pmu_->design().frame_rate / pmu_->design().samp_rate);
 }
 
 void synchrophasor::forecast(int, gr_vector_int& samples_required)
 {
     // The kernel keeps what it needs, so no sample waits for others in a buffer.
-    std::fill(samples_required.begin(), samples_required.end(), d_pmu->samples_wanted() > 0);
+    std::fill(samples_required.begin(), samples_required.end(), pmu_->samples_wanted() > 0);
 }
 
 int synchrophasor::general_work(int room, gr_vector_int& available,
@@ -74,7 +74,7 @@ int synchrophasor::general_work(int room, gr_vector_int& available,
 {
     const std::uint64_t start = nitems_read(0);
     const std::uint64_t stop = start + *std::min_element(available.begin(), available.end());
-    std::transform(inputs.begin(), inputs.end(), d_inputs.begin(),
+    std::transform(inputs.begin(), inputs.end(), inputs_.begin(),
                    [](const void* port) { return static_cast<const float*>(port); });
     std::vector<gr::tag_t> tags;
     get_tags_in_range(tags, 0, start, stop);
@@ -83,14 +83,14 @@ int synchrophasor::general_work(int room, gr_vector_int& available,
         return std::pair(a.offset, a.key != time_key) < std::pair(b.offset, b.key != time_key);
     });
     hold_other_tags(start, stop);
-    if (!d_origin)
+    if (!origin_)
         start_at_system_time();
 
     std::uint64_t now = start;
     int made = 0;
     auto tag = tags.begin();
     while (made < room) {
-        if (d_pmu->samples_wanted() == 0) {
+        if (pmu_->samples_wanted() == 0) {
             emit(outputs, made++, now);
             continue;
         }
@@ -99,11 +99,11 @@ int synchrophasor::general_work(int room, gr_vector_int& available,
         for (; tag != tags.end() && tag->offset == now; ++tag)
             follow(*tag);
         const std::uint64_t until = tag == tags.end() ? stop : tag->offset;
-        const std::size_t count = std::min<std::uint64_t>(until - now, d_pmu->samples_wanted());
-        d_pmu->push(d_inputs.data(), now - start, count);
+        const std::size_t count = std::min<std::uint64_t>(until - now, pmu_->samples_wanted());
+        pmu_->push(inputs_.data(), now - start, count);
         now += count;
     }
-    for (auto& held : d_held) {
+    for (auto& held : held_) {
         while (!held.empty() && held.back().offset >= now)
             held.pop_back(); // The next call sees it again.
     }
@@ -114,20 +114,20 @@ int synchrophasor::general_work(int room, gr_vector_int& available,
 void synchrophasor::start_at_system_time()
 {
     // On a whole cycle and a whole frame, so that the frames are those of a start on the second.
-    const int steps = std::gcd(d_pmu->design().nominal_freq, d_pmu->design().frame_rate);
+    const int steps = std::gcd(pmu_->design().nominal_freq, pmu_->design().frame_rate);
     const auto since_epoch = std::chrono::system_clock::now().time_since_epoch();
     const std::uint64_t step = std::chrono::duration<double>(since_epoch).count() * steps;
     const kernel::instant time{step / steps, static_cast<double>(step % steps) / steps};
-    d_pmu->set_time(time);
-    d_origin = to_pmt(time);
-    d_clock = pmt::intern("system");
+    pmu_->set_time(time);
+    origin_ = to_pmt(time);
+    clock_ = pmt::intern("system");
 }
 
 void synchrophasor::follow(const gr::tag_t& tag)
 {
     if (tag.key == clock_key && pmt::is_symbol(tag.value)) {
-        d_clock = tag.value;
-        d_stamp_due = true;
+        clock_ = tag.value;
+        stamp_due_ = true;
     }
     if (tag.key != time_key && tag.key != origin_key)
         return;
@@ -138,27 +138,27 @@ void synchrophasor::follow(const gr::tag_t& tag)
         return;
     }
     if (tag.key == origin_key || tag.offset == 0)
-        d_origin = tag.value;
+        origin_ = tag.value;
     if (tag.key == time_key) {
-        d_pmu->set_time(*time);
-        d_clock = pmt::intern("device");
-        d_stamp_due = true;
+        pmu_->set_time(*time);
+        clock_ = pmt::intern("device");
+        stamp_due_ = true;
     }
 }
 
 void synchrophasor::hold_other_tags(std::uint64_t start, std::uint64_t stop)
 {
     std::vector<gr::tag_t> tags;
-    for (std::size_t port = 0; port < d_held.size(); ++port) {
+    for (std::size_t port = 0; port < held_.size(); ++port) {
         get_tags_in_range(tags, port, start, stop);
-        std::remove_copy_if(tags.begin(), tags.end(), std::back_inserter(d_held[port]),
+        std::remove_copy_if(tags.begin(), tags.end(), std::back_inserter(held_[port]),
                             is_about_time);
     }
 }
 
 void synchrophasor::emit(gr_vector_void_star& outputs, int item, std::uint64_t samples_taken)
 {
-    const auto& frame = d_pmu->pop();
+    const auto& frame = pmu_->pop();
     const std::size_t phasors = frame.phasors.size();
     const std::uint64_t offset = nitems_written(0) + item;
     for (std::size_t port = 0; port < outputs.size(); ++port) {
@@ -167,18 +167,18 @@ void synchrophasor::emit(gr_vector_void_star& outputs, int item, std::uint64_t s
         else
             static_cast<float*>(outputs[port])[item] =
                 port == phasors ? frame.frequency : frame.rocof;
-        if (d_origin_due)
-            add_item_tag(port, offset, origin_key, d_origin);
-        if (d_stamp_due) {
+        if (origin_due_)
+            add_item_tag(port, offset, origin_key, origin_);
+        if (stamp_due_) {
             add_item_tag(port, offset, time_key, to_pmt(frame.time));
-            add_item_tag(port, offset, clock_key, d_clock);
+            add_item_tag(port, offset, clock_key, clock_);
         }
     }
-    d_origin_due = d_stamp_due = false;
+    origin_due_ = stamp_due_ = false;
 
-    for (std::size_t port = 0; port < d_held.size(); ++port) {
-        auto& held = d_held[port];
-        for (; !held.empty() && held[0].offset + d_pmu->latency() < samples_taken; held.pop_front())
+    for (std::size_t port = 0; port < held_.size(); ++port) {
+        auto& held = held_[port];
+        for (; !held.empty() && held[0].offset + pmu_->latency() < samples_taken; held.pop_front())
             if (port < outputs.size())
                 add_item_tag(port, offset, held[0].key, held[0].value, held[0].srcid);
     }

@@ -20,37 +20,37 @@ double seconds_between(instant earlier, instant later)
 } // namespace
 
 frame_clock::frame_clock(double samp_rate, int nominal_freq, int frame_rate)
-    : d_samp_rate(samp_rate), d_nominal_freq(nominal_freq), d_frame_rate(frame_rate)
+    : samp_rate_(samp_rate), nominal_freq_(nominal_freq), frame_rate_(frame_rate)
 {
 }
 
 bool frame_clock::set_time(std::int64_t sample, instant time)
 {
-    const double slip = seconds_between(d_anchor, time) * d_samp_rate - (sample - d_anchor_sample);
+    const double slip = seconds_between(anchor_, time) * samp_rate_ - (sample - anchor_sample_);
     const bool jumped = sample == 0 || std::abs(slip) > 0.5;
-    d_anchor_sample = sample;
-    d_anchor = time;
+    anchor_sample_ = sample;
+    anchor_ = time;
     if (jumped)
-        d_frame = static_cast<std::int64_t>(time.second) * d_frame_rate +
-                  static_cast<std::int64_t>(std::ceil(time.fraction * d_frame_rate - rounding));
+        frame_ = static_cast<std::int64_t>(time.second) * frame_rate_ +
+                 static_cast<std::int64_t>(std::ceil(time.fraction * frame_rate_ - rounding));
     return jumped;
 }
 
 instant frame_clock::frame_time() const
 {
-    return {static_cast<std::uint64_t>(d_frame / d_frame_rate),
-            static_cast<double>(d_frame % d_frame_rate) / d_frame_rate};
+    return {static_cast<std::uint64_t>(frame_ / frame_rate_),
+            static_cast<double>(frame_ % frame_rate_) / frame_rate_};
 }
 
 double frame_clock::frame_after(std::int64_t sample) const
 {
-    return seconds_between(d_anchor, frame_time()) * d_samp_rate - (sample - d_anchor_sample);
+    return seconds_between(anchor_, frame_time()) * samp_rate_ - (sample - anchor_sample_);
 }
 
 std::complex<double> frame_clock::to_utc() const
 {
-    const std::int64_t steps = d_frame % d_frame_rate * d_nominal_freq % d_frame_rate;
-    return std::polar(1.0, -2 * M_PI * steps / d_frame_rate);
+    const std::int64_t steps = frame_ % frame_rate_ * nominal_freq_ % frame_rate_;
+    return std::polar(1.0, -2 * M_PI * steps / frame_rate_);
 }
 
 } // namespace gr::phasor::kernel

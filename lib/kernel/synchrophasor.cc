@@ -12,7 +12,7 @@ namespace gr::phasor::kernel
 namespace
 {
 
-using complex = std::complex<double>;
+using precise = std::complex<double>;
 
 constexpr double turn = 2 * M_PI;
 constexpr float unknown = std::numeric_limits<float>::quiet_NaN();
@@ -22,7 +22,7 @@ constexpr double least_share = 0.4;
 /// The image depends on the frequency and disturbs its measurement; each pass gains two digits.
 constexpr int passes = 3;
 
-bool is_finite(complex z) { return std::isfinite(z.real()) && std::isfinite(z.imag()); }
+bool is_finite(precise z) { return std::isfinite(z.real()) && std::isfinite(z.imag()); }
 
 /// Undoes a filter's gain and image at one frequency.
 class equaliser
@@ -34,111 +34,112 @@ public:
         const auto horner = [x](double sum, double coefficient) { return sum * x + coefficient; };
         const double gain = std::accumulate(design.gain.begin(), design.gain.end(), 0.0, horner);
         const double image = std::accumulate(design.image.begin(), design.image.end(), 0.0, horner);
-        d_real = 1 / (gain + image);
-        d_imag = 1 / (gain - image);
+        real_ = 1 / (gain + image);
+        imag_ = 1 / (gain - image);
     }
 
-    complex operator()(complex z) const { return {z.real() * d_real, z.imag() * d_imag}; }
+    precise operator()(precise z) const { return {z.real() * real_, z.imag() * imag_}; }
 
 private:
-    double d_real;
-    double d_imag;
+    double real_;
+    double imag_;
 };
 
 } // namespace
 
 synchrophasor::synchrophasor(pmu_design design, std::vector<std::unique_ptr<phasor_filter>> filters)
-    : d_design(std::move(design)),
-      d_filters(std::move(filters)),
-      d_clock(d_design.samp_rate, d_design.nominal_freq, d_design.frame_rate),
-      d_watch(d_design.phases, d_design.samp_rate / d_design.nominal_freq, span())
+    : design_(std::move(design)),
+      filters_(std::move(filters)),
+      clock_(design_.samp_rate, design_.nominal_freq, design_.frame_rate),
+      watch_(design_.phases, design_.samp_rate / design_.nominal_freq, span())
 {
-    if ((d_design.phases != 1 && d_design.phases != 3) || channels() < d_design.phases)
+    if ((design_.phases != 1 && design_.phases != 3) || channels() < design_.phases)
         throw std::invalid_argument("a PMU needs one phase or three, and a filter for each");
-    d_frame.phasors.resize(channels() + (d_design.phases == 3));
+    frame_.phasors.resize(channels() + (design_.phases == 3));
 }
 
 void synchrophasor::set_time(instant time)
 {
-    if (d_clock.set_time(d_taken, time))
-        d_since_jump = 0;
+    if (clock_.set_time(taken_, time))
+        since_jump_ = 0;
 }
 
 std::size_t synchrophasor::samples_wanted() const
 {
     // The nudge settles a frame midway between two samples the same way every time.
-    const double nearest = std::floor(d_clock.frame_after(d_taken - 1) + 0.499);
+    const double nearest = std::floor(clock_.frame_after(taken_ - 1) + 0.499);
     return static_cast<std::size_t>(std::max(nearest + latency(), 0.0));
 }
 
 void synchrophasor::push(const float* const* in, std::size_t first, std::size_t count)
 {
     for (std::size_t channel = 0; channel < channels(); ++channel)
-        d_filters[channel]->push(in[channel] + first, count);
-    d_watch.push(in, first, count);
-    d_taken += count;
-    d_since_jump += count;
+        filters_[channel]->push(in[channel] + first, count);
+    watch_.push(in, first, count);
+    taken_ += count;
+    since_jump_ += count;
 }
 
 const synchrophasor::frame& synchrophasor::pop()
 {
-    d_frame.time = d_clock.frame_time();
-    d_frame.frequency = d_frame.rocof = unknown;
-    std::fill(d_frame.phasors.begin(), d_frame.phasors.end(), unknown_phasor);
-    if (d_since_jump >= span())
+    frame_.time = clock_.frame_time();
+    frame_.frequency = frame_.rocof = unknown;
+    std::fill(frame_.phasors.begin(), frame_.phasors.end(), unknown_phasor);
+    if (since_jump_ >= span())
         measure();
-    d_clock.next_frame();
-    return d_frame;
+    clock_.next_frame();
+    return frame_;
 }
 
 void synchrophasor::measure()
 {
-    const std::size_t stride = d_design.stride;
+    const std::size_t stride = design_.stride;
     std::array<triple, 3> phases{};
     std::array<bool, 3> usable{};
     double power = 0;
-    for (std::size_t phase = 0; phase < d_design.phases; ++phase) {
-        const phasor_filter& filter = *d_filters[phase];
+    for (std::size_t phase = 0; phase < design_.phases; ++phase) {
+        const phasor_filter& filter = *filters_[phase];
         const triple found{filter.phasor(2 * stride), filter.phasor(stride), filter.phasor(0)};
         usable[phase] = std::all_of(found.begin(), found.end(), is_finite);
         if (usable[phase]) {
             phases[phase] = found;
-            power += d_watch.power(phase, latency());
+            power += watch_.power(phase, latency());
         }
     }
     const double fundamental =
         std::norm(phases[0][1]) + std::norm(phases[1][1]) + std::norm(phases[2][1]);
-    const bool present = !d_watch.heard_silence() && fundamental > least_share * power;
+    const bool present = !watch_.heard_silence() && fundamental > least_share * power;
 
     // Without a signal on the phases, the further channels are taken to be at nominal frequency.
     const auto [offset_hz, rocof] = present ? measure_swing(phases) : swing{0, 0};
-    const double ahead_s = d_clock.frame_after(d_taken - 1 - latency()) / d_design.samp_rate;
-    const double turns = (d_design.nominal_freq + offset_hz) * ahead_s + offset_hz * d_design.lag_s;
-    const complex rotation = std::polar(1.0, turn * turns) * d_clock.to_utc();
-    const equaliser equalise(d_design, offset_hz);
+    const double ahead_s = clock_.frame_after(taken_ - 1 - latency()) / design_.samp_rate;
+    const double turns = (design_.nominal_freq + offset_hz) * ahead_s + offset_hz * design_.lag_s;
+    const precise rotation = std::polar(1.0, turn * turns) * clock_.to_utc();
+    const equaliser equalise(design_, offset_hz);
 
-    auto& phasors = d_frame.phasors;
+    auto& phasors = frame_.phasors;
     for (std::size_t channel = 0; channel < channels(); ++channel) {
-        const bool is_phase = channel < d_design.phases;
+        const bool is_phase = channel < design_.phases;
         if (is_phase && !(present && usable[channel]))
             continue;
-        const complex found = is_phase ? phases[channel][1] : d_filters[channel]->phasor(stride);
+        const precise found = is_phase ? phases[channel][1] : filters_[channel]->phasor(stride);
         if (is_finite(found))
             phasors[channel] = equalise(found) * rotation;
     }
-    if (d_design.phases == 3) {
+    if (design_.phases == 3) {
         const std::complex<float> a(-0.5f, std::sqrt(0.75f));
         phasors.back() = (phasors[0] + a * phasors[1] + std::conj(a) * phasors[2]) / 3.0f;
     }
     if (present) {
-        d_frame.frequency = d_design.nominal_freq + offset_hz + rocof * ahead_s;
-        d_frame.rocof = rocof;
+        frame_.frequency =
+            design_.nominal_freq + offset_hz + rocof * (ahead_s + design_.frequency_lag_s);
+        frame_.rocof = rocof;
     }
 }
 
 synchrophasor::swing synchrophasor::measure_swing(const std::array<triple, 3>& phases) const
 {
-    if (d_filters[0]->frequency(0)) {
+    if (filters_[0]->frequency(0)) {
         const swing found = from_filters(phases);
         if (std::isfinite(found.offset_hz) && std::isfinite(found.rocof))
             return found;
@@ -148,12 +149,12 @@ synchrophasor::swing synchrophasor::measure_swing(const std::array<triple, 3>& p
 
 synchrophasor::swing synchrophasor::from_angles(const std::array<triple, 3>& phases) const
 {
-    const double stride_s = d_design.stride / d_design.samp_rate;
-    const complex nominal_advance = std::polar(1.0, -turn * d_design.nominal_freq * stride_s);
+    const double stride_s = design_.stride / design_.samp_rate;
+    const precise nominal_advance = std::polar(1.0, -turn * design_.nominal_freq * stride_s);
     swing found{0, 0};
     for (int pass = 0; pass < passes; ++pass) {
-        const equaliser equalise(d_design, found.offset_hz);
-        complex early, late;
+        const equaliser equalise(design_, found.offset_hz);
+        precise early, late;
         for (const auto& [before, now, after] : phases) {
             early += equalise(now) * std::conj(equalise(before));
             late += equalise(after) * std::conj(equalise(now));
@@ -167,18 +168,18 @@ synchrophasor::swing synchrophasor::from_angles(const std::array<triple, 3>& pha
 
 synchrophasor::swing synchrophasor::from_filters(const std::array<triple, 3>& phases) const
 {
-    const std::size_t stride = d_design.stride;
+    const std::size_t stride = design_.stride;
     double weights = 0, now_hz = 0, change_hz = 0;
-    for (std::size_t phase = 0; phase < d_design.phases; ++phase) {
-        const phasor_filter& filter = *d_filters[phase];
+    for (std::size_t phase = 0; phase < design_.phases; ++phase) {
+        const phasor_filter& filter = *filters_[phase];
         if (const double weight = std::norm(phases[phase][1]); weight > 0) {
             weights += weight;
             now_hz += weight * *filter.frequency(stride);
             change_hz += weight * (*filter.frequency(0) - *filter.frequency(2 * stride));
         }
     }
-    return {now_hz / weights - d_design.nominal_freq,
-            change_hz / weights * d_design.samp_rate / (2 * stride)};
+    return {now_hz / weights - design_.nominal_freq,
+            change_hz / weights * design_.samp_rate / (2 * stride)};
 }
 
 } // namespace gr::phasor::kernel

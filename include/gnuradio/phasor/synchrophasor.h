@@ -29,13 +29,13 @@ private:
     void hold_other_tags(std::uint64_t start, std::uint64_t stop);
     void emit(gr_vector_void_star& outputs, int item, std::uint64_t samples_taken);
 
-    std::shared_ptr<kernel::synchrophasor> d_pmu;
-    std::vector<const float*> d_inputs;
-    std::vector<std::deque<gr::tag_t>> d_held; ///< For each channel, until their frame.
-    pmt::pmt_t d_clock;
-    pmt::pmt_t d_origin; ///< Null until the stream begins.
-    bool d_origin_due = true;
-    bool d_stamp_due = true;
+    std::shared_ptr<kernel::synchrophasor> pmu_;
+    std::vector<const float*> inputs_;
+    std::vector<std::deque<gr::tag_t>> held_; ///< For each channel, until their frame.
+    pmt::pmt_t clock_;
+    pmt::pmt_t origin_; ///< Null until the stream begins.
+    bool origin_due_ = true;
+    bool stamp_due_ = true;
 };
 
 } // namespace gr::phasor

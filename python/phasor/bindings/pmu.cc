@@ -2,6 +2,7 @@
 #include "bindings.h"
 
 #include <gnuradio/phasor/kernel/band_pass_filter.h>
+#include <gnuradio/phasor/kernel/method_filter.h>
 #include <gnuradio/phasor/synchrophasor.h>
 
 #include <pybind11/complex.h>
@@ -28,6 +29,16 @@ pmu_pointer with_taps(const kernel::pmu_design& design, std::size_t channels,
     filter_list filters(channels);
     for (auto& filter : filters)
         filter = std::make_unique<kernel::band_pass_filter>(shared, 2 * design.stride);
+    return std::make_shared<kernel::synchrophasor>(design, std::move(filters));
+}
+
+pmu_pointer with_method(const kernel::pmu_design& design, std::size_t channels,
+                        const kernel::any_kernel& method)
+{
+    filter_list filters(channels);
+    for (auto& filter : filters)
+        filter = std::make_unique<kernel::method_filter>(
+            method, design.samp_rate / design.nominal_freq, design.delay, 2 * design.stride);
     return std::make_shared<kernel::synchrophasor>(design, std::move(filters));
 }
 
@@ -71,12 +82,13 @@ void bind_pmu(py::module_& module)
     using polynomial = std::vector<double>;
     py::class_<kernel::pmu_design>(module, "pmu_design")
         .def(py::init<double, int, int, size_t, size_t, size_t, size_t, polynomial, polynomial,
-                      double, double>(),
+                      double, double, double>(),
              "samp_rate"_a, "nominal_freq"_a, "frame_rate"_a, "phases"_a, "length"_a, "delay"_a,
-             "stride"_a, "gain"_a, "image"_a, "range_hz"_a, "lag_s"_a);
+             "stride"_a, "gain"_a, "image"_a, "range_hz"_a, "lag_s"_a, "frequency_lag_s"_a);
 
     py::class_<kernel::synchrophasor, pmu_pointer>(module, "pmu_kernel")
         .def_static("with_taps", &with_taps)
+        .def_static("with_method", &with_method)
         .def_property_readonly("latency", &kernel::synchrophasor::latency)
         .def_property_readonly("span", &kernel::synchrophasor::span)
         .def("process", &process);

@@ -36,6 +36,7 @@ class Response:
     image: tuple[float, ...] = (0.0,)
     range_hz: float = _WIDEST_RANGE_HZ
     lag_s: float = 0.0
+    frequency_lag_s: float = 0.0
 
 
 @lru_cache(maxsize=8)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
 from . import filters
+from .adapter import adapt
 from .settings import Settings
 
 # Many rows of so few samples are a table with a column for each channel.
@@ -108,6 +109,9 @@ def synchrophasors(
 
 def make_kernel(settings: Settings, channels: int) -> Any:
     """A fresh kernel. ``.process(x)`` takes any further samples, and returns their frames."""
+    if settings.method is not None:
+        method, response = adapt(settings.method, settings.samp_rate, settings.nominal_freq)
+        return _native.pmu_kernel.with_method(_native_design(settings, response), channels, method)
     taps, response = filters.design(settings)
     return _native.pmu_kernel.with_taps(
         _native_design(settings, response), channels, taps.real, taps.imag

@@ -22,12 +22,12 @@ public:
 
     band_pass_filter(shared_taps taps, std::size_t oldest_age);
 
-    void push(const float* in, std::size_t count) override { d_samples.push(in, count); }
+    void push(const float* in, std::size_t count) override { samples_.push(in, count); }
     std::complex<double> phasor(std::size_t age) const override;
 
 private:
-    shared_taps d_taps;
-    recent_samples<float> d_samples;
+    shared_taps taps_;
+    recent_samples<float> samples_;
 };
 
 } // namespace gr::phasor::kernel

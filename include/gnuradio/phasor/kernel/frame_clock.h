@@ -23,7 +23,7 @@ public:
     /// Gives `sample` its time. Within half a sample of the time that it had, this only trims the
     /// clock. Otherwise the frames go on from the first at or after `time`, and it returns true.
     bool set_time(std::int64_t sample, instant time);
-    void next_frame() { ++d_frame; }
+    void next_frame() { ++frame_; }
 
     instant frame_time() const;
     /// Where the frame lies, in samples after `sample`.
@@ -32,12 +32,12 @@ public:
     std::complex<double> to_utc() const;
 
 private:
-    double d_samp_rate;
-    std::int64_t d_nominal_freq;
-    std::int64_t d_frame_rate;
-    std::int64_t d_anchor_sample = 0;
-    instant d_anchor;
-    std::int64_t d_frame = 0; ///< Counted from the Unix epoch.
+    double samp_rate_;
+    std::int64_t nominal_freq_;
+    std::int64_t frame_rate_;
+    std::int64_t anchor_sample_ = 0;
+    instant anchor_;
+    std::int64_t frame_ = 0; ///< Counted from the Unix epoch.
 };
 
 } // namespace gr::phasor::kernel

@@ -1,45 +1,31 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <algorithm>
-#include <cstddef>
-#include <vector>
+#include <gnuradio/phasor/kernel/delay_line.h>
 
 namespace gr::phasor::kernel
 {
 
-/// The newest `length` samples of a stream, in one piece of memory. Zeros precede the stream.
-template <typename T>
+/// A delay line that is read between pushes: the newest `length` samples, in one piece of memory.
+template <class T>
 class recent_samples
 {
 public:
-    explicit recent_samples(std::size_t length)
-        : d_length(length), d_end(length), d_store(2 * length)
-    {
-    }
+    explicit recent_samples(std::size_t length) : line_(length), end_(line_.extend(0)) {}
+    recent_samples(recent_samples&&) = default;
 
     void push(const T* in, std::size_t count)
     {
-        if (count > d_length) {
-            in += count - d_length;
-            count = d_length;
-        }
-        if (d_end + count > d_store.size()) {
-            const std::size_t kept = d_length - count;
-            std::copy_n(d_store.data() + d_end - kept, kept, d_store.data());
-            d_end = kept;
-        }
-        std::copy_n(in, count, d_store.data() + d_end);
-        d_end += count;
+        for_each_tile(count,
+                      [&](auto at, auto size) { end_ = line_.append(in + at, size) + size; });
     }
 
     /// The sample `age` before the newest. The later ones follow it.
-    const T* from(std::size_t age) const { return d_store.data() + d_end - 1 - age; }
+    const T* from(std::size_t age) const { return end_ - 1 - age; }
 
 private:
-    std::size_t d_length;
-    std::size_t d_end;
-    std::vector<T> d_store;
+    delay_line<T> line_;
+    const T* end_;
 };
 
 } // namespace gr::phasor::kernel

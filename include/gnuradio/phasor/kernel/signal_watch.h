@@ -20,18 +20,18 @@ public:
     void push(const float* const* in, std::size_t first, std::size_t count);
 
     /// Whether the span holds a part of a quarter cycle in which every phase was 0 or missing.
-    bool heard_silence() const { return d_since_silence < d_span; }
+    bool heard_silence() const { return since_silence_ < span_; }
 
     /// The mean square, less the offset, of the cycle around the sample `age` before the newest.
     /// It is never below the rounding noise of that offset.
     double power(std::size_t phase, std::size_t age) const;
 
 private:
-    std::size_t d_cycle;
-    std::size_t d_span;
-    std::size_t d_quiet = 0;
-    std::size_t d_since_silence;
-    std::vector<recent_samples<float>> d_samples;
+    std::size_t cycle_;
+    std::size_t span_;
+    std::size_t quiet_ = 0;
+    std::size_t since_silence_;
+    std::vector<recent_samples<float>> samples_;
 };
 
 } // namespace gr::phasor::kernel

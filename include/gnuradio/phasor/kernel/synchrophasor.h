@@ -27,6 +27,7 @@ struct pmu_design {
     std::vector<double> image;
     double range_hz;
     double lag_s;
+    double frequency_lag_s; ///< How much later still a filter's own frequency is.
 };
 
 /// Synchrophasors, frequency and ROCOF on the UTC grid, as in IEC/IEEE 60255-118-1.
@@ -51,13 +52,13 @@ public:
     /// A filter for each channel, which remembers two strides.
     synchrophasor(pmu_design design, std::vector<std::unique_ptr<phasor_filter>> filters);
 
-    const pmu_design& design() const { return d_design; }
-    std::size_t channels() const { return d_filters.size(); }
-    std::size_t phasors_per_frame() const { return d_frame.phasors.size(); }
+    const pmu_design& design() const { return design_; }
+    std::size_t channels() const { return filters_.size(); }
+    std::size_t phasors_per_frame() const { return frame_.phasors.size(); }
     /// How many samples a frame depends on.
-    std::size_t span() const { return d_design.length + 2 * d_design.stride; }
+    std::size_t span() const { return design_.length + 2 * design_.stride; }
     /// How many samples a frame waits for, after the one nearest to it.
-    std::size_t latency() const { return d_design.delay + d_design.stride; }
+    std::size_t latency() const { return design_.delay + design_.stride; }
 
     /// Gives the next sample its time. If that is a jump, frames before it that still wait for
     /// samples are left out, and those after it that need earlier samples are NaN.
@@ -82,13 +83,13 @@ private:
     swing from_angles(const std::array<triple, 3>& phases) const;
     swing from_filters(const std::array<triple, 3>& phases) const;
 
-    pmu_design d_design;
-    std::vector<std::unique_ptr<phasor_filter>> d_filters;
-    frame_clock d_clock;
-    signal_watch d_watch;
-    std::int64_t d_taken = 0;
-    std::size_t d_since_jump = 0;
-    frame d_frame;
+    pmu_design design_;
+    std::vector<std::unique_ptr<phasor_filter>> filters_;
+    frame_clock clock_;
+    signal_watch watch_;
+    std::int64_t taken_ = 0;
+    std::size_t since_jump_ = 0;
+    frame frame_;
 };
 
 } // namespace gr::phasor::kernel

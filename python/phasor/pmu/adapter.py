@@ -1,0 +1,53 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Fits any estimator of the table into the PMU, by measuring how late its phasors are."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..estimators import estimate, estimate_frequency
+from ..estimators.methods import lookup
+from .filters import Response
+
+_PROBE_HZ = 0.5
+_PROBE_STEP = 0.1
+_PROBE_ROCOF = 5.0
+# Averaging over so many starting angles removes the ripple of the negative-frequency image.
+_PROBE_ANGLES = np.pi / 4 * np.arange(4)[:, None]
+
+
+@lru_cache(maxsize=8)
+def adapt(method: str, samp_rate: float, nominal_freq: float) -> tuple[Any, Response]:
+    """The method's kernel and its response.
+
+    Its delay is the time that it takes to get half-way through a step. A method that corrects for
+    frequency has less lag than that in its angle, and the response states the difference.
+    """
+    design = lookup(method).design(samp_rate, nominal_freq)
+    settled = design.settling_samples
+    time = np.arange(2 * settled + 2) / samp_rate
+
+    def gain(rms: Any, offset_hz: float) -> Any:
+        angle = 2 * np.pi * offset_hz * time + _PROBE_ANGLES
+        x = np.sqrt(2) * rms * np.cos(2 * np.pi * nominal_freq * time + angle)
+        return (estimate(x, samp_rate, nominal_freq, method) * np.exp(-1j * angle)).mean(axis=0)
+
+    stepped = gain(1 + _PROBE_STEP * (np.arange(len(time)) > settled), 0)[settled + 1 :]
+    delay = int(np.argmax(abs(stepped) > 1 + _PROBE_STEP / 2))
+    lag_s = np.angle(gain(1, -_PROBE_HZ)[-1] / gain(1, _PROBE_HZ)[-1]) / (4 * np.pi * _PROBE_HZ)
+    frequency_lag_s = 0.0
+    if lookup(method).has_frequency:
+        turns = nominal_freq * time + _PROBE_ROCOF / 2 * (time - time[-1 - delay]) ** 2
+        ramp = np.cos(2 * np.pi * turns + _PROBE_ANGLES)
+        found_hz = estimate_frequency(ramp, samp_rate, nominal_freq, method)[:, -1].mean()
+        frequency_lag_s = (nominal_freq - float(found_hz)) / _PROBE_ROCOF
+    return design.kernel, Response(
+        length=settled + 1,
+        delay=delay,
+        stride=round(samp_rate / nominal_freq / 2),
+        lag_s=float(lag_s) - delay / samp_rate,
+        frequency_lag_s=frequency_lag_s,
+    )
