@@ -9,19 +9,18 @@ from typing import Any
 
 import click
 
+from ..live.feed import MAX_CHANNELS
+from ..live.raw import SAMPLE_FORMATS
+from ..live.request import Request
 from ..streams.source import Source
 from . import options as shared
 
 
 @dataclass(frozen=True)
-class Given:
+class Given(Request):
     """What the user said about the input."""
 
-    input: str
-    channels: str | None = None
     nominal_freq: float | None = None
-    samp_rate: float | None = None
-    encoding: str | None = None
     primary: bool = False
     duration: float | None = None
 
@@ -36,6 +35,22 @@ _FLAGS = (
     click.option(
         "--duration", type=shared.POSITIVE, metavar="SECONDS", help="End a live run after so long."
     ),
+    click.option(
+        "--settings", metavar="FILE", help="Each channel's name, unit, scale and phase, in TOML."
+    ),
+    click.option("--pps-channel", metavar="CHANNEL", help="The channel that carries a GPS 1PPS."),
+    click.option(
+        "--channel-count",
+        type=click.IntRange(1, MAX_CHANNELS),
+        metavar="COUNT",
+        help="How many channels a live input has. Default: the highest that is named.",
+    ),
+    click.option(
+        "--sample-format",
+        type=click.Choice(list(SAMPLE_FORMATS)),
+        help="Of raw samples from - or zmq:, little-endian. Default: f32.",
+    ),
+    click.option("--stream", metavar="ID", help="Which sampled values: an svID, or APPID 0x4000."),
 )
 
 
@@ -54,21 +69,39 @@ def options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def open_input(given: Given, *, cycle_multiple: int | None) -> Source:
     """Opens the input, at a multiple of ``cycle_multiple`` samples a cycle unless that is None."""
-    from .record_input import open_record
+    given.check()
+    if given.kind == "record" and not (given.settings or given.pps_channel):
+        from .record_input import open_record
 
-    return open_record(
-        given.input,
-        channels=given.channels,
-        nominal_freq=given.nominal_freq,
-        samp_rate=given.samp_rate,
-        encoding=given.encoding,
-        primary=given.primary,
-        cycle_multiple=cycle_multiple,
+        if given.duration:
+            raise ValueError(f"--duration is for live inputs, and {given.input} is a record")
+        return open_record(
+            given.input,
+            channels=given.channels,
+            nominal_freq=given.nominal_freq,
+            samp_rate=given.samp_rate,
+            encoding=given.encoding,
+            primary=given.primary,
+            cycle_multiple=cycle_multiple,
+        )
+    # Sampled values are primary as they come.
+    if given.primary and given.kind not in ("sv", "capture"):
+        raise ValueError("--primary needs a record's own ratios. Put the scale in --settings.")
+    from ..live.acquisition import Acquisition
+    from ..live.blocks import as_source
+
+    return as_source(
+        Acquisition(
+            given, given.nominal_freq, cycle_multiple=cycle_multiple or 1, duration_s=given.duration
+        )
     )
 
 
 def input_files(given: Given) -> list[Path]:
     """The files that the run reads, which no output may replace."""
-    from ..records.reading import files_of
+    files = [Path(given.settings)] if given.settings else []
+    if given.kind == "record":
+        from ..records.reading import files_of
 
-    return files_of(given.input)
+        return files + files_of(given.input)
+    return [*files, Path(given.input)] if given.is_file else files

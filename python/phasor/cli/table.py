@@ -132,8 +132,9 @@ class _Table(Writer):
         if frames:
             label, style = _CLOCKS.get(frames.clock, (_printable(frames.clock), ""))
             lines.append("clock      ").append(f"{label}\n", style)
-        if self._health:
-            trouble = ", ".join(filter(None, [self._health.state, self._health.summary()]))
+        if health := self._health:
+            troubles = ["no samples" * health.silent, health.lock, health.summary()]
+            trouble = ", ".join(filter(None, troubles))
             lines.append("input      ").append(f"{trouble or 'no loss'}\n", trouble and "red")
         dropped = self._dropped()
         return lines.append("dropped    ").append(f"{dropped} frames", "red" if dropped else "")

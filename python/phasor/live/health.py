@@ -21,8 +21,10 @@ class Health:
     """Samples at full scale, over all channels."""
     invalid: int = 0
     """Samples that the sender marked as bad, over all channels."""
-    state: str = ""
-    """What is amiss now, such as ``holdover`` or ``no samples``. Empty if nothing is."""
+    silent: bool = False
+    """Whether samples have stopped coming."""
+    lock: str = ""
+    """What is amiss with the 1PPS: ``holdover``, ``no 1PPS`` or nothing."""
     _warned: dict[str, float] = field(default_factory=dict, repr=False)
 
     def warn(self, topic: str, message: str) -> None:

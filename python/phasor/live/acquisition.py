@@ -1,0 +1,182 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Reads a feed in a thread of its own, and hands out conditioned pieces."""
+
+from __future__ import annotations
+
+import atexit
+import logging
+import math
+import queue
+import threading
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from ..records.nominal import detect_nominal_freq
+from .conditioner import Conditioner
+from .feed import POLL_S, Chunk
+from .grid import Piece
+from .health import Health
+from .request import Request, open_feed
+
+log = logging.getLogger(__name__)
+
+_QUEUED_S = 30.0
+_MAX_QUEUED_VALUES = 1 << 23
+_FIRST_LOOK_S = 0.3
+_SILENT_S = 2.0
+_CLOSE_WITHIN_S = 3.0
+_KEPT_PER_CYCLE = 256
+_DECIMATED_PER_CYCLE = 128
+_FEWEST_PER_CYCLE = 8
+
+
+class Acquisition:
+    """An open input. Making one waits for the first samples, to set the time and find 50 or 60 Hz.
+
+    Without ``samples_per_cycle``, it takes a multiple of ``cycle_multiple`` that suits the input.
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        nominal_freq: float | None = None,
+        samples_per_cycle: int | None = None,
+        cycle_multiple: int = 1,
+        duration_s: float | None = None,
+    ) -> None:
+        self.request, self.duration_s = request, duration_s
+        self.health = Health(request.name)
+        self._feed, self.wiring = open_feed(request, self.health)
+        rate = self._feed.samp_rate
+        self._room = min(_QUEUED_S * rate, _MAX_QUEUED_VALUES / len(self._feed.names))
+        self._queue: queue.SimpleQueue[Chunk | Exception | None] = queue.SimpleQueue()
+        self._queued = self._taken = 0
+        self._ended = False
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run_feed, daemon=True)
+        self._thread.start()
+        atexit.register(self.close)
+        try:
+            self._waiting = self._first_look()
+            self.nominal_freq = self._nominal_freq(nominal_freq)
+            per_cycle = samples_per_cycle or _suitable(rate / self.nominal_freq, cycle_multiple)
+            self.conditioner = Conditioner(
+                rate,
+                self.nominal_freq,
+                per_cycle,
+                self.wiring,
+                self.health,
+                self._feed.clip_level,
+                duration_s,
+            )
+        except BaseException:
+            self.close()
+            raise
+        self.samp_rate = per_cycle * self.nominal_freq
+        """Of the pieces."""
+        self._began_at = self._heard_at = time.monotonic()
+
+    def read(self) -> list[Piece] | None:
+        """The pieces that come within a tenth of a second, or None after the last."""
+        if self.conditioner.finished:
+            return None
+        if self._waiting:
+            return self.conditioner.push(self._waiting.pop())
+        if self._ended:
+            return self.conditioner.flush() or None
+        if (chunk := self._next()) is None:
+            self._note_silence()
+            return []
+        self._heard_at, self.health.silent = chunk.arrival_s, False
+        return self.conditioner.push(chunk)
+
+    def close(self) -> None:
+        """Lets go of the device, and sums up what went wrong."""
+        if self._stopping.is_set():
+            return
+        self._stopping.set()
+        atexit.unregister(self.close)
+        self._thread.join(_CLOSE_WITHIN_S)
+        if summary := self.health.summary():
+            log.warning("%s: in all, %s", self.health.name, summary)
+
+    def _run_feed(self) -> None:
+        try:
+            self._feed.run(self._deliver, self._stopping)
+            self._queue.put(None)
+        except Exception as error:
+            self._queue.put(error)
+
+    def _deliver(self, chunk: Chunk) -> None:
+        # A pipe or a file waits here. A device overruns instead, which then shows as a gap.
+        while self._queued - self._taken > self._room and not self._stopping.wait(0.002):
+            pass
+        self._queued += chunk.samples.shape[1]
+        self._queue.put(chunk)
+
+    def _next(self) -> Chunk | None:
+        try:
+            item = self._queue.get(timeout=POLL_S)
+        except queue.Empty:
+            return None
+        if isinstance(item, Exception):
+            raise item
+        if item is None:
+            self._ended = True
+        else:
+            self._taken += item.samples.shape[1]
+        return item
+
+    def _first_look(self) -> list[Chunk]:
+        """The first chunks, last first. What queued up before the start is among them."""
+        rate, patience_s = self._feed.samp_rate, self._feed.patience_s or math.inf
+        chunks: list[Chunk] = []
+        began_unix, heard_at = math.inf, time.monotonic()
+        while not self._ended and self._taken < self._room:
+            if chunk := self._next():
+                chunks.append(chunk)
+                heard_at = time.monotonic()
+                began_unix = min(began_unix, chunk.arrival_unix - self._taken / rate)
+                looked_s = min(self._taken / rate, chunk.arrival_s - chunks[0].arrival_s)
+                if looked_s >= _FIRST_LOOK_S:
+                    break
+            elif time.monotonic() - heard_at > patience_s:
+                raise OSError(f"{self.health.name} has sent no samples for {patience_s:g} s")
+            elif chunks and time.monotonic() - heard_at > _SILENT_S:
+                break
+        if not chunks:
+            raise ValueError(f"{self.health.name} ended before its first sample")
+        first = chunks[0]
+        chunks[0] = replace(first, arrival_unix=began_unix + first.samples.shape[1] / rate)
+        return chunks[::-1]
+
+    def _nominal_freq(self, given: float | None) -> float:
+        samples = np.hstack([chunk.samples for chunk in reversed(self._waiting)])
+        found = detect_nominal_freq(samples[list(self.wiring.rows)], self._feed.samp_rate)
+        if given and found and abs(given - found) > 5:
+            log.warning("using %g Hz, although the waveform is near %g Hz", given, found)
+        if freq := given or found or self._feed.usual_freq:
+            return freq
+        raise ValueError(
+            f"{self.health.name} shows no clear 50 or 60 Hz waveform at "
+            f"{self._feed.samp_rate:g} S/s. Check the input, or give --nominal-freq."
+        )
+
+    def _note_silence(self) -> None:
+        now = time.monotonic()
+        if self._ended or self.request.is_file or now - self._heard_at < _SILENT_S:
+            return
+        if not self.health.silent:
+            self.health.silent = True
+            self.health.warn("silent", "no samples are coming; waiting for them")
+        if self.duration_s and now - self._began_at > self.duration_s + _SILENT_S:
+            silent_s = now - self._heard_at
+            raise OSError(f"{self.health.name} sent nothing in the run's last {silent_s:.0f} s")
+
+
+def _suitable(per_cycle: float, multiple: int) -> int:
+    """The input's own samples a cycle where they are few, raised to a multiple."""
+    wanted = per_cycle if per_cycle <= _KEPT_PER_CYCLE else _DECIMATED_PER_CYCLE
+    return math.ceil(max(wanted, _FEWEST_PER_CYCLE) / multiple - 1e-6) * multiple

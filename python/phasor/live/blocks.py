@@ -1,0 +1,183 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The blocks that put a live input into a flowgraph."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..records.atomic import FilePath
+from ..records.selection import Selection
+from ..streams import tags
+from ..streams.flowgraph import WORK_DONE, PythonBlock
+from ..streams.source import Source
+from .acquisition import Acquisition
+from .conditioner import Conditioner
+from .feed import numbered_names
+from .grid import Piece
+from .health import Health
+from .request import Request
+from .settings import read_settings, wire
+from .tagged import TagReader
+
+_REPLACED_TAGS = (tags.TIME, tags.CLOCK, tags.ORIGIN, "rx_rate")
+
+
+class _Outbox:
+    """Pieces that wait for room in a block's output buffers."""
+
+    def __init__(self) -> None:
+        self.pieces: deque[Piece] = deque()
+
+    def fill(self, block: Any, outputs: list[np.ndarray], origin: tags.Instant | None) -> int:
+        made, room = 0, min(map(len, outputs))
+        while self.pieces and made < room:
+            piece = self.pieces.popleft()
+            if piece.time is not None:
+                item = block.nitems_written(0) + made
+                stamp = piece.time, piece.clock, None if item else origin
+                tags.add_time_tags(block, len(outputs), item, *stamp)
+            count = min(piece.samples.shape[1], room - made)
+            for port, samples in zip(outputs, piece.samples, strict=True):
+                port[made : made + count] = samples[:count]
+            if count < piece.samples.shape[1]:
+                self.pieces.appendleft(Piece(piece.samples[:, count:], None, piece.clock))
+            made += count
+        return made
+
+
+class front_end(PythonBlock, gr.basic_block):
+    """Brings a source's samples onto the UTC grid, at ``samples_per_cycle`` samples a cycle.
+
+    It has ``channels`` inputs at ``samp_rate`` S/s, and a float output for each but the
+    ``pps_channel`` (from 1), at ``output_rate``. Time comes from the 1PPS, from ``rx_time`` tags
+    or from the system clock, and the filter's delay is taken out. Lost and clipped samples come
+    out as NaN, and ``health`` counts them. ``settings`` is the path of a settings file.
+    """
+
+    def __init__(
+        self,
+        samp_rate: float,
+        nominal_freq: float,
+        channels: int = 1,
+        *,
+        samples_per_cycle: int = 64,
+        pps_channel: int | None = None,
+        settings: FilePath | None = None,
+        complex_input: bool = False,
+    ) -> None:
+        names = numbered_names(channels)
+        measured = [number for number in range(1, channels + 1) if number != pps_channel]
+        units = [""] * channels
+        wiring = wire(names, units, read_settings(settings), measured, pps_channel, "front_end")
+        self.health = Health("front_end")
+        self._conditioner = Conditioner(
+            samp_rate, nominal_freq, samples_per_cycle, wiring, self.health
+        )
+        super().__init__(
+            name="front_end",
+            in_sig=[np.complex64 if complex_input else np.float32] * channels,
+            out_sig=[np.float32] * len(wiring.rows),
+        )
+        self.names, self.units = wiring.names, wiring.units
+        self.output_rate = samples_per_cycle * nominal_freq
+        self._rows, self._ratio = wiring.rows, self.output_rate / samp_rate
+        self._reader, self._outbox = TagReader(samp_rate), _Outbox()
+        self._taken = 0
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+
+    def forecast(self, room: int, ports: int) -> list[int]:
+        return [1] * ports
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        # Inputs stay unconsumed until their items are out, so that a stream's end loses none.
+        if not self._taken:
+            count = self._taken = min(map(len, inputs))
+            ports = [port[:count] for port in inputs]
+            found = self.get_tags_in_window(0, 0, count)
+            for chunk in self._reader.chunks(ports, self.nitems_read(0), found):
+                self._outbox.pieces += self._conditioner.push(chunk)
+            self._pass_other_tags(count)
+        made = self._outbox.fill(self, outputs, self._conditioner.origin)
+        if not self._outbox.pieces:
+            self.consume_each(self._taken)
+            self._taken = 0
+        return made
+
+    def _pass_other_tags(self, count: int) -> None:
+        for port, row in enumerate(self._rows):
+            for tag in self.get_tags_in_window(row, 0, count):
+                if pmt.write_string(tag.key) not in _REPLACED_TAGS:
+                    before_end = (self.nitems_read(0) + count - tag.offset) * self._ratio
+                    ready = sum(piece.samples.shape[1] for piece in self._outbox.pieces)
+                    ahead = max(round(ready + self._conditioner.delay_items - before_end), 0)
+                    self.add_item_tag(port, self.nitems_written(0) + ahead, tag.key, tag.value)
+
+
+class AcquisitionSource(PythonBlock, gr.sync_block):
+    """Streams an acquisition, and closes it when the flowgraph stops."""
+
+    def __init__(self, acquisition: Acquisition) -> None:
+        wiring = acquisition.wiring
+        super().__init__(name="live_source", in_sig=None, out_sig=[np.float32] * len(wiring.rows))
+        self._acquisition, self._outbox = acquisition, _Outbox()
+        self.names, self.units = wiring.names, wiring.units
+        self.output_rate = acquisition.samp_rate
+        self.health = acquisition.health
+
+    def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if not self._outbox.pieces:
+            if (pieces := self._acquisition.read()) is None:
+                return WORK_DONE
+            self._outbox.pieces += pieces
+        return self._outbox.fill(self, outputs, self._acquisition.conditioner.origin)
+
+    def stop(self) -> bool:
+        self._acquisition.close()
+        return True
+
+
+class live_source(AcquisitionSource):
+    """Any live input of the command line, such as ``audio:hw:1`` or ``sv:eth0``, as a source.
+
+    It has a float output for each of ``channels``, conditioned as by ``front_end``, at
+    ``output_rate``. ``samp_rate`` is the device's; 0 or None leaves it to the input. The other
+    arguments are the command line's flags. It opens the input at once, and runs once.
+    """
+
+    def __init__(
+        self,
+        samp_rate: float | None,
+        nominal_freq: float,
+        input: str,
+        channels: Selection = None,
+        *,
+        samples_per_cycle: int = 64,
+        pps_channel: int | None = None,
+        settings: FilePath | None = None,
+        channel_count: int | None = None,
+        sample_format: str | None = None,
+        stream: str | None = None,
+    ) -> None:
+        request = Request(
+            input, channels, samp_rate, settings, pps_channel, channel_count, sample_format, stream
+        )
+        super().__init__(Acquisition(request, nominal_freq, samples_per_cycle))
+
+
+def as_source(acquisition: Acquisition) -> Source:
+    block = AcquisitionSource(acquisition)
+    return Source(
+        block,
+        block.names,
+        block.units,
+        block.output_rate,
+        acquisition.nominal_freq,
+        live=not acquisition.request.is_file,
+        watched=(block,),
+        duration_s=acquisition.duration_s,
+    )

@@ -1,0 +1,177 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""From a device's chunks to calibrated samples on the UTC grid. It needs no flowgraph."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..streams.tags import Instant
+from .clipping import clipped
+from .clock import Clock
+from .feed import Chunk
+from .grid import Grid, Piece
+from .health import Health
+from .loss import LossWatch
+from .settings import Wiring
+
+_MAX_RATE = 2e8
+_FEWEST_IN = 3.9
+_PER_CYCLE = range(8, 4097)
+# The clock is trimmed between chunks, so none may be longer.
+_LONGEST_S = 0.2
+_SAME_TIME_S = 2e-6
+
+
+def check_rates(samp_rate: float, nominal_freq: float, samples_per_cycle: int) -> None:
+    if not 1 <= nominal_freq < math.inf:
+        raise ValueError(f"the nominal frequency must be 1 Hz or more, but it is {nominal_freq:g}")
+    if not _FEWEST_IN * nominal_freq <= samp_rate <= _MAX_RATE:
+        raise ValueError(
+            f"a live input at {nominal_freq:g} Hz needs {4 * nominal_freq:g} to {_MAX_RATE:g} S/s, "
+            f"but it has {samp_rate:g}"
+        )
+    if samples_per_cycle not in _PER_CYCLE:
+        raise ValueError(
+            f"samples_per_cycle must be a whole number from {_PER_CYCLE[0]} to {_PER_CYCLE[-1]}, "
+            f"but it is {samples_per_cycle}"
+        )
+
+
+class Conditioner:
+    """Finds gaps, keeps time, scales and resamples. All that it knows of time is in the chunks."""
+
+    def __init__(
+        self,
+        samp_rate: float,
+        nominal_freq: float,
+        samples_per_cycle: int,
+        wiring: Wiring,
+        health: Health,
+        clip_level: float | None = None,
+        duration_s: float | None = None,
+    ) -> None:
+        check_rates(samp_rate, nominal_freq, samples_per_cycle)
+        self._samp_rate, self._nominal_freq = samp_rate, nominal_freq
+        self._per_cycle = int(samples_per_cycle)
+        self._wiring, self._health, self._clip_level = wiring, health, clip_level
+        self._rows = np.array(wiring.rows)
+        scales = np.array([[channel.scale] for channel in wiring.channels], np.float32)
+        self._scales = scales if (scales != 1).any() else None
+        self._watch = LossWatch(samp_rate)
+        self._grid: Grid | None = None
+        self._kind: tuple[str, bool] | None = None
+        self._zero = Instant()
+        self._run_s, self._count = 0.0, 0
+        self._left = math.inf if duration_s is None else duration_s * samp_rate
+
+    @property
+    def origin(self) -> Instant | None:
+        """The time of the first item, once there is one."""
+        return self._grid.origin if self._grid else None
+
+    @property
+    def delay_items(self) -> float:
+        """How many items the resampler still owes for the samples that it has taken."""
+        return self._grid.items_until(self._device_s) if self._grid else 0.0
+
+    @property
+    def finished(self) -> bool:
+        """Whether ``duration_s`` has passed, gaps included."""
+        return self._left < 0.5
+
+    def push(self, chunk: Chunk) -> list[Piece]:
+        """Takes a chunk of all the device's channels, and returns the items that are ready."""
+        if chunk.time is None and chunk.paced:
+            return self._take_all(*self._watch.push(chunk))
+        return self._take_all(0.0, [chunk])
+
+    def flush(self) -> list[Piece]:
+        """Returns what was held back, at the end of the stream."""
+        return self._take_all(*self._watch.flush())
+
+    @property
+    def _device_s(self) -> float:
+        return self._run_s + self._count / self._samp_rate
+
+    def _take_all(self, lost_s: float, chunks: list[Chunk]) -> list[Piece]:
+        pieces = self._skip(lost_s) if lost_s and not self.finished else []
+        longest = math.ceil(_LONGEST_S * self._samp_rate)
+        for chunk in chunks:
+            if not self.finished:
+                pieces += self._place(chunk)
+            start, length = 0, chunk.samples.shape[1]
+            while start < length and not self.finished:
+                stop = min(start + round(min(longest, self._left + 0.01)), length)
+                part = chunk
+                if stop - start < length:
+                    part = replace(chunk, samples=chunk.samples[:, start:stop])
+                pieces += self._take(part)
+                start = stop
+        return pieces
+
+    def _place(self, chunk: Chunk) -> list[Piece]:
+        """Starts a new run unless the chunk follows on."""
+        if self._kind == (chunk.clock, chunk.time is None):
+            ahead_s = 0.0 if chunk.time is None else chunk.time - self._zero - self._device_s
+            if abs(ahead_s) <= max(0.5 / self._samp_rate, _SAME_TIME_S):
+                return []
+            if ahead_s > 0:
+                return self._skip(ahead_s)
+        self._kind = (chunk.clock, chunk.time is None)
+        self._zero = Instant(chunk.time.second if chunk.time else 0)
+        first_s = chunk.time.fraction if chunk.time else 0.0
+        if self._grid is None:
+            self._start(chunk, first_s)
+        else:
+            expected_s = self._clock.line.true(self._device_s)
+            self._clock.start(chunk, first_s)
+            skipped_s = self._clock.line.true(first_s) - expected_s
+            if skipped_s > 1 / self._nominal_freq:
+                self._lose(skipped_s)
+            else:
+                self._health.warn("clock", f"the device's time changed by {skipped_s:+.4g} s")
+        return self._begin(first_s)
+
+    def _start(self, chunk: Chunk, first_s: float) -> None:
+        rates = self._samp_rate, self._nominal_freq
+        epoch = int(chunk.arrival_unix) if chunk.clock == "system" else self._zero.second
+        self._clock = Clock(*rates, self._wiring.pps_row is not None, epoch, self._health)
+        self._clock.start(chunk, first_s)
+        advances_s = [each.phase_deg / 360 / self._nominal_freq for each in self._wiring.channels]
+        self._grid = Grid(self._clock, *rates, self._per_cycle, advances_s, first_s)
+
+    def _lose(self, seconds: float) -> None:
+        self._health.count_gap(seconds)
+        self._left -= seconds * self._samp_rate
+
+    def _skip(self, seconds: float) -> list[Piece]:
+        self._lose(seconds)
+        self._clock.resume(self._device_s + seconds)
+        return self._begin(self._device_s + seconds)
+
+    def _begin(self, device_s: float) -> list[Piece]:
+        assert self._grid is not None
+        self._run_s, self._count = device_s, 0
+        return self._grid.begin(device_s)
+
+    def _take(self, chunk: Chunk) -> list[Piece]:
+        assert self._grid is not None
+        samples = chunk.samples.take(self._rows, axis=0)
+        if (marks := clipped(samples, self._clip_level)) is not None:
+            samples[marks] = np.nan
+            self._health.clipped += int(marks.sum())
+            names = ", ".join(np.compress(marks.any(axis=1), self._wiring.names))
+            self._health.warn("clip", f"clipping on {names}: frames are invalid. Lower the level.")
+        if self._scales is not None:
+            samples *= self._scales
+        pieces = self._grid.push(samples)
+        self._count += samples.shape[1]
+        self._left -= samples.shape[1]
+        pps_row = self._wiring.pps_row
+        pulses = None if pps_row is None else chunk.samples[pps_row]
+        if self._clock.follow(chunk, pulses, self._device_s):
+            pieces += self._begin(self._device_s)
+        return pieces

@@ -1,0 +1,130 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Resamples unbroken runs of samples onto one even grid of true time, with NaN in between."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..records.resampling import Resampler
+from ..streams.tags import Instant
+from .clock import Clock
+
+# A longer gap is cut short, by whole cycles.
+_FILLED_S = 2.0
+_ROUNDING = 1e-3
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Piece:
+    """Consecutive items of the conditioned stream."""
+
+    samples: NDArray[np.float32]
+    """``[channel, time]``."""
+    time: Instant | None
+    """Of the first item, where the stream needs a time tag."""
+    clock: str
+
+
+class _Lane:
+    """The channels that share one advance, and what they have made ahead of the other lanes."""
+
+    def __init__(self, rows: NDArray[np.intp], advance_s: float, rates: tuple[float, float]):
+        self.rows, self.advance_s = rows, advance_s
+        self.resampler = Resampler(*rates, len(rows))
+        self.ready = np.empty((len(rows), 0), np.float32)
+
+
+class Grid:
+    """Item k lies at ``origin + k / rate``, plus the whole cycles of gaps that were cut short.
+
+    ``origin`` is the last whole cycle at or before the device's second ``first_s``. Each channel
+    is read ``advances_s`` later than its item's time.
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        samp_rate: float,
+        nominal_freq: float,
+        samples_per_cycle: int,
+        advances_s: Sequence[float],
+        first_s: float,
+    ) -> None:
+        self._clock = clock
+        self._samp_rate = samp_rate
+        self._rate = samples_per_cycle * nominal_freq
+        self._per_cycle = samples_per_cycle
+        self._advances_s = np.array(advances_s)
+        cycles = math.floor(clock.line.true(first_s) * nominal_freq + _ROUNDING / samples_per_cycle)
+        self._origin_s = cycles / nominal_freq
+        self.origin = Instant(clock.epoch) + self._origin_s
+        self._next = 0
+        self._tagged: str | None = None
+        self._lanes: list[_Lane] | None = None
+
+    def items_until(self, device_s: float) -> float:
+        return (self._clock.line.true(device_s) - self._origin_s) * self._rate - self._next
+
+    def begin(self, device_s: float) -> list[Piece]:
+        """Starts a run whose first sample lies at ``device_s``. Returns the gap before it."""
+        clock = self._clock
+        exact = self._next + self.items_until(device_s)
+        first = math.ceil(exact - _ROUNDING)
+        if self._lanes is not None and first - self._next > -_FILLED_S * self._rate:
+            first = max(first, self._next + 1)
+        missing = first - self._next
+        if not 0 <= missing <= _FILLED_S * self._rate:
+            missing = round(_FILLED_S * self._rate / self._per_cycle) * self._per_cycle
+            missing += (first - self._next) % self._per_cycle
+        gap = self._piece(np.full((len(self._advances_s), missing), np.nan, np.float32))
+        self._next, self._tagged, self._run_s = first, None, device_s
+
+        fits = self._rate == self._samp_rate and abs(exact - first) < _ROUNDING
+        if fits and clock.is_fixed and not self._advances_s.any():
+            self._lanes = []
+        else:
+            self._lanes = [
+                _Lane(np.flatnonzero(self._advances_s == each), each, (self._samp_rate, self._rate))
+                for each in np.unique(self._advances_s).tolist()
+            ]
+        self._aim()
+        return gap
+
+    def push(self, samples: NDArray[np.float32]) -> list[Piece]:
+        """Takes the run's next samples, ``[channel, time]``."""
+        lanes = self._lanes
+        if not lanes:
+            return self._piece(samples)
+        if self._line is not self._clock.line:
+            self._aim()
+        if len(lanes) == 1:
+            return self._piece(lanes[0].resampler.process(samples))
+        for lane in lanes:
+            lane.ready = np.hstack([lane.ready, lane.resampler.process(samples[lane.rows])])
+        count = min(lane.ready.shape[1] for lane in lanes)
+        items = np.empty((len(samples), count), np.float32)
+        for lane in lanes:
+            items[lane.rows], lane.ready = lane.ready[:, :count], lane.ready[:, count:]
+        return self._piece(items)
+
+    def _aim(self) -> None:
+        line = self._line = self._clock.line
+        for lane in self._lanes or ():
+            true_s = self._origin_s + (self._next + lane.ready.shape[1]) / self._rate
+            device_s = line.device(true_s + lane.advance_s)
+            lane.resampler.step = self._samp_rate / self._rate / line.slope
+            lane.resampler.position = (device_s - self._run_s) * self._samp_rate
+
+    def _piece(self, items: NDArray[np.float32]) -> list[Piece]:
+        if not items.shape[1]:
+            return []
+        time = None
+        if self._tagged != self._clock.name:
+            time, self._tagged = self.origin + self._next / self._rate, self._clock.name
+        self._next += items.shape[1]
+        return [Piece(items, time, self._clock.name)]

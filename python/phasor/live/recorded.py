@@ -1,0 +1,44 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A file that a device recorded, played through the live path for its 1PPS or its settings."""
+
+from __future__ import annotations
+
+import math
+import threading
+from datetime import UTC
+
+from ..records.record import Recording
+from ..streams.tags import Instant
+from .feed import Chunk, Deliver, Feed
+from .health import Health
+
+_PIECE = 1 << 16
+
+
+class RecordedFeed(Feed):
+    patience_s = None
+
+    def __init__(self, health: Health, recording: Recording) -> None:
+        super().__init__(health)
+        self._recording = recording
+        self.names, self.units = tuple(recording.names), tuple(recording.units)
+        self.usual_freq = recording.nominal_freq
+        rates = [stretch.samp_rate for stretch in recording.stretches]
+        if not rates or not math.isclose(min(rates), max(rates), rel_tol=1e-9):
+            raise ValueError(f"{health.name} needs one sampling rate for a 1PPS or for settings")
+        self.samp_rate = rates[0]
+
+    def run(self, deliver: Deliver, stopping: threading.Event) -> None:
+        recording = self._recording
+        # The first sample goes on a whole second, so that angles refer to it.
+        began = recording.start_time
+        second = round(began.replace(tzinfo=began.tzinfo or UTC).timestamp()) if began else 0
+        for stretch in recording.stretches:
+            for start in range(stretch.start, stretch.stop, _PIECE):
+                if stopping.is_set():
+                    return
+                rows, stop = range(len(self.names)), min(start + _PIECE, stretch.stop)
+                time = Instant(max(second, 0)) + stretch.time_s
+                time += (start - stretch.start) / self.samp_rate
+                samples = recording.piece(rows, start, stop)
+                deliver(Chunk(samples, time=time, clock="record", paced=False))

@@ -1,0 +1,80 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A direct-sampling SDR or an ADC, through gr-soapy."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from gnuradio import soapy
+
+from .health import Health
+from .stock import StockFeed, driver_messages
+
+_USUAL_RATE = 1e6
+_BATCH_S = 0.005
+_BUFFER_S = 0.25
+_MAX_BUFFER = 1 << 22
+
+
+class SoapyFeed(StockFeed):
+    """Tunes to 0 Hz and takes the real part, which is all there is of a real converter."""
+
+    item_type = np.complex64
+    has_tags = True
+    dead_after_s = 2.0
+    # The largest value of an 8-bit converter is 127/128.
+    clip_level = 0.99
+
+    def __init__(self, health: Health, args: str, samp_rate: float | None, count: int) -> None:
+        super().__init__(health)
+        self._number_channels(count)
+        pairs = [item.partition("=") for item in args.split(",") if item.strip()]
+        self._args = {key.strip(): value.strip() for key, _, value in pairs}
+        self._antenna, self._gain = self._args.pop("antenna", None), self._args.pop("gain", None)
+        self._wanted = samp_rate
+        self._block = self._open()
+
+    def _open(self) -> Any:
+        count = len(self.names)
+        device = ",".join(f"{key}={value}" for key, value in self._args.items())
+        with driver_messages(f"open {self.health.name}"):
+            block = soapy.source(device, "fc32", count, "", "", [""] * count, [""] * count)
+            self._wanted = self._wanted or _usual_rate(block)
+            for channel in range(count):
+                self._set_up(block, channel)
+            self.samp_rate = block.get_sample_rate(0) or self._wanted
+            centre = block.get_frequency(0)
+        if abs(centre) > 1e-3:
+            self.health.warn(
+                "tuning",
+                f"it is tuned to {centre:g} Hz instead of 0 Hz, which shifts every frequency. "
+                "Turn its direct sampling on.",
+            )
+        # It would repeat a read error as fast as it can.
+        block.set_log_level("error")
+        buffer = min(math.ceil(_BUFFER_S * self.samp_rate), _MAX_BUFFER)
+        block.set_min_output_buffer(buffer)
+        self.batch = min(math.ceil(_BATCH_S * self.samp_rate), buffer // 8 + 1)
+        return block
+
+    def _set_up(self, block: Any, channel: int) -> None:
+        block.set_sample_rate(channel, self._wanted)
+        block.set_frequency(channel, 0.0)
+        if self._antenna:
+            block.set_antenna(channel, self._antenna)
+        if block.has_gain_mode(channel):
+            block.set_gain_mode(channel, False)
+        # The filter that removes DC would take mains frequency with it.
+        if block.has_dc_offset_mode(channel):
+            block.set_dc_offset_mode(channel, False)
+        if self._gain:
+            block.set_gain(channel, float(self._gain))
+
+
+def _usual_rate(block: Any) -> float:
+    """The rate on offer that is nearest to a megasample a second."""
+    spans = block.get_sample_rate_range(0)
+    offers = [min(max(_USUAL_RATE, span.minimum()), span.maximum()) for span in spans]
+    return min(offers, key=lambda rate: abs(rate - _USUAL_RATE), default=_USUAL_RATE)
