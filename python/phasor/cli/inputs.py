@@ -36,7 +36,10 @@ _FLAGS = (
         "--duration", type=shared.POSITIVE, metavar="SECONDS", help="End a live run after so long."
     ),
     click.option(
-        "--settings", metavar="FILE", help="Each channel's name, unit, scale and phase, in TOML."
+        "--settings",
+        "settings_file",
+        metavar="FILE",
+        help="Each channel's name, unit, scale and phase, in TOML.",
     ),
     click.option("--pps-channel", metavar="CHANNEL", help="The channel that carries a GPS 1PPS."),
     click.option(
@@ -70,7 +73,7 @@ def options(command: Callable[..., Any]) -> Callable[..., Any]:
 def open_input(given: Given, *, cycle_multiple: int | None) -> Source:
     """Opens the input, at a multiple of ``cycle_multiple`` samples a cycle unless that is None."""
     given.check()
-    if given.kind == "record" and not (given.settings or given.pps_channel):
+    if given.kind == "record" and not (given.settings_file or given.pps_channel):
         from .record_input import open_record
 
         if given.duration:
@@ -99,7 +102,7 @@ def open_input(given: Given, *, cycle_multiple: int | None) -> Source:
 
 def input_files(given: Given) -> list[Path]:
     """The files that the run reads, which no output may replace."""
-    files = [Path(given.settings)] if given.settings else []
+    files = [Path(given.settings_file)] if given.settings_file else []
     if given.kind == "record":
         from ..records.reading import files_of
 

@@ -29,7 +29,7 @@ class Request:
     input: str
     channels: Selection = None
     samp_rate: float | None = None
-    settings: FilePath | None = None
+    settings_file: FilePath | None = None
     pps_channel: int | str | None = None
     channel_count: int | None = None
     sample_format: str | None = None
@@ -64,7 +64,7 @@ class Request:
 def open_feed(request: Request, health: Health) -> tuple[Feed, Wiring]:
     """The open input, and its chosen channels."""
     request.check()
-    settings = read_settings(request.settings)
+    settings = read_settings(request.settings_file)
     feed = _feed(request, settings, health)
     chosen = request.channels, request.pps_channel
     return feed, wire(feed.names, feed.units, settings, *chosen, request.name)
