@@ -52,7 +52,7 @@ _ALPHABETS = ("оаеинтрсвлкпмдузяыбгчьйхжфцшюэщі�
 _LETTER_COSTS = {
     letter: 2.2 + 0.11 * rank for alphabet in _ALPHABETS for rank, letter in enumerate(alphabet)
 }
-_COMMON_ACCENTS = frozenset("éèáàãâçíóõôúñäöüßåøæêąćęłńśżźčřšžěýůőűăşţğı")
+_COMMON_ACCENTS = frozenset("éèáàãâçíóõôúñäöüßåøæêąćęłńśżźčřšžěůőűăşğı")
 _SYMBOLS = frozenset("°µ²³±№–—«»“”’·Ω€×ºª\u00a0（），：、＃ⅠⅡⅢⅣ\u3000")
 _UNLIKELY = 14.0
 _CLOSE_CALL = 2.0

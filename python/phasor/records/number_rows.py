@@ -3,8 +3,9 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,17 +14,11 @@ from .limits import MAX_LINE_BYTES
 from .remarks import Remarks, counted, quoted
 
 _BLOCK_BYTES = 1 << 18
-_LINE_END = re.compile(rb"\r*\n|\r")
 _MISSING = re.compile(
     r"|-+|\?|\*+|n/?a|#n/a|#[a-z/0]+[!?]|null|none|-?nan(\(\w*\))?|-?1\.#\w+|-?∞", re.IGNORECASE
 )
 PADDING = b"\x1a\x00 \t\r\n"
 """What DOS and fixed-size buffers leave at the end of a text file."""
-
-
-def split_lines(data: bytes) -> list[bytes]:
-    """Lines that end in LF, CR LF, CR CR LF or CR."""
-    return _LINE_END.split(data)
 
 
 def split_fields(line: str, delimiter: str | None) -> list[str]:
@@ -32,20 +27,24 @@ def split_fields(line: str, delimiter: str | None) -> list[str]:
         text = line if delimiter else " ".join(line.split())
         try:
             rows = csv.reader([text], delimiter=delimiter or " ", skipinitialspace=True)
-            return [field.strip() for field in next(rows)]
+            return [cell.strip() for cell in next(rows)]
         except csv.Error:
             pass
-    return [field.strip() for field in line.split(delimiter)]
+    return [cell.strip() for cell in line.split(delimiter)]
 
 
-def number(field: str) -> float:
+def number(cell: str) -> float:
     """The value of a field, NaN where it marks a missing one. Raises ValueError otherwise."""
     try:
-        return float(field)
+        return float(cell)
     except ValueError:
-        if _MISSING.fullmatch(field):
+        if _MISSING.fullmatch(cell):
             return np.nan
-        return float(field.replace("−", "-").lower().replace("d", "e"))
+    try:
+        # With a typographer's minus, or Fortran's exponent.
+        return float(cell.replace("−", "-").lower().replace("d", "e"))
+    except ValueError:
+        raise ValueError("is not a number") from None
 
 
 @dataclass(frozen=True)
@@ -90,6 +89,11 @@ class RowParser:
     width_from: str
     """What says how wide a row is, for messages."""
     number: Callable[[str], float] = number
+    """Its ValueError says what is wrong with the field."""
+    converters: Mapping[int, Callable[[str], float]] = field(default_factory=dict)
+    """In place of ``number``, for some columns."""
+    least_width: int | None = None
+    """A row may end after so many fields, and the rest is then missing."""
 
     def in_bulk(self, block: Block) -> NDArray[np.float64] | None:
         """``[row, column]`` by NumPy's parser, or None if the block is not that clean."""
@@ -102,12 +106,15 @@ class RowParser:
             return None
         for column in self.columns:
             kinds[column] = "f8"
+        converters: Any = dict(self.converters)
         try:
             rows = np.loadtxt(
                 lines,
                 [("", kind) for kind in kinds],
                 delimiter=self.delimiter,
                 comments=None,
+                converters=converters,
+                encoding="latin-1",
                 quotechar='"',
                 ndmin=1,
             )
@@ -127,15 +134,16 @@ class RowParser:
 
     def row(self, fields: Sequence[str], line: int) -> list[float]:
         """One row's values, or an error that names the line and the field."""
-        if len(fields) < self.width or any(fields[self.width :]):
+        if len(fields) < (self.least_width or self.width) or any(fields[self.width :]):
             raise self.remarks.error(
                 f"{counted(len(fields), 'field')}, but {self.width_from} has {self.width}", line
             )
         values = []
         for column in self.columns:
+            cell = fields[column] if column < len(fields) else ""
             try:
-                values.append(self.number(fields[column]))
-            except ValueError:
-                cause = f"{quoted(fields[column])} in column {column + 1} is not a number"
+                values.append(self.converters.get(column, self.number)(cell))
+            except ValueError as error:
+                cause = f"{quoted(cell)} in column {column + 1} {error}"
                 raise self.remarks.error(cause, line) from None
         return values

@@ -2,6 +2,7 @@
 """Opens a file of any format that we read."""
 
 import logging
+import re
 import stat
 from dataclasses import fields, replace
 from pathlib import Path
@@ -12,15 +13,20 @@ from . import sampled
 from .atomic import FilePath
 from .comtrade.parts import sibling
 from .comtrade.reader import read_comtrade
-from .encodings import check_encoding
+from .encodings import check_encoding, to_narrow
+from .number_rows import PADDING
 from .record import Record, Recording
 from .remarks import Remarks, counted
+from .text.reader import read_text
 
 _COMTRADE = (".cfg", ".cff", ".zip")
 _BESIDE_A_CFG = (".dat", ".hdr", ".inf")
 _SOUND = (".wav", ".wave", ".flac", ".w64", ".rf64")
 _SOUND_MARKS = (b"RIFF", b"RF64", b"fLaC")
 _TEXT = (".csv", ".tsv", ".txt")
+_OTHER_PROGRAMS = (".xlsx", ".xls", ".ods", ".mat", ".wfm", ".isf", ".tdms", ".h5", ".pl4", ".cev")
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_DAT_ROWS = re.compile(rb"\s*0*[01] *,[-\d ]*,.*\s+0*[12] *,")
 
 _log = logging.getLogger(__name__)
 
@@ -96,4 +102,17 @@ def _open(path: Path, samp_rate: float | None, encoding: str | None, remarks: Re
         return sampled.open_sound(path, remarks)
     if suffix == ".npy":
         return sampled.open_npy(path, samp_rate, remarks)
+    if suffix in _OTHER_PROGRAMS:
+        raise remarks.error(f"{suffix} files cannot be read. Export the data as CSV or COMTRADE.")
+    head, _ = to_narrow(head, None, Remarks(""))
+    is_text = not _CONTROL.search(head.rstrip(PADDING)) and any(head)
+    if suffix == ".dat" and samp_rate is None and (not is_text or _DAT_ROWS.match(head)):
+        raise remarks.error(
+            f"{path.with_suffix('.cfg').name}, which a COMTRADE record needs, is missing from the "
+            "same folder. For plain samples, give --samp-rate."
+        )
+    if is_text:
+        return read_text(path, samp_rate, encoding, remarks)
+    if suffix in _TEXT:
+        raise remarks.error("this is binary data, not a table in text")
     return sampled.open_raw(path, samp_rate, remarks)

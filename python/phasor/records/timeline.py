@@ -59,11 +59,14 @@ def from_stamps(stamps: Floats, remarks: Remarks) -> Timeline | None:
     if np.count_nonzero(steps > 0) <= 2 * np.count_nonzero(steps < 0):
         return None
     jitter = _jitter(steps)
+    changes = _step_changes(steps, jitter)
+    if changes and _is_rounded_line(stamps, steps, len(changes)):
+        return at_one_rate(len(stamps), _fitted_rate(stamps - stamps[0])[0], remarks)
     usual_rate = 1 / float(np.median(steps[steps > 0]))
     pieces: list[Stretch] = []
     jumps: dict[int, float] = {}
     uneven, short = False, 0
-    for start, stop in pairwise([*_stretch_starts(stamps, steps, jitter), len(stamps)]):
+    for start, stop in pairwise([*_stretch_starts(steps, changes), len(stamps)]):
         own = stamps[start:stop] - stamps[start]
         if pieces and abs(steps[start - 1] * pieces[-1].samp_rate - 1) > 0.25:
             jumps[start] = float(steps[start - 1])
@@ -71,10 +74,12 @@ def from_stamps(stamps: Floats, remarks: Remarks) -> Timeline | None:
         check_rate(rate, remarks)
         piece = Stretch(start, stop, rate, _next_time(pieces, jumps.get(start)))
         short += stop - start < _SHORT
-        tolerance = 1.5 * jitter + 0.002 / rate
-        if scatter <= 2 * tolerance:
+        own_steps = np.diff(own)
+        tolerance = 1.1 * jitter + min(0.025 / rate, max(0.002 / rate, 1e-6))
+        # Rounding moves a stamp by more than a step only if it also repeats stamps.
+        if scatter <= 2 * tolerance and (scatter * rate <= 1.5 or not own_steps.all()):
             pieces.append(piece)
-        elif np.ptp(np.diff(own)) * rate <= _TRACKING:
+        elif np.ptp(own_steps) * rate <= _TRACKING:
             pieces += _chords(own, piece, tolerance)
         else:
             uneven = True
@@ -110,28 +115,33 @@ def _jitter(steps: Floats) -> float:
         return float(np.quantile(steps[steps > 0], 0.9, method="lower"))
     changes = np.sort(np.abs(np.diff(steps)))
     # A gap makes two large changes, and a few gaps must not pass for jitter.
-    return float(changes[max(0, len(changes) - 1 - max(4, len(changes) // 50))])
+    outliers = min(max(2, len(changes) // 5), max(40, len(changes) // 50))
+    return float(changes[max(0, len(changes) - 1 - outliers)])
 
 
-def _stretch_starts(stamps: Floats, steps: Floats, jitter: float) -> list[int]:
+def _step_changes(steps: Floats, jitter: float) -> list[int]:
+    """The steps that differ from the one before by more than jitter and drift explain."""
     smaller = np.minimum(np.abs(steps[1:]), np.abs(steps[:-1]))
-    changes = np.flatnonzero(np.abs(np.diff(steps)) > np.maximum(0.1 * smaller, 2.5 * jitter)) + 1
-    if not len(changes) or _is_rounded_line(stamps, len(changes)):
-        return [0]
+    changed = np.abs(np.diff(steps)) > np.maximum(0.1 * smaller, 2.5 * jitter)
+    return (np.flatnonzero(changed) + 1).tolist()
+
+
+def _stretch_starts(steps: Floats, changes: list[int]) -> list[int]:
     starts = {0}
-    for first, stop in pairwise([0, *changes.tolist(), len(steps)]):
+    for first, stop in pairwise([0, *changes, len(steps)] if changes else []):
         # A lone odd step is a gap, and the sample before it ends the stretch before.
         starts.add(stop if stop - first == 1 or steps[first:stop].sum() <= 0 else first)
     return sorted(starts)
 
 
-def _is_rounded_line(stamps: Floats, changes: int) -> bool:
+def _is_rounded_line(stamps: Floats, steps: Floats, changes: int) -> bool:
     """True of even steps that rounding disturbs only now and then."""
-    count = len(stamps)
-    error = stamps - np.linspace(stamps[0], stamps[-1], count)
+    error = np.ptp(stamps - np.linspace(stamps[0], stamps[-1], len(stamps)))
+    longest = steps.max()
+    if steps.min() == 0 and abs(np.log10(longest) - np.rint(np.log10(longest))) < 1e-3:
+        return bool(error <= 2 * longest)
     # One lost sample also stays within a step of a line, so it takes several to be rounding.
-    steps_allowed = 1.05 if changes > 8 else 0.45
-    return bool(np.ptp(error) <= steps_allowed * (stamps[-1] - stamps[0]) / (count - 1))
+    return bool(error <= (1.05 if changes > 8 else 0.45) * steps.mean())
 
 
 def _fitted_rate(own: Floats) -> tuple[float, float]:
@@ -145,7 +155,7 @@ def _fitted_rate(own: Floats) -> tuple[float, float]:
     if not step > 0:
         step = float(own[-1]) / (len(own) - 1)
     scatter = float(np.ptp(y - step * x))
-    doubt = min(scatter / float(own[-1]), 0.005) + 1e-12
+    doubt = min(scatter / float(own[-1]) * min(1, 5 / len(x) ** 0.5), 0.005) + 1e-12
     for digits in range(12):
         for rate in (float(f"{1 / step:.{digits}e}"), 1 / float(f"{step:.{digits}e}")):
             if abs(rate * step - 1) <= doubt:

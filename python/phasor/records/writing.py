@@ -24,7 +24,7 @@ def write_record(record: Record, path: FilePath) -> None:
 
 
 def _write_csv(record: Record, path: Path) -> None:
-    titles = [f"{each.name} ({each.unit})" if each.unit else each.name for each in record.channels]
+    titles = [f"{each.name} [{each.unit}]" if each.unit else each.name for each in record.channels]
     # A spreadsheet would take a name that starts with one of these for a formula.
     titles = ["'" * title.startswith(tuple("=+-@")) + title for title in map(printable, titles)]
     row = "%.15g" + ",%.9g" * len(titles) + "\n"

@@ -1,0 +1,136 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""``gr_phasor info``: what a record holds."""
+
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from ..records.reading import open_recording
+from ..records.record import Record, Recording
+from ..records.remarks import printable
+from . import options
+
+_STRETCHES_SHOWN = 10
+
+
+@click.command("info", epilog=options.example("info fault.cfg", "info capture.csv --json"))
+@click.argument("file")
+@options.nominal_freq
+@options.samp_rate
+@options.encoding
+@options.as_json
+def command(
+    file: str,
+    nominal_freq: float | None,
+    samp_rate: float | None,
+    encoding: str | None,
+    as_json: bool,
+) -> None:
+    """Show a record's channels, units, rates and times, and what is odd about it.
+
+    FILE is COMTRADE (.cfg, .dat, .cff or .zip), CSV or other text, WAV, FLAC, .npy or raw float32.
+    """
+    facts = _facts(open_recording(file, samp_rate=samp_rate, encoding=encoding), nominal_freq)
+    if as_json:
+        options.print_json(facts)
+    else:
+        click.echo("\n".join(map(printable, _lines(facts))))
+
+
+def _facts(recording: Recording, nominal_freq: float | None) -> dict[str, Any]:
+    last = recording.stretches[-1]
+    digital = []
+    if isinstance(recording, Record):
+        for name, states in zip(recording.digital_names, recording.digital, strict=True):
+            digital.append({"name": name, "changes": int((states[1:] != states[:-1]).sum())})
+    return {
+        "file": recording.source,
+        "format": recording.format,
+        "station": recording.station,
+        "start_time": recording.start_time and recording.start_time.isoformat(),
+        "trigger_s": recording.trigger_s,
+        "nominal_freq": nominal_freq or recording.nominal_freq,
+        "samples": last.stop,
+        "duration_s": last.time_s + (last.stop - last.start) / last.samp_rate,
+        "stretches": [
+            {"time_s": each.time_s, "samples": each.stop - each.start, "samp_rate": each.samp_rate}
+            for each in recording.stretches
+        ],
+        "channels": [asdict(channel) for channel in recording.channels],
+        "digital": digital,
+        "oddities": recording.oddities,
+    }
+
+
+def _lines(facts: dict[str, Any]) -> Iterator[str]:
+    nominal_freq, trigger_s = facts["nominal_freq"], facts["trigger_s"]
+    summary = [
+        ("File", facts["file"]),
+        ("Format", facts["format"]),
+        ("Station", facts["station"]),
+        ("Start", (facts["start_time"] or "").replace("T", " ")),
+        ("Trigger", "" if trigger_s is None else f"{trigger_s:.6g} s after the start"),
+        ("Nominal", f"{nominal_freq:g} Hz" if nominal_freq else "not stated"),
+        ("Length", f"{facts['samples']} samples, {facts['duration_s']:.6g} s"),
+        *_rates(facts["stretches"], nominal_freq),
+    ]
+    yield from _aligned([row for row in summary if row[1]])
+    yield ""
+    yield from _channel_table(facts["channels"])
+    if facts["digital"]:
+        changing = [
+            (str(number), each["name"], str(each["changes"]))
+            for number, each in enumerate(facts["digital"], 1)
+            if each["changes"]
+        ]
+        yield from (
+            "",
+            f"Digital channels: {len(facts['digital'])}, of which {len(changing)} change",
+        )
+        yield from _aligned([("#", "name", "changes"), *changing] if changing else [])
+    if facts["oddities"]:
+        yield from ("", "Oddities", *(f"- {oddity}" for oddity in facts["oddities"]))
+
+
+def _rates(stretches: list[dict[str, Any]], nominal_freq: float | None) -> list[tuple[str, str]]:
+    lines = []
+    for each in stretches[:_STRETCHES_SHOWN]:
+        line = f"{each['samp_rate']:.10g} S/s"
+        if nominal_freq:
+            line += f" ({each['samp_rate'] / nominal_freq:.6g} a cycle)"
+        if len(stretches) > 1:
+            line += f", {each['samples']} samples from {each['time_s']:.6g} s"
+        lines.append(line)
+    if len(stretches) > len(lines):
+        lines.append(f"and {len(stretches) - len(lines)} more stretches, which --json lists")
+    return [("" if row else "Rate", line) for row, line in enumerate(lines)]
+
+
+def _channel_table(channels: list[dict[str, Any]]) -> Iterator[str]:
+    columns = {
+        "#": [str(number + 1) for number in range(len(channels))],
+        **{key: [each[key] for each in channels] for key in ("name", "unit", "phase", "circuit")},
+        "to primary": [
+            f"x {each['to_primary']:g}" if each["to_primary"] else "" for each in channels
+        ],
+        "skew": [f"{each['skew_s'] * 1e6:.4g} us" if each["skew_s"] else "" for each in channels],
+    }
+    filled = [[title, *cells] for title, cells in columns.items() if any(cells)]
+    return _aligned(list(zip(*filled, strict=True)))
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (
+            cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)
+        )
+        yield "  ".join(cells).rstrip()
+
+
+def _width(text: str) -> int:
+    """On a terminal, where Chinese characters take two cells."""
+    return sum(1 + (unicodedata.east_asian_width(character) in "WF") for character in text)
