@@ -10,11 +10,11 @@ namespace gr::phasor::kernel
 namespace
 {
 
-PHASOR_VECTORISED void cosine_part(const complex* dft, const complex* carrier, pair half_step,
+PHASOR_VECTORISED void cosine_part(const complex* dft, const complex* carrier,
                                    float* __restrict out, std::size_t count)
 {
     for (std::size_t k = 0; k < count; ++k)
-        out[k] = dot(get(dft, k) * half_step, get(carrier, k));
+        out[k] = dot(get(dft, k), get(carrier, k));
 }
 
 PHASOR_VECTORISED void combine(const float* newer, pair newer_gain, const float* older,
@@ -55,13 +55,11 @@ cosine::cosine(std::size_t samples_per_cycle)
       quarter_((samples_per_cycle + 2) / 4),
       filtered_(quarter_)
 {
-    // The filter gives Re(X·e^{jδ(k + ½)}). These gains solve two such values for X·e^{jδk},
-    // also where N/4 is not whole.
-    const double step = two_pi / samples_per_cycle, lag = step * quarter_;
-    const auto back = std::polar(1.0, -step / 2);
-    half_step_ = std::conj(back);
-    newer_gain_ = back * std::complex(1.0, -std::cos(lag) / std::sin(lag));
-    older_gain_ = back * std::complex(0.0, 1 / std::sin(lag));
+    // The filter gives Re(X·e^{jδk}). These gains solve two such values for X·e^{jδk}, also
+    // where N/4 is not whole.
+    const double lag = two_pi * quarter_ / samples_per_cycle;
+    newer_gain_ = std::complex(1.0, -std::cos(lag) / std::sin(lag));
+    older_gain_ = std::complex(0.0, 1 / std::sin(lag));
 }
 
 void cosine::process(const float* in, complex* out, std::size_t count)
@@ -70,7 +68,7 @@ void cosine::process(const float* in, complex* out, std::size_t count)
     for_each_tile(count, [&](auto at, auto size) {
         const complex* turn = dft_.process_tile(in + at, dft.data(), size).carrier;
         float* filtered = filtered_.extend(size);
-        cosine_part(dft.data(), turn, parts(half_step_), filtered, size);
+        cosine_part(dft.data(), turn, filtered, size);
         combine(filtered, parts(newer_gain_), filtered - quarter_, parts(older_gain_), turn,
                 out + at, size);
     });

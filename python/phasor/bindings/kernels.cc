@@ -7,6 +7,8 @@
 #include <gnuradio/phasor/kernel/least_squares.h>
 #include <gnuradio/phasor/kernel/mimic.h>
 #include <gnuradio/phasor/kernel/orthogonal.h>
+#include <gnuradio/phasor/kernel/restarting_kalman.h>
+#include <gnuradio/phasor/kernel/subcycle.h>
 #include <gnuradio/phasor/kernel/transforms.h>
 #include <pybind11/complex.h>
 #include <pybind11/stl.h>
@@ -63,6 +65,8 @@ void bind_kernels(py::module_& module)
         .def("settling", &dc_removal::settling);
 
     py::class_<least_squares::term>(module, "Term").def(py::init<double, complex, complex>());
+    py::class_<subcycle::step>(module, "FitStep")
+        .def(py::init<subcycle::vector, subcycle::vector, float, float, float, float>());
     py::class_<smart_dft>(module, "SmartDft")
         .def(py::init([](size_t cycle, size_t spacing, float lowest, float highest,
                          const std::array<smart_dft::polynomial, 5>& p,
@@ -81,6 +85,10 @@ void bind_kernels(py::module_& module)
     module.def("adaptive_mimic", &make<adaptive_mimic, size_t, bool>);
     module.def("partial_sum_dft", &make<partial_sum_dft, size_t>);
     module.def("kalman", &make_kalman);
+    module.def(
+        "restarting_kalman",
+        &make<restarting_kalman, size_t, double, state_space::matrix, state_space::matrix, size_t>);
+    module.def("subcycle", &make<subcycle, size_t, std::vector<subcycle::step>>);
     module.def("gdsc_stage", &make<gdsc_stage, double, int, int>);
     module.def("gdsc_cascade", &make<gdsc_cascade, size_t, int>);
     module.def("tracking_gdsc", &make<tracking_gdsc, size_t, int, smart_dft>);

@@ -22,9 +22,8 @@ private:
     complex held_;
 };
 
-/// The phasor from two outputs of the cosine filter, a quarter of a cycle apart. Its weights
-/// cos(δ·(m + ½)) are symmetric, so it nulls a ramp as well as a constant. Schweitzer and Hou,
-/// as used by Silva and Küsel.
+/// The phasor from two outputs of the cosine filter, a quarter of a cycle apart. It passes much
+/// less of a decaying offset than the sine filter. Schweitzer and Hou, as used by Silva and Küsel.
 class cosine
 {
 public:
@@ -35,7 +34,7 @@ private:
     sliding_dft dft_;
     std::size_t quarter_;
     delay_line<float> filtered_;
-    complex half_step_, newer_gain_, older_gain_;
+    complex newer_gain_, older_gain_;
 };
 
 /// Correlation with two square waves a quarter of a cycle apart, their gain and their shift of
