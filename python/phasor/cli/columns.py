@@ -6,11 +6,12 @@ from collections.abc import Sequence
 
 import click
 
+from ..records.remarks import printable
 from ..simulation.comparison import Column, Row
 
 
 def print_line(text: str) -> None:
-    click.echo("".join(c if c.isprintable() else " " for c in text).rstrip())
+    click.echo(printable(text).rstrip())
 
 
 def print_rows(columns: Sequence[Column], rows: Sequence[Row]) -> None:

@@ -8,6 +8,8 @@ Each takes ``estimates[..., time]`` from the event on, and a ``truth`` that broa
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .comparison import OVERSHOOT, SETTLING, Row
+
 
 def tve_percent(estimates: NDArray, truth: ArrayLike) -> NDArray:
     """``[..., time]``: the total vector error."""
@@ -29,3 +31,24 @@ def settling_cycles(
     outside = ~(tve_percent(estimates, truth) <= limit_percent)
     samples = outside.shape[-1] - outside[..., ::-1].argmax(-1)
     return np.where(outside.any(-1), samples, 0) / samples_per_cycle
+
+
+def worst_settling(estimates: NDArray, truth: ArrayLike, samples_per_cycle: float) -> Row:
+    """The longest times to stay within 5 % and 1 % TVE, as the table's ``SETTLING`` columns.
+
+    One that has not held for the last half cycle is infinite.
+    """
+    latest = estimates.shape[-1] / samples_per_cycle - 0.5
+    row: Row = {}
+    for column, limit in zip(SETTLING, (5, 1), strict=True):
+        cycles = float(settling_cycles(estimates, truth, limit, samples_per_cycle).max())
+        row[column.key] = cycles if cycles <= latest else np.inf
+    return row
+
+
+def worst_scores(estimates: NDArray, truth: ArrayLike, samples_per_cycle: float) -> Row:
+    """Those times, and the largest overshoot."""
+    return {
+        OVERSHOOT.key: float(overshoot_percent(estimates, truth).max()),
+        **worst_settling(estimates, truth, samples_per_cycle),
+    }
