@@ -1,5 +1,4 @@
 import dataclasses
-import subprocess
 import sys
 import time
 
@@ -9,7 +8,16 @@ import zmq.auth
 from gnuradio.phasor.network.curve import ServerKeys
 from gnuradio.phasor.network.publisher import publisher
 
-from support.network import LAYOUT, SECOND, frames, free_endpoint, receive, subscriber, until
+from support.network import (
+    LAYOUT,
+    SECOND,
+    frames,
+    free_endpoint,
+    receive,
+    started,
+    subscriber,
+    until,
+)
 
 
 def deliver(writer, batch):
@@ -74,32 +82,26 @@ top = gr.top_block()
 top.connect(blocks.vector_source_c(np.arange({count}.0)), phasor.zmq_sink(1000, 50, {endpoint!r}))
 top.run()
 """
-    return subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE, text=True)
+    return started([sys.executable, "-c", script])
 
 
 @pytest.mark.parametrize(("transport", "count"), [("tcp", 30_000), ("ipc", 4000)])
 def test_a_late_slow_subscriber_gets_every_message_of_a_file_run(transport, count, tmp_path):
     endpoint = free_endpoint() if transport == "tcp" else f"ipc://{tmp_path}/s"
     with publishing_process(endpoint, count) as process:
-        try:
-            assert "waiting for a subscriber" in process.stderr.readline()
-            with subscriber(endpoint, rcvhwm=10, rcvbuf=65536) as sub:
-                for seq in range(count):
-                    if seq in (0, count - 200):
-                        time.sleep(0.7)
-                    assert receive(sub)["channels"][0]["mag"] == seq
-            assert process.wait(60) == 0
-        finally:
-            process.kill()
+        assert "waiting for a subscriber" in process.stderr.readline()
+        with subscriber(endpoint, rcvhwm=10, rcvbuf=65536) as sub:
+            for seq in range(count):
+                if seq in (0, count - 200):
+                    time.sleep(0.7)
+                assert receive(sub)["channels"][0]["mag"] == seq
+        assert process.wait(60) == 0
 
 
 def test_messages_can_still_be_read_after_the_publisher_has_exited():
     endpoint = free_endpoint()
     with publishing_process(endpoint, 3000) as process, subscriber(endpoint) as sub:
-        try:
-            assert process.wait(60) == 0
-        finally:
-            process.kill()
+        assert process.wait(60) == 0
         assert [receive(sub)["seq"] for _ in range(3000)] == list(range(3000))
 
 

@@ -4,6 +4,7 @@ import binascii
 import json
 import socket
 import struct
+import subprocess
 import time
 from contextlib import contextmanager
 
@@ -12,7 +13,7 @@ import zmq
 from gnuradio.phasor.streams.frames import Frames, Layout
 from gnuradio.phasor.streams.tags import Instant
 
-from .commands import free_port
+from .commands import GR_PHASOR, free_port
 from .signals import polar
 
 SECOND = 1_700_000_000
@@ -40,6 +41,21 @@ def until(condition):
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.005)
+
+
+@contextmanager
+def started(arguments, **options):
+    """A process with text pipes, which does not outlive the block."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(list(map(str, arguments)), **pipes | options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def running(*arguments, **options):
+    return started([*GR_PHASOR, *arguments], **options)
 
 
 def free_endpoint():

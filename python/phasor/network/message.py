@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import json
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -56,6 +57,23 @@ class Message:
         fields = {"v": VERSION, **vars(self), "channels": [vars(c) for c in self.channels]}
         fields.update(fields.pop("extra"))
         return json.dumps(fields, allow_nan=False)
+
+
+class Receiver(ABC):
+    """A stream of frames from a socket or a file."""
+
+    lost = 0
+    """Frames missing between those that came."""
+
+    @abstractmethod
+    def receive(self, timeout_s: float) -> tuple[Message, ...]:
+        """A message for each station of the next frame, or none if no frame comes in time.
+
+        Raises EOFError once the stream has ended.
+        """
+
+    @abstractmethod
+    def close(self) -> None: ...
 
 
 def topic(station: str) -> bytes:

@@ -5,9 +5,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from ..streams.frames import Layout
 from ..streams.sink import FrameSink
+from ..streams.tags import Instant
+from ..streams.timeline import Timeline
 from .c37118.writer import C37118Writer, Settings
 from .curve import KeyPath, ServerKeys
 from .publisher import publisher
@@ -79,6 +82,16 @@ class zmq_sink(FrameSink):
         return self._writer.dropped
 
 
+class _UtcTimeline(Timeline):
+    """Concentrators line frames up on a grid from the UTC second, not from our first sample."""
+
+    def follow(self, block: Any, count: int) -> int:
+        count = super().follow(block, count)
+        self._anchor_s += self.origin.fraction
+        self.origin = Instant(self.origin.second)
+        return count
+
+
 class c37118_sink(FrameSink):
     """Serves phasors as IEEE C37.118.2 on ``tcp`` and ``udp``, each ``[HOST:]PORT`` or None.
 
@@ -111,6 +124,7 @@ class c37118_sink(FrameSink):
         settings = Settings(tcp, udp, idcode, data_format, full_scale)
         self._writer = C37118Writer(settings, layout, live=live)
         super().__init__([self._writer], layout, samp_rate, settling_samples, owns_writers=True)
+        self._timeline = _UtcTimeline(samp_rate)
 
     @property
     def dropped(self) -> int:

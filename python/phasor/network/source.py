@@ -11,14 +11,15 @@ import numpy as np
 from gnuradio import gr
 
 from ..streams import tags
-from ..streams.flowgraph import PythonBlock
+from ..streams.flowgraph import WORK_DONE, PythonBlock
 from .curve import ClientKeys, KeyPath
 from .message import Message
 from .subscriber import Subscriber
 
 log = logging.getLogger(__name__)
 
-_WAIT_S = 0.1
+# The scheduler rests a source that comes back empty, but cannot stop it while it waits.
+_WAIT_S = 0.5
 # Unix seconds in a double resolve a quarter of a microsecond.
 _JUMP_S = 1e-6
 
@@ -28,7 +29,8 @@ class zmq_source(PythonBlock, gr.sync_block):
 
     It has a complex port for each of ``channels``, given by name or by number from 1, then a float
     port for ``frequency`` (Hz) and one for ``rocof`` (Hz/s) if they are asked for. A null is NaN.
-    Time tags mark the first item, and any that does not follow evenly, as after a loss.
+    Time tags mark the first item, and any that does not follow evenly, as after a loss. The
+    stream ends after ``count`` messages, or never if that is 0.
     ``key`` (our secret key's file) and ``server_key`` (the publisher's public one) turn CURVE on.
     """
 
@@ -40,11 +42,15 @@ class zmq_source(PythonBlock, gr.sync_block):
         station: str = "",
         frequency: bool = False,
         rocof: bool = False,
+        count: int = 0,
         key: KeyPath | None = None,
         server_key: KeyPath | None = None,
     ) -> None:
         if isinstance(channels, str | int) or not channels:
             raise ValueError(f"channels must list names or numbers, like [1, 2], not {channels!r}")
+        if count < 0:
+            raise ValueError(f"count must be 0, for no end, or more, but it is {count}")
+        self._end = count or math.inf
         self._subscriber = Subscriber(endpoint, station, ClientKeys.load(key, server_key))
         self._channels = tuple(channels)
         self._measures = ["freq"] * frequency + ["rocof"] * rocof
@@ -59,11 +65,15 @@ class zmq_source(PythonBlock, gr.sync_block):
         return self._subscriber.lost
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        room = min(len(outputs[0]), self._end - self.nitems_written(0))
+        if not room:
+            return WORK_DONE
         count = 0
-        while count < len(outputs[0]):
-            received = self._subscriber.receive(0 if count else _WAIT_S)
-            if received is None:
+        while count < room:
+            messages = self._subscriber.receive(0 if count else _WAIT_S)
+            if not messages:
                 break
+            (received,) = messages
             for port, value in zip(outputs, self._values(received), strict=True):
                 port[count] = math.nan if value is None else value
             if not self._follows_evenly(received):

@@ -3,7 +3,6 @@
 
 from __future__ import annotations
 
-import logging
 import time
 
 import zmq
@@ -12,10 +11,8 @@ from zmq.utils.monitor import recv_monitor_message
 from . import message
 from .addresses import zmq_endpoint
 from .curve import ClientKeys
-from .message import Message
+from .message import Message, Receiver
 from .notices import Warnings
-
-log = logging.getLogger(__name__)
 
 _MAX_STATIONS = 1000
 _HANDSHAKE_MS = 3000
@@ -26,12 +23,10 @@ _FAILED_HANDSHAKE = (
 )
 
 
-class Subscriber:
+class Subscriber(Receiver):
     """Connects to a publisher, which may start later or start again. ``station`` picks one."""
 
     def __init__(self, endpoint: str, station: str = "", keys: ClientKeys | None = None) -> None:
-        self.lost = 0
-        """Messages missing between those that came."""
         self._endpoint = zmq_endpoint(endpoint)
         self._station = station
         self._last_seq: dict[str, int] = {}
@@ -58,8 +53,7 @@ class Subscriber:
                 "Give the publisher's address, such as tcp://127.0.0.1:5555"
             ) from None
 
-    def receive(self, timeout_s: float) -> Message | None:
-        """The next message, or None if none comes in time. Foreign ones are skipped."""
+    def receive(self, timeout_s: float) -> tuple[Message, ...]:
         deadline = time.monotonic() + timeout_s
         while self._socket.poll(round(1000 * max(0, deadline - time.monotonic()))):
             try:
@@ -69,11 +63,11 @@ class Subscriber:
             else:
                 if self._station in ("", received.station):
                     self._count_losses(received)
-                    return received
+                    return (received,)
             if time.monotonic() > deadline:
                 break
         self._check_handshakes()
-        return None
+        return ()
 
     def _count_losses(self, received: Message) -> None:
         last = self._last_seq.get(received.station)

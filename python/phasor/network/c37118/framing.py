@@ -17,6 +17,7 @@ UNRELIABLE_TIME = 0xF
 ANY_IDCODE = 0xFFFF
 """Reserved by the standard. Our server answers to it, so that a client can learn the real one."""
 
+_MAX_CHECKED_IN_VAIN = 1000 * MAX_FRAME_BYTES
 _HEAD = struct.Struct(">BBHHII")
 OVERHEAD_BYTES = _HEAD.size + 2
 # The 2011 edition keeps version 1 for the frames that the 2005 edition had.
@@ -77,9 +78,13 @@ class Splitter:
         """Bytes that belonged to no sound frame."""
         self._max_frame_bytes = max_frame_bytes
         self._rest = b""
+        self._checked_in_vain = 0
 
     def feed(self, piece: bytes, final: bool = False) -> list[Frame]:
-        """The frames that ``piece`` completes. After a ``final`` piece nothing is held back."""
+        """The frames that ``piece`` completes. After a ``final`` piece nothing is held back.
+
+        Raises ValueError once megabytes have gone by with only bad CRCs.
+        """
         return list(self._frames(self._rest + piece, final))
 
     def _frames(self, data: bytes, final: bool) -> Iterator[Frame]:
@@ -97,7 +102,11 @@ class Splitter:
                 keep = start
                 break
             whole = data[start : start + size]
+            self._checked_in_vain += size
+            if self._checked_in_vain > _MAX_CHECKED_IN_VAIN:
+                raise ValueError("the data is not C37.118")
             if _crc(whole) == 0:
+                self._checked_in_vain = 0
                 _, kind, _, idcode, soc, stamp = _HEAD.unpack_from(whole)
                 body = whole[_HEAD.size : -2]
                 yield Frame(Kind(kind >> 4), idcode, soc, stamp & 0xFFFFFF, stamp >> 24, body)
