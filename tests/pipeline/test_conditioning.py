@@ -34,7 +34,7 @@ def test_a_record_that_fits_is_passed_through_untouched(caplog):
 
 @pytest.mark.parametrize(
     ("rate", "multiple", "expected"),
-    [(1000, 1, 1020), (1000, 32, 1920), (1000, None, 1000), (300, 1, 480), (1919.9999, 4, 1920)],
+    [(1000, 1, 1020), (1000, 32, 1920), (1000, None, 1000), (300, 1, 480), (1921, 4, 1920)],
 )
 def test_the_rate_rises_to_the_next_that_fits(rate, multiple, expected):
     (waveform,) = uniform_stretches(record_of((rate, 400)), [0], 60, cycle_multiple=multiple)

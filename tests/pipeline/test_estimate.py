@@ -138,6 +138,12 @@ def test_the_plot_gives_each_unit_its_axes_and_keeps_names_as_text(record, tmp_p
     assert 'xlink:href="#DejaVuSans-24"' in picture, "the glyph of a dollar sign"
 
 
+def test_the_plot_can_show_just_a_span(long_wav, tmp_path):
+    flags = ["--plot", tmp_path / "out.svg", "--plot-span", "41.2,41.3", "--rate", 1]
+    assert len(gr_phasor("estimate", long_wav, *flags).stdout.splitlines()) == 1 + 60
+    assert "<!-- 41.24 -->" in (tmp_path / "out.svg").read_text()
+
+
 def test_the_common_path_imports_no_heavy_library(record):
     command = [sys.executable, "-X", "importtime", *GR_PHASOR[1:], "estimate", record]
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
@@ -155,6 +161,7 @@ def test_the_common_path_imports_no_heavy_library(record):
         ("-o out.csv --method fft", "recursive_dft"),
         ("-o out.csv --option tau=1", "tau"),
         ("-o out.csv --method mimic_dft --option tau_cycles=soon", "soon"),
+        ("--plot out.png --plot-span 7,8", "ends at 0.3"),
         ("-o out.csv --rate 5000", "5000"),
         ("-o out.csv --sequence", "4 channels"),
         ("-o out.csv --sequence --channels 2-4", "units"),

@@ -1,4 +1,6 @@
 import csv
+import subprocess
+import sys
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -124,6 +126,12 @@ def test_when_one_output_cannot_be_completed_the_next_is_discarded(tmp_path):
     writers = [file_writer(tmp_path / name, LAYOUT, live=False) for name in ("a.cfg", "b.csv")]
     with pytest.raises(ValueError, match="before its first frame"):
         Writers(writers).close()
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_writer_that_never_ran_leaves_nothing_behind(tmp_path):
+    script = "from gnuradio import phasor; sink = phasor.csv_sink(1000, 50, 'out.csv', 'IA')"
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
     assert list(tmp_path.iterdir()) == []
 
 

@@ -4,9 +4,10 @@
 from __future__ import annotations
 
 import ast
+import math
 import os
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,16 @@ def _method_options(_: click.Context, __: click.Parameter, given: list[str]) -> 
     return values
 
 
+def _span(_: click.Context, __: click.Parameter, text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    with suppress(ValueError):
+        start_s, end_s = map(float, text.split(","))
+        if start_s < end_s:
+            return start_s, end_s
+    raise click.BadParameter(f"{text!r} is not a start and a later end, such as 0.9,1.2")
+
+
 @click.command(
     epilog=options.example(
         "estimate fault.cfg --channels IA,IB,IC -o phasors.csv --plot fault.png",
@@ -73,6 +84,9 @@ def _method_options(_: click.Context, __: click.Parameter, given: list[str]) -> 
 )
 @outputs.options
 @options.plot
+@click.option(
+    "--plot-span", metavar="FROM,TO", callback=_span, help="Draw just these seconds: 0.9,1.2."
+)
 @network_output.zmq_options
 def command(
     given: inputs.Given,
@@ -84,6 +98,7 @@ def command(
     rotate: float | None,
     station: str | None,
     plot: str | None,
+    plot_span: tuple[float, float] | None,
     zmq: Any,
 ) -> None:
     """Estimate phasors from a record or a live input.
@@ -91,6 +106,8 @@ def command(
     INPUT is a COMTRADE, CSV, WAV or other file, or audio:DEVICE, soapy:ARGS, sv:INTERFACE or
     zmq:ENDPOINT. Magnitudes are RMS, and angles refer to a cosine at the first sample.
     """
+    if plot_span and not plot:
+        raise click.UsageError("--plot-span needs --plot")
     chosen = lookup(method)
     source = inputs.open_input(given, cycle_multiple=chosen.cycle_multiple)
     refuse_to_replace([*outputs.files_written(output), plot], inputs.input_files(given))
@@ -125,7 +142,7 @@ def command(
             from ..plots.figure import figure_file
 
             figure = drawing.enter_context(figure_file(plot))
-            picture = EstimatePlot(source, layout, settling)
+            picture = EstimatePlot(source, layout, settling, plot_span or (0, math.inf))
             _connect(top, waveforms + phasors, picture)
             source = replace(source, watched=(*source.watched, picture))
         run_to_writers(

@@ -22,20 +22,32 @@ log = logging.getLogger(__name__)
 _MAX_UNITS = 4
 _MAX_LINES = 9
 _MAX_LABEL = 28
+# A legend's width, and what a key adds to its label, in letters.
+_LEGEND_WIDTH, _KEY_WIDTH = 66, 5
 # Below this share of the largest magnitude in its column, a phasor's angle is noise.
 _FAINT = 2e-3
 
 
 class EstimatePlot(PythonBlock, gr.sync_block):
-    """A sink with a float port for each waveform, then a complex port for each phasor."""
+    """A sink with a float port for each waveform, then a complex port for each phasor.
 
-    def __init__(self, source: Source, layout: Layout, settling_samples: int) -> None:
+    It keeps what lies within ``span_s``: from and to, in seconds.
+    """
+
+    def __init__(
+        self, source: Source, layout: Layout, settling_samples: int, span_s: tuple[float, float]
+    ) -> None:
+        if source.duration_s and span_s[0] >= source.duration_s:
+            raise ValueError(
+                f"cannot plot from {span_s[0]:g} s: the input ends at {source.duration_s:g} s"
+            )
         channels = len(layout.names)
         ports = [np.float32] * channels + [np.complex64] * channels
         super().__init__(name="estimate_plot", in_sig=ports, out_sig=None)
         self._waveform_names = source.names
         self._layout = layout
         self._settling = settling_samples
+        self._span_s = span_s
         self._columns = _columns(layout.units)
         self._rows = [row for rows in self._columns.values() for row in rows]
         self._timeline = Timeline(source.samp_rate)
@@ -48,13 +60,20 @@ class EstimatePlot(PythonBlock, gr.sync_block):
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         count = self._timeline.follow(self, len(inputs[0]))
-        first = self.nitems_read(0)
-        waveforms = np.stack([inputs[row][:count] for row in self._rows])
-        phasors = np.stack([inputs[len(inputs) // 2 + row][:count] for row in self._rows])
-        phasors[:, : max(self._settling - first, 0)] = np.nan
-        values = np.concatenate([waveforms, np.abs(phasors), np.angle(phasors, deg=True)])
+        items = self.nitems_read(0) + np.arange(count)
+        times = self._timeline.time_of(items)
+        start, stop = np.searchsorted(times, self._span_s)
+        if start == stop:
+            return count
+        waveforms = np.stack([inputs[row][start:stop] for row in self._rows])
+        phasors = np.stack([inputs[len(inputs) // 2 + row][start:stop] for row in self._rows])
+        phasors[:, : max(self._settling - items[start], 0)] = np.nan
+        angles = np.angle(phasors, deg=True)
+        # A phasor that stands at 180° would flicker between top and bottom.
+        angles[angles < -179.5] += 360
+        values = np.concatenate([waveforms, np.abs(phasors), angles])
         values[np.isinf(values)] = np.nan
-        self._envelope.add(self._timeline.time_of(first), values)
+        self._envelope.add(times[start], values)
         return count
 
     def draw(self, figure: Figure, title: str) -> None:
@@ -71,6 +90,8 @@ class EstimatePlot(PythonBlock, gr.sync_block):
                 _band(axes[1], time, low[1, at], high[1, at])
                 _angle(axes[2], time, low[2, at], high[2, at], low[1, at] > faint)
             self._label_column(axes, _label(unit), rows)
+        if len(time) > 1:
+            grid[0, 0].set_xlim(time[0], time[-1])
 
     def _label_column(self, axes: np.ndarray, unit: str, rows: list[int]) -> None:
         waveform, magnitude, angle = axes
@@ -79,7 +100,6 @@ class EstimatePlot(PythonBlock, gr.sync_block):
         magnitude.set_ylim(0, 1.04 * magnitude.get_ylim()[1])
         angle.set(ylabel="angle (°)", xlabel="time (s)", ylim=(-190, 190))
         angle.set_yticks(range(-180, 181, 90))
-        angle.margins(x=0)
         _legend(waveform, [self._waveform_names[row] for row in rows])
         if self._layout.names != self._waveform_names:
             _legend(magnitude, [self._layout.names[row] for row in rows])
@@ -100,23 +120,33 @@ def _band(axes: Axes, time: np.ndarray, low: np.ndarray, high: np.ndarray) -> Li
 def _angle(
     axes: Axes, time: np.ndarray, low: np.ndarray, high: np.ndarray, clear: np.ndarray
 ) -> None:
-    """The line breaks where the angle wraps. One that lingers at ±180° is drawn at the top."""
-    wraps = high - low > 180
-    low, high = np.where(wraps, high, low), high.copy()
+    """The line breaks where the angle wraps, unless it spins so fast that it fills the axes."""
+    wraps = np.pad(high - low > 180, 1)
+    clear = clear & (~wraps[1:-1] | (wraps[:-2] & wraps[2:]))
+    low, high = np.where(clear, low, np.nan), np.where(clear, high, np.nan)
     jumps = np.abs(np.diff(low, prepend=low[:1])) > 180
-    low[~clear] = high[~clear] = np.nan
     points = np.stack([np.where(jumps, np.nan, low), low, high], axis=1)
     axes.plot(time.repeat(3), points.ravel())
 
 
 def _legend(axes: Axes, names: list[str]) -> None:
-    # Set afterwards, since matplotlib leaves out a label that starts with an underscore.
+    labels = [_label(name) for name in names]
     legend = axes.legend(
-        axes.lines, ["?"] * len(names), loc="lower left", bbox_to_anchor=(0, 1), ncols=3
+        axes.lines,
+        # The text is set afterwards: matplotlib leaves out a label that starts with an underscore.
+        ["?"] * len(labels),
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=_LEGEND_WIDTH // (max(map(len, labels)) + _KEY_WIDTH),
+        frameon=False,
+        fontsize=8,
+        handlelength=1,
+        handletextpad=0.5,
+        columnspacing=1,
+        borderpad=0,
     )
-    legend.set_frame_on(False)
-    for text, line, name in zip(legend.get_texts(), legend.get_lines(), names, strict=True):
-        text.set_text(_label(name))
+    for text, line, label in zip(legend.get_texts(), legend.get_lines(), labels, strict=True):
+        text.set_text(label)
         line.set_linewidth(2)
 
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Makes and saves figures without pyplot, so that no display is needed."""
 
+import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,8 +9,15 @@ from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 
 from ..records.atomic import FilePath, whole_file
+
+log = logging.getLogger(__name__)
+
+# Matplotlib's own font has no Chinese, in which many records name their channels.
+_CJK_FONTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Micro Hei", "Droid Sans Fallback")
+_INSTALLED = {font.name for font in fontManager.ttflist}
 
 FORMATS = (".png", ".svg", ".pdf")
 STYLE = {
@@ -20,7 +28,10 @@ STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "lines.linewidth": 1.2,
+    # A dense waveform drawn as one path takes a hundred megabytes.
+    "agg.path.chunksize": 1000,
     "font.size": 9,
+    "font.family": ["DejaVu Sans", *(name for name in _CJK_FONTS if name in _INSTALLED)],
 }
 
 
@@ -33,6 +44,8 @@ def figure_file(path: FilePath, width_in: float = 10, height_in: float = 7) -> I
     with whole_file(path) as scratch, matplotlib.rc_context(STYLE):
         figure = Figure(figsize=(width_in, height_in), dpi=110, layout="constrained")
         yield figure
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", "Glyph .* missing")
             figure.savefig(scratch, format=suffix[1:])
+    if any("Glyph" in str(warning.message) for warning in caught):
+        log.warning("%s shows boxes for some letters. Install a font such as Noto Sans CJK.", path)

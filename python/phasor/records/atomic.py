@@ -3,6 +3,7 @@
 
 import os
 import secrets
+import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,6 +38,8 @@ class PendingFile:
             self.scratch.touch(exist_ok=False)
         except OSError as error:
             raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from None
+        # For an owner that never ran, such as a sink in a flowgraph that failed to start.
+        weakref.finalize(self, self.scratch.unlink, missing_ok=True)
 
     def publish(self) -> None:
         if self._pending:

@@ -244,8 +244,8 @@ def _fitting_rate(rate: float, nominal_freq: float, cycle_multiple: int | None) 
     elif cycle_multiple is None and per_cycle >= _FEWEST_FOR_ESTIMATORS:
         return rate
     multiple = cycle_multiple or 1
-    # A rate that was worked out from rounded times may lie a hair above the one that fits.
-    multiples = math.ceil(max(per_cycle, _FEWEST_FOR_ESTIMATORS) / multiple - 1e-3)
+    # A relay that tracks the frequency samples a hair above the rate that fits.
+    multiples = math.ceil(max(per_cycle - 0.1, _FEWEST_FOR_ESTIMATORS) / multiple)
     return multiples * multiple * nominal_freq
 
 

@@ -11,6 +11,7 @@ import stat
 import sys
 import time
 from contextlib import ExitStack, suppress
+from typing import IO, Any
 
 from .. import _native
 from ..streams.frames import Frames, Layout, Writer
@@ -34,17 +35,15 @@ class CsvWriter(Writer):
         self._unsent = memoryview(b"")
         self._whole_bytes = 0
         self._file = None if path is None else PendingFile(path)
-        with ExitStack() as stack:
-            if self._file is None:
-                self._descriptor = sys.stdout.fileno()
-            else:
-                stack.callback(self._file.discard)
-                self._descriptor = stack.enter_context(self._file.scratch.open("wb", 0)).fileno()
-            self._cleanup = stack.pop_all()
-        self._may_block = not stat.S_ISREG(os.fstat(self._descriptor).st_mode)
+        self._cleanup = ExitStack()
+        self._target: IO[Any] = sys.stdout
+        if self._file:
+            self._target = self._cleanup.enter_context(self._file.scratch.open("wb", 0))
+            self._cleanup.callback(self._file.discard)
+        self._may_block = not stat.S_ISREG(os.fstat(self._target.fileno()).st_mode)
         self._room = select.poll()
-        self._room.register(self._descriptor, select.POLLOUT)
-        self.on_terminal = os.isatty(self._descriptor)
+        self._room.register(self._target, select.POLLOUT)
+        self.on_terminal = self._target.isatty()
 
     def write(self, frames: Frames) -> None:
         rows = _native.csv_rows(frames.time, values_of(frames))
@@ -79,16 +78,17 @@ class CsvWriter(Writer):
         self._cleanup.close()
 
     def _send(self, most: int) -> None:
+        descriptor = self._target.fileno()
         try:
-            self._unsent = self._unsent[os.write(self._descriptor, self._unsent[:most]) :]
+            self._unsent = self._unsent[os.write(descriptor, self._unsent[:most]) :]
         except OSError as error:
             if self._file:
                 # A full disk must not leave half a row at the end of a live file.
                 with suppress(OSError):
-                    os.ftruncate(self._descriptor, self._whole_bytes)
+                    os.ftruncate(descriptor, self._whole_bytes)
             raise OSError(error.errno, f"cannot write {self._name}: {error.strerror}") from None
         if not self._unsent and not self._may_block:
-            self._whole_bytes = os.lseek(self._descriptor, 0, os.SEEK_CUR)
+            self._whole_bytes = os.lseek(descriptor, 0, os.SEEK_CUR)
 
 
 def _header(layout: Layout) -> bytes:
