@@ -65,7 +65,7 @@ SCOPES = {
         ],
         "Source,CH1,CH2\nSecond,Volt,Volt\n" + PLAIN,
     ),
-    "Tektronix MSO": "Model,MSO54\nFirmware Version,1.2\n\nWaveform Type,ANALOG,\nHorizontal Units,s,\n"
+    "Tektronix MSO": "Model,MSO54\nFirmware Version,1.2\n\nWaveform Type,ANALOG,\n"
     "Sample Interval,0.0005,\nRecord Length,200,\nVertical Units,V,V\n,,\nLabel,,\nTIME,CH1,CH2\n"
     + PLAIN,
     "Tektronix side by side": "Vertical Units,V,,Vertical Units,V\nTIME,CH1,,TIME,CH2\n"
@@ -74,7 +74,7 @@ SCOPES = {
         left + right + "\n"
         for left, right in zip(tektronix_tds("CH1", "a"), tektronix_tds("CH2", "b"), strict=True)
     ),
-    "Keysight Infiniium": "Revision:,0,0\nPoints:,200,200\nXInc:,5E-04,5E-04\nXOrg:,0,0\nYUnits:,Volt,Volt\n"
+    "Keysight Infiniium": "Revision:,0,0\nXInc:,5E-04,5E-04\nXOrg:,0,0\nYUnits:,Volt,Volt\n"
     "Date:,25 MAR 2024,25 MAR 2024\nChannel Name:,CH1,CH2\nData:,,\n" + PLAIN,
     "Yokogawa": '"Model","DLM2000"\n"TraceName","CH1","CH2"\n"BlockSize",200,200\n"VUnit","V","V"\n'
     '"HResolution",5.0E-04,5.0E-04\n"Time","10:00:00.1","10:00:00.1"\n\n' + rows(",{a},{b}"),

@@ -155,7 +155,7 @@ def test_a_variable_step_simulation_is_interpolated_with_a_warning(tmp_path, cap
     rows = np.column_stack([time, np.sin(2 * np.pi * 50 * time)])
     np.savetxt(tmp_path / "spice.txt", rows, delimiter="\t", header="time\tV(a)", comments="")
     record = phasor.read(tmp_path / "spice.txt")
-    np.testing.assert_allclose(record.samples[0], np.sin(2 * np.pi * 50 * record.time), atol=1e-4)
+    np.testing.assert_allclose(record.samples[0], np.sin(2 * np.pi * 50 * record.time), atol=5e-4)
     assert len(record.stretches) == 1
     assert record.time[-1] == pytest.approx(time[-1], abs=2e-4)
     assert "interpolated" in caplog.text

@@ -136,7 +136,11 @@ def _stretch_starts(steps: Floats, changes: list[int]) -> list[int]:
 
 def _is_rounded_line(stamps: Floats, steps: Floats, changes: int) -> bool:
     """True of even steps that rounding disturbs only now and then."""
-    error = np.ptp(stamps - np.linspace(stamps[0], stamps[-1], len(stamps)))
+    if not stamps[-1] > stamps[0]:
+        return False
+    index = np.arange(len(stamps)) - (len(stamps) - 1) / 2
+    own = stamps - stamps[0]
+    error = np.ptp(own - index * (index @ own / (index @ index)))
     longest = steps.max()
     if steps.min() == 0 and abs(np.log10(longest) - np.rint(np.log10(longest))) < 1e-3:
         return bool(error <= 2 * longest)
