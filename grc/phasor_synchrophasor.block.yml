@@ -46,11 +46,7 @@ outputs:
 - label: phasor
   domain: stream
   dtype: complex
-  multiplicity: ${ channels }
-- label: positive
-  domain: stream
-  dtype: complex
-  multiplicity: ${ 1 if phases == 3 else 0 }
+  multiplicity: ${ channels + (phases == 3) }
 - label: freq
   domain: stream
   dtype: float
@@ -80,9 +76,9 @@ documentation: |-
   inputs are currents, or anything else on the same system.
 
   Each output carries one item a frame, so the blocks after it run at the frame rate: an RMS
-  phasor for each channel, the positive sequence of three phases, frequency in Hz, and ROCOF in
-  Hz/s. Send an output that you do not need to a Null Sink. NaN marks a value that has not
-  settled, or whose input is silent or missing.
+  phasor for each channel, one more for the positive sequence of three phases, frequency in Hz,
+  and ROCOF in Hz/s. Send an output that you do not need to a Null Sink. NaN marks a value that
+  has not settled, or whose input is silent or missing.
 
   Class P answers in a cycle and a half. Class M takes six and a half frames, and rejects tones
   that the frame rate would alias. Method is empty for the class's own filter, or names an

@@ -96,18 +96,19 @@ void synchrophasor::measure()
     const std::size_t stride = design_.stride;
     std::array<triple, 3> phases{};
     std::array<bool, 3> usable{};
-    double power = 0;
+    double power = 0, fundamental = 0;
     for (std::size_t phase = 0; phase < design_.phases; ++phase) {
         const phasor_filter& filter = *filters_[phase];
         const triple found{filter.phasor(2 * stride), filter.phasor(stride), filter.phasor(0)};
         usable[phase] = std::all_of(found.begin(), found.end(), is_finite);
-        if (usable[phase]) {
-            phases[phase] = found;
-            power += watch_.power(phase, latency());
+        if (!usable[phase])
+            continue;
+        phases[phase] = found;
+        for (std::size_t k = 0; k < found.size(); ++k) {
+            fundamental += std::norm(found[k]);
+            power += watch_.power(phase, design_.delay + k * stride);
         }
     }
-    const double fundamental =
-        std::norm(phases[0][1]) + std::norm(phases[1][1]) + std::norm(phases[2][1]);
     const bool present = !watch_.heard_silence() && fundamental > least_share * power;
 
     // Without a signal on the phases, the further channels are taken to be at nominal frequency.

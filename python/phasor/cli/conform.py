@@ -78,7 +78,7 @@ def command(
     samp_rate = samp_rate or _SAMPLES_A_CYCLE * nominal_freq
     pmus = [
         Settings.checked(samp_rate, nominal_freq, each, frame_rate, int(phases), method=method)
-        for each in perf_class or CLASSES
+        for each in ([perf_class] if perf_class else CLASSES)
     ]
     title = _title(pmus[0])
     with ExitStack() as drawing:

@@ -38,7 +38,7 @@ def draw(figure: Figure, results: dict[str, list[Outcome]], title: str) -> None:
 def _panel(axes: Axes, outcome: Outcome) -> None:
     # No line may cross the band that the out-of-band test leaves out.
     steps = np.diff(outcome.x)
-    gaps = np.flatnonzero(steps > 3 * np.median(steps)) + 1 if len(steps) else []
+    gaps = np.flatnonzero(steps > 3 * np.ptp(outcome.x) / len(outcome.x)) + 1
     x = np.insert(outcome.x, gaps, np.nan)
     for name, shares in outcome.curves.items():
         percent = np.insert(np.maximum(100 * shares, _FLOOR_PERCENT), gaps, np.nan)

@@ -14,7 +14,9 @@ from .filters import Response
 
 _PROBE_HZ = 0.5
 _PROBE_STEP = 0.1
-_PROBE_ROCOF = 5.0
+# A Kalman filter's gain goes on falling well after its phasor has settled.
+_PROBE_CYCLES = 20
+_PROBE_ROCOF = 2.0
 # Averaging over so many starting angles removes the ripple of the negative-frequency image.
 _PROBE_ANGLES = np.pi / 4 * np.arange(4)[:, None]
 
@@ -27,7 +29,7 @@ def adapt(method: str, samp_rate: float, nominal_freq: float) -> tuple[Any, Resp
     frequency has less lag than that in its angle, and the response states the difference.
     """
     design = lookup(method).design(samp_rate, nominal_freq)
-    settled = design.settling_samples
+    settled = max(design.settling_samples, round(_PROBE_CYCLES * samp_rate / nominal_freq))
     time = np.arange(2 * settled + 2) / samp_rate
 
     def gain(rms: Any, offset_hz: float) -> Any:
@@ -45,7 +47,7 @@ def adapt(method: str, samp_rate: float, nominal_freq: float) -> tuple[Any, Resp
         found_hz = estimate_frequency(ramp, samp_rate, nominal_freq, method)[:, -1].mean()
         frequency_lag_s = (nominal_freq - float(found_hz)) / _PROBE_ROCOF
     return design.kernel, Response(
-        length=settled + 1,
+        length=max(design.settling_samples, delay) + 1,
         delay=delay,
         stride=round(samp_rate / nominal_freq / 2),
         lag_s=float(lag_s) - delay / samp_rate,
