@@ -156,7 +156,7 @@ def test_the_manual_shows_the_shares_that_conform_finds():
 def test_conform_prints_a_table_and_a_verdict():
     lines = gr_phasor("conform", "--class", "m", "--samp-rate", 800).stdout.splitlines()
     assert lines[0] == "PMU: 50 Hz, 800 S/s, 50 frames/s, three phases"
-    assert lines[-3].split() == "M reporting latency 0.13 s 0.14 s 93 % pass".split()
+    assert " ".join(lines[-3].split()) == "M reporting latency 0.13 s 0.14 s 93 % pass"
     assert lines[-1].startswith("PASS")
 
 
