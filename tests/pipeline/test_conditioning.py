@@ -138,6 +138,13 @@ def test_skew_is_taken_out_of_the_angle():
     assert tve(np.array([phasors(waveform, row=row) for row in (1, 2)]), TRUTH) < MAX_ADDED_TVE
 
 
+def test_a_skew_of_minutes_is_ignored_with_a_warning(caplog):
+    record = record_of((1000, 100), channels=(Channel("IA", skew_s=4294.967),))
+    (waveform,) = uniform_stretches(record, [0], 50)
+    np.testing.assert_array_equal(waveform.samples, record.samples)
+    assert "ignored a skew of more than a cycle on IA" in caplog.text
+
+
 def test_a_missing_sample_spoils_only_its_neighbours():
     record = record_of((1010, 300))
     record.samples[0, [20, 290]] = np.nan, np.inf

@@ -192,6 +192,19 @@ def test_a_signal_ends_even_a_stalled_run_and_leaves_no_file(long_wav, tmp_path,
     assert list(tmp_path.iterdir()) == [long_wav]
 
 
+def test_sigterm_completes_a_live_runs_outputs(tmp_path):
+    flags = ["--samp-rate", 3200, "--nominal-freq", 50, "-o", "out.npz", "--plot", "out.png"]
+    with start("-", *flags, stdin=subprocess.PIPE, cwd=tmp_path) as process:
+        # The pipe holds five seconds, so the run is under way when this returns.
+        process.stdin.write(tone(100, 30, seconds=200).astype("<f4").tobytes())
+        process.terminate()
+        assert process.wait(120) == 0
+    with np.load(tmp_path / "out.npz") as saved:
+        assert saved["time_s"][1] == 0.02
+        assert np.nanmedian(abs(saved["phasors"])) == pytest.approx(100, rel=1e-3)
+    assert (tmp_path / "out.png").exists()
+
+
 def test_a_terminal_shows_progress(long_wav, tmp_path):
     ours, theirs = pty.openpty()
     environment = {**os.environ, "TERM": "xterm"}

@@ -25,6 +25,8 @@ _MOST_FOR_ESTIMATORS = 4096
 _AFTER_DECIMATION = 512
 # A sample this close to the grid, in cycles, is on it: 0.006 % of TVE.
 _ON_GRID = 1e-5
+# In cycles. Skew is part of a sample's period; more than this is a fault in the header.
+_MOST_SKEW = 1.0
 _NAMES_SHOWN = 6
 
 
@@ -100,6 +102,9 @@ class Conditioned:
         self.record_rate = max(chain.samp_rate for chain in usable)
         self.samp_rate = rate or _fitting_rate(self.record_rate, nominal_freq, cycle_multiple)
         self._gains = _primary_gains(recording, self.rows) if primary else None
+        stated = np.array([recording.channels[row].skew_s for row in rows])
+        self._skew_is_wild = ~(np.abs(stated) * nominal_freq <= _MOST_SKEW)
+        self.skews_s = np.where(self._skew_is_wild, 0.0, stated)
         self.spans = self._lay_out(usable, chains[-1].last_s)
         self._chains, self._usable = chains, usable
 
@@ -135,6 +140,8 @@ class Conditioned:
             events.append(f"estimates restart after a gap or a change of rate, at {times} s")
         if events:
             say_once(recording, "; ".join(events))
+        if wild := [recording.names[row] for row in np.compress(self._skew_is_wild, self.rows)]:
+            say_once(recording, f"ignored a skew of more than a cycle on {_some(wild)}")
         fewest = min(chain.samp_rate for chain in usable) / self.nominal_freq
         if fewest < 0.98 * _FEWEST_FOR_ESTIMATORS:
             say_once(recording, f"at {fewest:.3g} samples a cycle, harmonics may spoil the phasors")
@@ -180,7 +187,7 @@ class _ChainReader:
         self._rate = stream.samp_rate
         self._per_cycle = chain.samp_rate / stream.nominal_freq
         self._tolerance = min(_ON_GRID * self._per_cycle, 0.25)
-        self._skews = np.array([stream.recording.channels[row].skew_s for row in stream.rows])
+        self._skews = stream.skews_s
 
     def lies_on_grid(self, time_s: float) -> bool:
         return self._chain.copy_from(time_s, self._rate, self._tolerance) is not None

@@ -4,6 +4,8 @@
 from __future__ import annotations
 
 import math
+import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -32,9 +34,27 @@ class AtSampleTimes(Writers):
         self._rate = stream.samp_rate
         self._end_s = stream.duration_s - 1.5 / stream.samp_rate
         self._last: Frames | None = None
+        self._waiting: deque[Iterator[Frames]] = deque()
 
     def write(self, frames: Frames) -> None:
-        last, self._last = self._last or frames[:1], frames[-1:]
+        self._waiting.append(self._interpolated(self._last or frames[:1], frames))
+        self._last = frames[-1:]
+
+    def drain(self, timeout_s: float) -> bool:
+        # One item may stand for thousands of a scope's samples, so they go out as they are taken.
+        deadline = time.monotonic() + timeout_s
+        while super().drain(timeout_s):
+            if not self._waiting:
+                return True
+            if frames := next(self._waiting[0], None):
+                super().write(frames)
+            else:
+                self._waiting.popleft()
+            if time.monotonic() > deadline:
+                break
+        return False
+
+    def _interpolated(self, last: Frames, frames: Frames) -> Iterator[Frames]:
         known_s = np.concatenate([last.time, frames.time])
         # The stream's last item may fall a rounding error short of the last sample.
         reach = 1 if known_s[-1] > self._end_s else _SAME_TIME
@@ -49,7 +69,7 @@ class AtSampleTimes(Writers):
                 if (column := getattr(frames, name)) is not None
             }
             valid = np.concatenate([last.valid, frames.valid])
-            super().write(replace(frames, time=times, valid=valid[early] & valid[late], **values))
+            yield replace(frames, time=times, valid=valid[early] & valid[late], **values)
 
     def _times_until(self, end_s: float) -> Iterator[NDArray[np.float64]]:
         while self._stretches:

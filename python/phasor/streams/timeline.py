@@ -55,4 +55,4 @@ class Timeline:
     def item_at(self, times: NDArray[np.floating]) -> NDArray[np.int64]:
         """The last item at or before each time."""
         elapsed = np.floor((times - self._anchor_s) * self._samp_rate + _ROUNDING)
-        return elapsed.astype(np.int64) + self._anchor_item
+        return elapsed.clip(max=2.0**62).astype(np.int64) + self._anchor_item
