@@ -44,6 +44,16 @@ PHASOR_INLINE void store(float* to, lanes value) { std::memcpy(to, &value, sizeo
 inline float* floats(complex* items) { return reinterpret_cast<float*>(items); }
 inline const float* floats(const complex* items) { return reinterpret_cast<const float*>(items); }
 
+/// GCC 12.2 fuses a complex product's multiply and add in spite of -ffp-contract=off.
+PHASOR_INLINE float unfused(float product)
+{
+#if __has_builtin(__builtin_assoc_barrier)
+    return __builtin_assoc_barrier(product);
+#else
+    return product;
+#endif
+}
+
 /// Complex arithmetic for loops. std::complex checks each product for infinities, and its
 /// loads and stores keep compilers from vectorising.
 struct pair {
@@ -65,7 +75,8 @@ PHASOR_INLINE pair operator-(pair a, pair b) { return {a.re - b.re, a.im - b.im}
 PHASOR_INLINE pair operator*(float a, pair b) { return {a * b.re, a * b.im}; }
 PHASOR_INLINE pair operator*(pair a, pair b)
 {
-    return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+    return {unfused(a.re * b.re) - unfused(a.im * b.im),
+            unfused(a.re * b.im) + unfused(a.im * b.re)};
 }
 PHASOR_INLINE pair conj(pair a) { return {a.re, -a.im}; }
 /// Re(a·conj(b)).

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from . import cascade, fourier, kalman_gains, offset, restart, smart
+from . import cascade, fourier, kalman_gains, offset, onset_fit, restart, smart
 from .design import Design, Sampling
 
 
@@ -63,7 +63,7 @@ _TABLE = (
     Method(kalman_gains.kalman, "a Kalman filter with DC and the 2nd and 5th harmonics"),
     Method(restart.kalman2, "a two-state Kalman filter for voltages, restarted at each event"),
     Method(restart.kalman3, "a three-state Kalman filter for currents, restarted at each event"),
-    Method(restart.subcycle, "a Bayesian fit from each event's onset: the fastest to settle"),
+    Method(onset_fit.subcycle, "a Bayesian fit from each event's onset: the fastest to settle"),
 )
 _BY_NAME = {method.name: method for method in _TABLE}
 

@@ -1,0 +1,50 @@
+id: phasor_adaptive_mimic
+label: Adaptive Mimic
+category: '[Phasor]/Estimators'
+flags: [python]
+
+parameters:
+- id: samp_rate
+  label: Sample Rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: nominal_freq
+  label: Nominal Frequency (Hz)
+  dtype: real
+  default: '50'
+- id: as_printed
+  label: Time Constant
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Exact, As printed]
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: float
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ nominal_freq > 0 }
+- ${ samp_rate >= 4 * nominal_freq }
+- ${ round(samp_rate / nominal_freq, 9) % 1 == 0 }
+
+templates:
+  imports: from gnuradio import phasor
+  make: |-
+    phasor.adaptive_mimic(${samp_rate}, ${nominal_freq}, as_printed=${as_printed})
+
+documentation: |-
+  The phasor of a fault current, free of its decaying DC offset (Silva and Küsel). It measures the offset's time constant, between 0.5 and 5 cycles, and retunes a mimic filter at every sample. It settles one cycle and a few samples after the fault.
+
+  Use it on currents when the X/R ratio is unknown or varies. It passes more noise than the DFT, so voltages are better off with that.
+
+  Time Constant: "As printed" is the paper's rounded value, which is one sample too long.
+
+  The output is an RMS phasor that refers to a cosine and stands still at nominal frequency. It needs a whole number of samples a cycle.
+
+file_format: 1

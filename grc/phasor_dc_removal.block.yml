@@ -1,0 +1,51 @@
+id: phasor_dc_removal
+label: DC Removal
+category: '[Phasor]/Conditioning'
+flags: [python]
+
+parameters:
+- id: samp_rate
+  label: Sample Rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: nominal_freq
+  label: Nominal Frequency (Hz)
+  dtype: real
+  default: '50'
+- id: tau_cycles
+  label: Time Constant (cycles)
+  dtype: real
+  default: '0.15'
+- id: alpha
+  label: Alpha
+  dtype: raw
+  default: None
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: float
+
+outputs:
+- domain: stream
+  dtype: float
+
+asserts:
+- ${ nominal_freq > 0 }
+- ${ samp_rate >= 4 * nominal_freq }
+- ${ tau_cycles > 0 }
+- ${ alpha is None or 0 <= alpha < 1 }
+
+templates:
+  imports: from gnuradio import phasor
+  make: |-
+    phasor.dc_removal(${samp_rate}, ${nominal_freq}, tau_cycles=${tau_cycles}, alpha=${alpha})
+
+documentation: |-
+  The high-pass (1 − 1/z)/(1 − α/z) of Ouadi, Bentarzi and Maun. It removes a converter's constant offset fully, and most of a fault current's decaying one, whatever its time constant.
+
+  Put it before an estimator. It changes the fundamental's gain and phase: follow the estimator with a Multiply Const of this block's correction(). The Estimator block's dc_removal_sdft does that by itself, at the measured frequency.
+
+  Time Constant: 0.15 cycle behaves alike at any sampling rate. Alpha, unless None, sets the pole directly.
+
+file_format: 1

@@ -1,0 +1,93 @@
+id: phasor_estimator
+label: Estimator
+category: '[Phasor]/Estimators'
+flags: [python]
+
+parameters:
+- id: method
+  label: Method
+  dtype: enum
+  default: recursive_dft
+  options: [dft, half_cycle_dft, recursive_dft, walsh, cosine, modified_sine, mimic_dft,
+    adaptive_mimic, partial_sum_dft, les, gdsc, smart_dft, dc_removal_sdft, kalman, kalman2,
+    kalman3, subcycle]
+- id: samp_rate
+  label: Sample Rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: nominal_freq
+  label: Nominal Frequency (Hz)
+  dtype: real
+  default: '50'
+- id: channels
+  label: Channels
+  dtype: int
+  default: '1'
+- id: options
+  label: Options
+  dtype: raw
+  default: '{}'
+  hide: ${ 'none' if options else 'part' }
+- id: frequency_output
+  label: Frequency Output
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if method in ('smart_dft', 'dc_removal_sdft') else 'all' }
+
+inputs:
+- domain: stream
+  dtype: float
+  multiplicity: ${ channels }
+
+outputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${ channels }
+- label: freq
+  domain: stream
+  dtype: float
+  multiplicity: ${ channels }
+  hide: ${ not (frequency_output and method in ('smart_dft', 'dc_removal_sdft')) }
+
+asserts:
+- ${ nominal_freq > 0 }
+- ${ samp_rate >= 4 * nominal_freq }
+- ${ channels >= 1 }
+- ${ isinstance(options, dict) }
+- ${ method in ('dft', 'half_cycle_dft', 'les', 'kalman') or round(samp_rate / nominal_freq, 9) % 1 == 0 }
+- ${ method != 'walsh' or round(samp_rate / nominal_freq, 9) % 4 == 0 }
+
+templates:
+  imports: from gnuradio import phasor
+  make: |-
+    phasor.estimator('${method}', ${samp_rate}, ${nominal_freq}, channels=${channels},
+        **${options})
+
+documentation: |-
+  Any of the methods, on any number of channels in one thread. Pick recursive_dft for voltages and steady currents, subcycle or adaptive_mimic for fault currents, and smart_dft off nominal frequency.
+
+  dft: least-squares Fourier over any window, at any sampling rate
+  half_cycle_dft: the DFT over half a cycle: fast, but passes DC
+  recursive_dft: the full-cycle sliding DFT
+  walsh: square waves in place of sine and cosine
+  cosine: the cosine filter of many relays
+  modified_sine: two outputs of the sine filter
+  mimic_dft: the DFT behind a mimic filter of fixed time constant
+  adaptive_mimic: modified sine behind a mimic that tracks the time constant
+  partial_sum_dft: the DFT less the offset that two partial sums show
+  les: least error squares, with the offset as a ramp
+  gdsc: a cascade of delayed-signal cancellations
+  smart_dft: the DFT, corrected for measured frequency
+  dc_removal_sdft: the smart DFT behind a DC-removal filter
+  kalman: a Kalman filter with DC and the 2nd and 5th harmonics
+  kalman2: a two-state Kalman filter for voltages, restarted at each event
+  kalman3: a three-state Kalman filter for currents, restarted at each event
+  subcycle: a Bayesian fit from each event's onset: the fastest to settle
+
+  Options: a dict of the method's own, such as {'window_cycles': 2} for dft or {'track_frequency': True} for gdsc.
+
+  The output is an RMS phasor that refers to a cosine and stands still at nominal frequency. dft, half_cycle_dft, les and kalman take any sampling rate. The others need a whole number of samples a cycle, and walsh a multiple of 4.
+
+file_format: 1

@@ -1,0 +1,82 @@
+id: phasor_kalman
+label: Kalman Filter
+category: '[Phasor]/Estimators'
+flags: [python]
+
+parameters:
+- id: samp_rate
+  label: Sample Rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: nominal_freq
+  label: Nominal Frequency (Hz)
+  dtype: real
+  default: '50'
+- id: harmonics
+  label: Harmonics
+  dtype: int_vector
+  default: '[1, 2, 5]'
+- id: tau_cycles
+  label: DC Time Constant (cycles)
+  dtype: real
+  default: '2.0'
+- id: process_variance
+  label: Phasor Variance
+  dtype: real
+  default: '20.0'
+  hide: part
+- id: dc_variance
+  label: DC Variance
+  dtype: real
+  default: '60.0'
+  hide: part
+- id: measurement_variance
+  label: Measurement Variance
+  dtype: real
+  default: '1.0'
+  hide: part
+- id: dc_output
+  label: DC Output
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+
+inputs:
+- domain: stream
+  dtype: float
+
+outputs:
+- label: h
+  domain: stream
+  dtype: complex
+  multiplicity: ${ len(harmonics) }
+- label: dc
+  domain: stream
+  dtype: float
+  hide: ${ not dc_output }
+
+asserts:
+- ${ nominal_freq > 0 }
+- ${ samp_rate >= 4 * nominal_freq }
+- ${ len(set(harmonics)) == len(harmonics) > 0 }
+- ${ 1 <= min(harmonics) <= max(harmonics) < samp_rate / nominal_freq / 2 }
+- ${ min(tau_cycles, process_variance, dc_variance, measurement_variance) > 0 }
+
+templates:
+  imports: from gnuradio import phasor
+  make: |-
+    phasor.kalman(${samp_rate}, ${nominal_freq}, harmonics=${harmonics},
+        tau_cycles=${tau_cycles}, process_variance=${process_variance},
+        dc_variance=${dc_variance}, measurement_variance=${measurement_variance})
+
+documentation: |-
+  Estimates several harmonics and the decaying DC offset together (Bukh and others), with an output for each harmonic in the order given. Its gains are computed beforehand, and any sampling rate will do.
+
+  Use it for transformer currents: the 2nd harmonic shows inrush and the 5th overexcitation. A harmonic that is in the signal but not in the list leaks into the others, so add the 3rd if it is there.
+
+  The variances are per cycle, and only their ratios matter. Larger phasor and DC variances follow faster and pass more noise.
+
+  Each output is an RMS phasor that refers to a cosine and stands still at nominal frequency.
+
+file_format: 1

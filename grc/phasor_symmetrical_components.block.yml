@@ -1,0 +1,37 @@
+id: phasor_symmetrical_components
+label: Symmetrical Components
+category: '[Phasor]/Transforms'
+flags: [python]
+
+parameters:
+- id: inverse
+  label: Direction
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Phases to sequences, Sequences to phases]
+
+inputs:
+- domain: stream
+  dtype: complex
+  multiplicity: '3'
+
+outputs:
+- domain: stream
+  dtype: complex
+  multiplicity: '3'
+
+asserts:
+- ${ inverse in (True, False) }
+
+templates:
+  imports: from gnuradio import phasor
+  make: |-
+    phasor.symmetrical_components(inverse=${inverse})
+
+documentation: |-
+  Fortescue's transform. It takes the phasors of phases a, b and c, from any estimator, and gives zero, positive and negative sequence in that order, or goes back.
+
+  Use it to see unbalance: a fault between phases shows negative sequence, and one to ground zero sequence too.
+
+file_format: 1
