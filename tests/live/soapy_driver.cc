@@ -3,6 +3,7 @@
 // Channel 2 lags by 120°. Its arguments, in seconds:
 //   epoch: what its clock reads at the start; without it, samples carry no time
 //   lose_at, lose: an overflow      fail_at: the first stream that is opened breaks for good
+// With gone=1 it can be opened only once.
 // With iq=1 the samples are complex, and otherwise their imaginary part is 0.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
@@ -12,6 +13,7 @@
 #include <chrono>
 #include <cmath>
 #include <complex>
+#include <stdexcept>
 #include <thread>
 
 namespace
@@ -41,6 +43,7 @@ public:
         d_channels = wanted.size();
         return reinterpret_cast<SoapySDR::Stream*>(this);
     }
+    bool hasHardwareTime(const std::string&) const override { return d_args.count("epoch"); }
     size_t getStreamMTU(SoapySDR::Stream*) const override { return 4096; }
 
     int activateStream(SoapySDR::Stream*, const int, const long long, const size_t) override
@@ -105,7 +108,13 @@ SoapySDR::KwargsList find(const SoapySDR::Kwargs&)
     return {{{"label", "Mains on paper"}, {"serial", "42"}}};
 }
 
-SoapySDR::Device* make(const SoapySDR::Kwargs& args) { return new mains(args); }
+SoapySDR::Device* make(const SoapySDR::Kwargs& args)
+{
+    static int made = 0;
+    if (made++ && args.count("gone"))
+        throw std::runtime_error("no such radio");
+    return new mains(args);
+}
 
 const SoapySDR::Registry registered("mains", find, make, SOAPY_SDR_ABI_VERSION);
 

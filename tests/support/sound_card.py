@@ -68,15 +68,16 @@ class Card:
     def chunks(self, seconds, period_s=0.01, lost=(), arrival=lambda due: due + 0.0005):
         """Periods as a driver hands them over, less those that overlap a ``lost`` span."""
         size, latest = round(period_s * self.samp_rate), 0.0
-        together = max(round(1 / period_s), 1)
+        together = max(round(0.2 / period_s), 1)
+        first = -together
         for number in range(round(seconds / period_s)):
-            if number % together == 0:
-                block = self.samples(number * size, (number + together) * size)
-            due = self.time((number + 1) * size)
-            if not any(start <= (number + 0.5) * period_s < stop for start, stop in lost):
-                latest = max(latest, arrival(due))
-                offset = number % together * size
-                yield Chunk(block[:, offset : offset + size], latest, EPOCH + latest)
+            if any(start <= (number + 0.5) * period_s < stop for start, stop in lost):
+                continue
+            if number >= first + together:
+                first, block = number, self.samples(number * size, (number + together) * size)
+            latest = max(latest, arrival(self.time((number + 1) * size)))
+            offset = (number - first) * size
+            yield Chunk(block[:, offset : offset + size], latest, EPOCH + latest)
 
 
 @dataclass
@@ -129,7 +130,7 @@ def condition(card, chunks, per_cycle=32, **options):
 def alsa_card(folder, card, lost=()):
     """Plays ``card`` in real time into the ALSA device ``mains``. Yields the environment for it.
 
-    The card's start is set as the device opens, so that its times are the system's.
+    The card's ``opened_at`` and its start are set as the device opens, to the system's time.
     """
     fifo = folder / "card.fifo"
     os.mkfifo(fifo)
@@ -141,13 +142,15 @@ def alsa_card(folder, card, lost=()):
 
     def play():
         with suppress(BrokenPipeError), fifo.open("wb", buffering=0) as device:
-            began = time.time()
+            began = card.opened_at = time.time()
             card.start_s = began % 1
-            for chunk in card.chunks(120, lost=lost):
+            for chunk in card.chunks(120, lost=lost, arrival=lambda due: due):
                 if done.wait(max(began - card.start_s + chunk.arrival_s - time.time(), 0)):
                     return
                 counts = np.clip(chunk.samples.T.astype(float) * 2**31, -(2**31), 2**31 - 1)
                 device.write(counts.astype("<i4").tobytes())
+            # At the end of the pipe ALSA would make up samples, as fast as it can.
+            done.wait()
 
     player = threading.Thread(target=play, daemon=True)
     player.start()

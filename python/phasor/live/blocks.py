@@ -10,6 +10,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..estimators.design import Sampling
 from ..records.atomic import FilePath
 from ..records.selection import Selection
 from ..streams import tags
@@ -22,9 +23,9 @@ from .grid import Piece
 from .health import Health
 from .request import Request
 from .settings import read_settings, wire
-from .tagged import TagReader
+from .tagged import RATE_TAG, TagReader
 
-_REPLACED_TAGS = (tags.TIME, tags.CLOCK, tags.ORIGIN, "rx_rate")
+_REPLACED_TAGS = (tags.TIME, tags.CLOCK, tags.ORIGIN, RATE_TAG)
 
 
 class _Outbox:
@@ -51,10 +52,10 @@ class _Outbox:
 
 
 class front_end(PythonBlock, gr.basic_block):
-    """Brings a source's samples onto the UTC grid, at ``samples_per_cycle`` samples a cycle.
+    """Brings a source's samples onto the UTC grid at ``samp_rate``, a whole number a cycle.
 
-    It has ``channels`` inputs at ``samp_rate`` S/s, and a float output for each but the
-    ``pps_channel`` (from 1), at ``output_rate``. Time comes from the 1PPS, from ``rx_time`` tags
+    It has ``channels`` inputs at ``input_samp_rate`` S/s, and a float output for each but the
+    ``pps_channel``, which counts from 1. Time comes from the 1PPS, from ``rx_time`` tags
     or from the system clock, and the filter's delay is taken out. Lost and clipped samples come
     out as NaN, and ``health`` counts them. ``settings`` is the path of a settings file.
     """
@@ -63,9 +64,9 @@ class front_end(PythonBlock, gr.basic_block):
         self,
         samp_rate: float,
         nominal_freq: float,
+        input_samp_rate: float,
         channels: int = 1,
         *,
-        samples_per_cycle: int = 64,
         pps_channel: int | None = None,
         settings: FilePath | None = None,
         complex_input: bool = False,
@@ -75,8 +76,9 @@ class front_end(PythonBlock, gr.basic_block):
         units = [""] * channels
         wiring = wire(names, units, read_settings(settings), measured, pps_channel, "front_end")
         self.health = Health("front_end")
+        per_cycle = Sampling("front_end", samp_rate, nominal_freq).whole_cycle()
         self._conditioner = Conditioner(
-            samp_rate, nominal_freq, samples_per_cycle, wiring, self.health
+            input_samp_rate, nominal_freq, per_cycle, wiring, self.health
         )
         super().__init__(
             name="front_end",
@@ -84,9 +86,8 @@ class front_end(PythonBlock, gr.basic_block):
             out_sig=[np.float32] * len(wiring.rows),
         )
         self.names, self.units = wiring.names, wiring.units
-        self.output_rate = samples_per_cycle * nominal_freq
-        self._rows, self._ratio = wiring.rows, self.output_rate / samp_rate
-        self._reader, self._outbox = TagReader(samp_rate), _Outbox()
+        self._rows, self._ratio = wiring.rows, samp_rate / input_samp_rate
+        self._reader, self._outbox = TagReader(input_samp_rate), _Outbox()
         self._taken = 0
         self.set_tag_propagation_policy(gr.TPP_DONT)
 
@@ -126,8 +127,9 @@ class AcquisitionSource(PythonBlock, gr.sync_block):
         super().__init__(name="live_source", in_sig=None, out_sig=[np.float32] * len(wiring.rows))
         self._acquisition, self._outbox = acquisition, _Outbox()
         self.names, self.units = wiring.names, wiring.units
-        self.output_rate = acquisition.samp_rate
         self.health = acquisition.health
+        # Otherwise the scheduler rests for 250 ms after each call that made nothing.
+        self.set_blkd_input_timer_value(0)
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if not self._outbox.pieces:
@@ -145,28 +147,28 @@ class live_source(AcquisitionSource):
     """Any live input of the command line, such as ``audio:hw:1`` or ``sv:eth0``, as a source.
 
     It has a float output for each of ``channels``, conditioned as by ``front_end``, at
-    ``output_rate``. ``samp_rate`` is the device's; 0 or None leaves it to the input. The other
-    arguments are the command line's flags. It opens the input at once, and runs once.
+    ``samp_rate``. ``input_samp_rate`` is the device's, which ``--samp-rate`` gives on the command
+    line; the other arguments are flags there too. It opens the input at once, and runs once.
     """
 
     def __init__(
         self,
-        samp_rate: float | None,
+        samp_rate: float,
         nominal_freq: float,
         input: str,
         channels: Selection = None,
         *,
-        samples_per_cycle: int = 64,
+        input_samp_rate: float | None = None,
         pps_channel: int | None = None,
         settings: FilePath | None = None,
         channel_count: int | None = None,
         sample_format: str | None = None,
         stream: str | None = None,
     ) -> None:
-        request = Request(
-            input, channels, samp_rate, settings, pps_channel, channel_count, sample_format, stream
-        )
-        super().__init__(Acquisition(request, nominal_freq, samples_per_cycle))
+        per_cycle = Sampling("live_source", samp_rate, nominal_freq).whole_cycle()
+        wiring = channels, input_samp_rate, settings, pps_channel
+        request = Request(input, *wiring, channel_count, sample_format, stream)
+        super().__init__(Acquisition(request, nominal_freq, per_cycle))
 
 
 def as_source(acquisition: Acquisition) -> Source:
@@ -175,7 +177,7 @@ def as_source(acquisition: Acquisition) -> Source:
         block,
         block.names,
         block.units,
-        block.output_rate,
+        acquisition.samp_rate,
         acquisition.nominal_freq,
         live=not acquisition.request.is_file,
         watched=(block,),

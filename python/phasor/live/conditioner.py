@@ -25,7 +25,7 @@ _LONGEST_S = 0.2
 _SAME_TIME_S = 2e-6
 
 
-def check_rates(samp_rate: float, nominal_freq: float, samples_per_cycle: int) -> None:
+def _check_rates(samp_rate: float, nominal_freq: float, samples_per_cycle: int) -> None:
     if not 1 <= nominal_freq < math.inf:
         raise ValueError(f"the nominal frequency must be 1 Hz or more, but it is {nominal_freq:g}")
     if not _FEWEST_IN * nominal_freq <= samp_rate <= _MAX_RATE:
@@ -35,8 +35,8 @@ def check_rates(samp_rate: float, nominal_freq: float, samples_per_cycle: int) -
         )
     if samples_per_cycle not in _PER_CYCLE:
         raise ValueError(
-            f"samples_per_cycle must be a whole number from {_PER_CYCLE[0]} to {_PER_CYCLE[-1]}, "
-            f"but it is {samples_per_cycle}"
+            f"a live input is brought to {_PER_CYCLE[0]} to {_PER_CYCLE[-1]} samples a cycle, "
+            f"not to {samples_per_cycle}"
         )
 
 
@@ -53,7 +53,7 @@ class Conditioner:
         clip_level: float | None = None,
         duration_s: float | None = None,
     ) -> None:
-        check_rates(samp_rate, nominal_freq, samples_per_cycle)
+        _check_rates(samp_rate, nominal_freq, samples_per_cycle)
         self._samp_rate, self._nominal_freq = samp_rate, nominal_freq
         self._per_cycle = int(samples_per_cycle)
         self._wiring, self._health, self._clip_level = wiring, health, clip_level

@@ -36,6 +36,8 @@ class Chunk:
     """Where true time comes from. With ``system``, ``time`` only shows the gaps."""
     paced: bool = True
     """False if samples come as fast as they are read, so that arrival says nothing."""
+    after_overrun: bool = False
+    """Whether the device says that samples are missing before these, but not how many."""
 
 
 Deliver = Callable[[Chunk], None]

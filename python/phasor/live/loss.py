@@ -32,6 +32,7 @@ class LossWatch:
         self._floor = math.inf
         self._held: list[tuple[Chunk, float]] = []
         self._held_s = 0.0
+        self._overrun_at: int | None = None
         self._highest = -math.inf
         self._lowest = math.inf
         self._lowest_since = 0
@@ -45,7 +46,9 @@ class LossWatch:
         self._held.append((chunk, lag))
         self._held_s += self._seconds(chunk)
         self._highest = max(self._highest, lag)
-        if lag - self._floor <= self._threshold:
+        if chunk.after_overrun:
+            self._overrun_at = len(self._held) - 1
+        if self._overrun_at is None and lag - self._floor <= self._threshold:
             self._floor = min(lag, self._floor + _CREEP * self._seconds(chunk))
             self._learn_wander(lag)
             return 0.0, self._release(0)
@@ -58,9 +61,9 @@ class LossWatch:
         late_s = self._held[-1][1] - self._floor
         # A pause in a stream that runs ahead of real time is no loss.
         ahead = len(self._lows) < 2 or self._lows[-2] - self._lows[-1] > _ALWAYS_A_LOSS_S
-        if late_s < _ALWAYS_A_LOSS_S or ahead:
+        if self._overrun_at is None and (late_s < _ALWAYS_A_LOSS_S or ahead):
             return 0.0, self._release(0)
-        return late_s + self._held_s, self._release(len(self._held))
+        return max(late_s, 0.0) + self._held_s, self._release(len(self._held))
 
     def _seconds(self, chunk: Chunk) -> float:
         return chunk.samples.shape[1] / self._samp_rate
@@ -75,16 +78,16 @@ class LossWatch:
         if span_s < _CONFIRM_S or len(lags) < 3:
             return 0.0, []
         lows = [min(lags[len(lags) * n // 3 : len(lags) * (n + 1) // 3]) for n in range(3)]
-        step = min(lows[1:]) - self._floor
+        step = max(min(lows[1:]) - self._floor, 0.0)
         steady = max(lows) - min(lows) <= min(max(self._threshold / 2, step / 20), _STEADY_S)
         # Chunks that all wait for a busy processor are late by uneven amounts.
         spread = sorted(lags)[len(lags) // 4] - min(lags)
         catching_up = lows[2] < lows[0] - _STEADY_S
         hopeless = self._held_s > self._highest - self._floor + _GIVE_UP_S and not catching_up
-        if not ((steady and step > 3 * spread) or hopeless):
+        if not ((steady and step > 3 * spread) or hopeless or self._overrun_at is not None):
             return 0.0, []
         # Old samples from the device's buffer come first, and nothing marks where they end.
-        kept = start + len(lags) // 2
+        kept = max(start + len(lags) // 2, self._overrun_at or 0)
         unsure_s = sum(self._seconds(chunk) for chunk, _ in self._held[:kept])
         self._floor += step
         self._lows = deque((low + step for low in self._lows), self._lows.maxlen)
@@ -94,6 +97,7 @@ class LossWatch:
     def _release(self, first: int) -> list[Chunk]:
         chunks = [chunk for chunk, _ in self._held[first:]]
         self._held, self._held_s, self._highest = [], 0.0, -math.inf
+        self._overrun_at = None
         return chunks
 
     def _learn_wander(self, lag: float) -> None:

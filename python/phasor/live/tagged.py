@@ -12,6 +12,8 @@ import pmt
 from ..streams import tags
 from .feed import Chunk
 
+RATE_TAG = "rx_rate"
+"""gr-soapy and UHD repeat it after each overflow, also for a device without a clock."""
 # A device that nobody has set counts from its own start. No such count reaches the year 2000.
 _EARLIEST_UTC = 946_684_800
 
@@ -29,7 +31,7 @@ class TagReader:
         samples = np.array([port.real for port in inputs])
         stamps: dict[int, dict[str, Any]] = {first: {}}
         for tag in found:
-            if (key := pmt.write_string(tag.key)) in (tags.TIME, tags.CLOCK):
+            if (key := pmt.write_string(tag.key)) in (tags.TIME, tags.CLOCK, RATE_TAG):
                 stamps.setdefault(tag.offset, {})[key] = tag.value
         starts = sorted(stamps)
         chunks = []
@@ -39,7 +41,8 @@ class TagReader:
             if self._anchor:
                 time = self._anchor[1] + (start - self._anchor[0]) / self._samp_rate
             part = samples[:, start - first : stop - first]
-            chunks.append(Chunk(part, time=time, clock=self._clock))
+            overrun = start > 0 and RATE_TAG in stamps[start]
+            chunks.append(Chunk(part, time=time, clock=self._clock, after_overrun=overrun))
         return chunks
 
     def _follow(self, item: int, stamp: dict[str, Any]) -> None:

@@ -1,0 +1,81 @@
+id: phasor_front_end
+label: Front End
+category: '[Phasor]/Conditioning'
+flags: [python]
+
+parameters:
+- id: samp_rate
+  label: Output Rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: nominal_freq
+  label: Nominal Frequency (Hz)
+  dtype: real
+  default: '50'
+- id: input_samp_rate
+  label: Input Rate (S/s)
+  dtype: real
+  default: '48000'
+- id: type
+  label: Input Type
+  dtype: enum
+  options: [float, complex]
+  option_labels: [Float, Complex]
+  hide: part
+- id: channels
+  label: Inputs
+  dtype: int
+  default: '1'
+  hide: part
+- id: pps_channel
+  label: 1PPS Input
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if pps_channel else 'part' }
+- id: settings
+  label: Settings File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if settings else 'part' }
+
+inputs:
+- domain: stream
+  dtype: ${ type }
+  multiplicity: ${ channels }
+
+outputs:
+- domain: stream
+  dtype: float
+  multiplicity: ${ max(channels - (pps_channel > 0), 1) }
+
+asserts:
+- ${ nominal_freq > 0 }
+- ${ samp_rate >= 8 * nominal_freq }
+- ${ abs(samp_rate / nominal_freq - round(samp_rate / nominal_freq)) < 1e-6 }
+- ${ input_samp_rate >= 4 * nominal_freq }
+- ${ 0 <= pps_channel <= channels }
+- ${ 1 + (pps_channel > 0) <= channels <= 64 }
+
+templates:
+  imports: from gnuradio import phasor
+  make: |-
+    phasor.front_end(${samp_rate}, ${nominal_freq}, ${input_samp_rate}, ${channels},
+        pps_channel=${pps_channel} or None, settings=${settings} or None,
+        complex_input=${type == 'complex'})
+
+documentation: |-
+  Goes between a stock source (Audio, Soapy, UHD, ZMQ) and the estimators. It resamples to a whole number of samples a cycle, on the UTC grid and with its own delay taken out, and tags the time.
+
+  Time comes from a GPS 1PPS if one is connected, else from the source's rx_time tags, else from the system clock. Lost and clipped samples come out as NaN, which makes the frames that they touch invalid.
+
+  Input Type: of a complex sample the real part counts, so tune the radio to 0 Hz.
+
+  Inputs: connect both channels of a stereo card, since one port alone carries their average. Send a spare output to a Null Sink.
+
+  1PPS Input: the number, from 1, of the input that carries the pulse; 0 for none. That input has no output.
+
+  Settings File: each channel's scale and phase correction, as "gr_phasor calibrate" writes them. Without it, values are fractions of full scale.
+
+  To have an unplugged device reopened, use Live Source instead.
+
+file_format: 1

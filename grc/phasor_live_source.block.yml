@@ -1,0 +1,96 @@
+id: phasor_live_source
+label: Live Source
+category: '[Phasor]/Sources'
+flags: [python, throttle]
+
+parameters:
+- id: samp_rate
+  label: Sample Rate (S/s)
+  dtype: real
+  default: samp_rate
+- id: nominal_freq
+  label: Nominal Frequency (Hz)
+  dtype: real
+  default: '50'
+- id: input
+  label: Input
+  dtype: string
+  default: audio:default
+- id: channels
+  label: Channels
+  dtype: raw
+  default: '[1]'
+- id: input_samp_rate
+  label: Input Rate (S/s)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if input_samp_rate else 'part' }
+- id: pps_channel
+  label: 1PPS Channel
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if pps_channel else 'part' }
+- id: settings
+  label: Settings File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if settings else 'part' }
+- id: channel_count
+  label: Channel Count
+  dtype: int
+  default: '0'
+  hide: part
+- id: sample_format
+  label: Raw Format
+  dtype: enum
+  options: [None, "'s16'", "'s32'"]
+  option_labels: [Float 32, Signed 16, Signed 32]
+  hide: part
+- id: stream
+  label: Stream (svID)
+  dtype: string
+  default: ''
+  hide: ${ 'none' if stream else 'part' }
+
+outputs:
+- domain: stream
+  dtype: float
+  multiplicity: ${ len(channels) if isinstance(channels, (list, tuple)) and channels else 1 }
+
+asserts:
+- ${ nominal_freq > 0 }
+- ${ samp_rate >= 8 * nominal_freq }
+- ${ abs(samp_rate / nominal_freq - round(samp_rate / nominal_freq)) < 1e-6 }
+- ${ isinstance(channels, (list, tuple)) and len(channels) > 0 }
+- ${ input_samp_rate >= 0 }
+- ${ pps_channel >= 0 }
+- ${ 0 <= channel_count <= 64 }
+
+templates:
+  imports: from gnuradio import phasor
+  make: |-
+    phasor.live_source(${samp_rate}, ${nominal_freq}, ${input}, ${channels},
+        input_samp_rate=${input_samp_rate} or None, pps_channel=${pps_channel} or None,
+        settings=${settings} or None, channel_count=${channel_count} or None,
+        sample_format=${sample_format}, stream=${stream} or None)
+
+documentation: |-
+  A sound card, an SDR or a merging unit, ready for the estimators: at Sample Rate, which must be a whole number of samples a cycle, on the UTC grid and with time tags. Lost, clipped and invalid samples are NaN. A device that is unplugged is reopened.
+
+  Input: what the command line takes, such as audio:hw:1, soapy:driver=rtlsdr,direct_samp=2, sv:eth0, zmq:tcp://127.0.0.1:5555 or the name of a pcap file. "gr_phasor devices" lists them.
+
+  Channels: a list of numbers from 1 or of names, such as [1, 2] or ['VA', 'IA']. Sampled values have IA, IB, IC, IN, VA, VB, VC and VN, in amperes and volts.
+
+  Input Rate: the device's own. 0 means 48000 for a sound card, about a million for an SDR, and the stream's rate for sampled values. Raw samples need it.
+
+  1PPS Channel: the number of the channel that carries a GPS pulse; 0 for none.
+
+  Settings File: each channel's scale and phase correction, as "gr_phasor calibrate" writes them.
+
+  Channel Count and Raw Format describe raw samples. A count of 0 means the highest channel that is named.
+
+  Stream: which sampled values to take, where there are several.
+
+  Connect mains only through an isolating transformer.
+
+file_format: 1

@@ -1,0 +1,33 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""``gr_phasor devices``: what can stand for INPUT on this machine."""
+
+import logging
+from dataclasses import asdict
+
+import click
+
+from ..live.discovery import devices
+from . import options
+
+log = logging.getLogger(__name__)
+
+
+@click.command(epilog=options.example("devices"))
+@options.as_json
+def command(as_json: bool) -> None:
+    """List the live inputs of this machine.
+
+    The first column is what estimate, pmu and calibrate take as INPUT.
+    """
+    found = devices()
+    if as_json:
+        options.print_json({"devices": [asdict(device) for device in found]})
+        return
+    width = max((len(device.input) for device in found), default=0)
+    for device in found:
+        click.echo(
+            "".join(filter(str.isprintable, f"{device.input:{width}}  {device.description}"))
+        )
+    for scheme, kind in (("audio:", "sound card"), ("soapy:", "SoapySDR device")):
+        if not any(device.input.startswith(scheme) for device in found):
+            log.info("found no %s", kind)

@@ -1,0 +1,73 @@
+"""The real audio.source, fed through ALSA's file plugin in real time."""
+
+import json
+import signal
+import time
+
+import numpy as np
+import pytest
+
+from support.commands import gr_phasor, refusal
+from support.live_runs import columns, started
+from support.network import free_endpoint, receive, subscriber
+from support.signals import polar, tve
+from support.sound_card import DEG, RMS, Card, alsa_card
+
+
+def test_a_sound_card_with_a_pps_is_a_pmu_on_utc(tmp_path):
+    endpoint = free_endpoint()
+    command = "pmu", "audio:mains", "--pps-channel", 2, "--zmq", endpoint, "-o", tmp_path / "a.csv"
+    with (
+        alsa_card(tmp_path, Card(ppm=100, noise=0.002)) as env,
+        subscriber(endpoint) as sub,
+        started(*command, env=env) as process,
+    ):
+        locked = []
+        while len(locked) < 50:
+            frame = receive(sub)
+            locked += [frame] * (frame["clock"] == "pps" and frame["valid"])
+        heard_at = time.time()
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 0
+        assert "locked to the 1PPS" in process.stderr.read()
+    phasors = np.array([polar(f["channels"][0]["mag"], f["channels"][0]["deg"]) for f in locked])
+    assert tve(phasors, polar(RMS, DEG)) < 2 * np.pi * 50 * 5e-6
+    assert [frame["freq"] for frame in locked] == pytest.approx([50] * 50, abs=5e-4)
+    assert heard_at - 5 < locked[-1]["time"] < heard_at
+    assert len(columns((tmp_path / "a.csv").read_text())["time_s"]) > locked[-1]["seq"]
+
+
+def test_a_stall_is_reported_and_time_is_right_afterwards(tmp_path):
+    with alsa_card(tmp_path, Card(), lost=[(1.5, 2.2)]) as env:
+        done = gr_phasor("estimate", "audio:mains", "--channels", 1, "--duration", 4, env=env)
+    table = columns(done.stdout)
+    time_s, sizes = table["time_s"], np.abs(table["ch1"])
+    assert "in all, 1 gap" in done.stderr
+    assert time_s == pytest.approx(np.arange(len(time_s)) / 50)
+    assert time_s[-1] == pytest.approx(4, abs=0.05)
+    assert np.isnan(sizes[(time_s > 1.51) & (time_s < 2.2)]).all()
+    # One port alone would have carried half of this, mixed with the pulses.
+    assert sizes[(time_s > 0.05) & (time_s < 1)] == pytest.approx(RMS, rel=1e-4)
+    assert np.nanmax(np.abs(sizes - RMS)) < 1e-4
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_a_run_whose_device_hangs_ends_at_a_signal_with_its_rows_whole(tmp_path, number):
+    path = tmp_path / "out.csv"
+    with (
+        alsa_card(tmp_path, Card(freq=60), lost=[(0.6, 200)]) as env,
+        started("estimate", "audio:mains", "--channels", 1, "-o", path, env=env) as process,
+    ):
+        assert "no samples are coming" in process.stderr.readline()
+        process.send_signal(number)
+        assert process.wait(60) == (0 if number == signal.SIGTERM else -number)
+    assert columns(path.read_text())["time_s"][-1] == pytest.approx(0.6, abs=0.02)
+
+
+def test_a_card_is_listed_and_a_missing_one_gets_one_line(tmp_path):
+    with alsa_card(tmp_path, Card()) as env:
+        listed = json.loads(gr_phasor("devices", "--json", env=env).stdout)["devices"]
+        line = refusal("estimate", "audio:gone", env=env)
+    assert {"input": "audio:mains", "description": "A card on paper"} in listed
+    assert {"input": "sv:lo", "description": "network interface"} in listed
+    assert line == "error: cannot open audio:gone: No such file or directory"

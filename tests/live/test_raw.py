@@ -1,0 +1,137 @@
+"""Raw samples from a pipe and from ZMQ, recorded files on the live path, and the live table."""
+
+import os
+import pty
+import re
+import subprocess
+import time
+from contextlib import suppress
+
+import numpy as np
+import pytest
+import soundfile
+import zmq
+from gnuradio.phasor.live.acquisition import Acquisition
+from gnuradio.phasor.live.request import Request
+
+from support.commands import gr_phasor, refusal
+from support.live_runs import columns, piped, started
+from support.network import free_endpoint
+from support.signals import polar, tone, tve
+from support.sound_card import DEG, RMS, Card
+
+
+def test_a_minute_piped_at_full_speed_keeps_every_frame_and_its_angle():
+    samples = [tone(230, deg, 60, 10_000, 60) for deg in (10, -110, 130)]
+    out, notes = piped(samples, "estimate", "-", "--samp-rate", 10_000, "--channels", "3,1")
+    table = columns(out)
+    assert notes == ""
+    assert table["time_s"] == pytest.approx(np.arange(3600) / 60)
+    assert tve(table["ch3"][2:], polar(230, 130)) < 5e-5
+    assert tve(table["ch1"][2:], polar(230, 10)) < 5e-5
+
+
+@pytest.mark.parametrize(("name", "dtype", "full"), [("s16", "<i2", 2**15), ("s32", "<i4", 2**31)])
+def test_integers_are_fractions_of_full_scale_and_clipping_is_flagged(name, dtype, full):
+    clean, loud = tone(0.5, seconds=1), tone(0.5, seconds=1)
+    loud[1600:2240] *= 1.5
+    counts = np.clip(np.round(np.array([clean, loud]) * full), -full, full - 1)
+    flags = "--samp-rate", 3200, "--sample-format", name, "--channel-count", 2
+    out, notes = piped(counts, "estimate", "-", *flags, dtype=dtype)
+    table = columns(out)
+    assert tve(table["ch1"][2:], 0.5) < 1e-4
+    assert np.isnan(table["ch2"][26:36]).all()
+    assert tve(table["ch2"][37:], 0.5) < 1e-4
+    assert "clipping on ch2:" in notes
+
+
+@pytest.mark.parametrize(
+    ("samples", "flags", "cause"),
+    [
+        ([], ["--samp-rate", 3200], "ended before its first sample"),
+        (tone(1), [], "Give --samp-rate"),
+        (tone(0), ["--samp-rate", 3200], "give --nominal-freq"),
+        (tone(1), ["--samp-rate", 100, "--nominal-freq", 50], "needs 200 to"),
+    ],
+)
+def test_a_pipe_that_cannot_be_measured_gets_one_line(samples, flags, cause):
+    out, notes = piped(samples, "estimate", "-", *flags, status=2)
+    assert (out, notes.count("\n")) == ("", 1)
+    assert cause in notes
+
+
+@pytest.mark.parametrize(
+    ("request_", "cause"),
+    [
+        (Request("audio:", stream="MU01"), "--stream does not apply to audio:"),
+        (Request("audio:", samp_rate=44100.5), "no sound card runs at 44100.5"),
+        (Request("audio:", "1,2", pps_channel="2"), "channel 2 carries the 1PPS"),
+        (Request("zmq:nowhere", samp_rate=3200), "cannot connect to zmq:nowhere"),
+        (Request("-", samp_rate=3200, sample_format="u8"), "Choose from: f32, s16, s32"),
+    ],
+)
+def test_a_request_that_makes_no_sense_is_refused(request_, cause):
+    with pytest.raises(ValueError, match=cause):
+        Acquisition(request_)
+
+
+def test_flags_for_live_inputs_are_not_ignored_on_a_record():
+    assert "--duration is for live inputs" in refusal("estimate", "x.cfg", "--duration", 1)
+
+
+def test_a_remote_digitiser_is_heard_over_zmq():
+    endpoint = free_endpoint()
+    samples = np.array([tone(5, 0, seconds=1), tone(2, -40, seconds=1)], "<f4").T
+    flags = "--samp-rate", 3200, "--channels", "1,2", "--duration", 1
+    with (
+        zmq.Context() as context,
+        context.socket(zmq.XPUB) as publisher,
+        started("estimate", f"zmq:{endpoint}", *flags) as process,
+    ):
+        publisher.linger, publisher.rcvtimeo = 0, 60_000
+        publisher.bind(endpoint)
+        publisher.recv()
+        began = time.monotonic()
+        for number, message in enumerate(np.split(samples, 20)):
+            time.sleep(max(began + number / 20 - time.monotonic(), 0))
+            publisher.send_multipart([b"adc", message.tobytes()])
+        out, notes = process.communicate(timeout=60)
+    assert (process.returncode, notes) == (0, "")
+    assert tve(columns(out)["ch2"][2:], polar(2, -40)) < 1e-4
+
+
+def test_a_recording_with_a_pps_track_is_put_on_utc(tmp_path):
+    card = Card(samp_rate=16000, ppm=-80, freq=50)
+    soundfile.write(tmp_path / "card.wav", card.samples(0, 6 * 16000).T, 16000, "PCM_24")
+    table = columns(gr_phasor("pmu", tmp_path / "card.wav", "--pps-channel", 2).stdout)
+    assert tve(table["ch1"][-100:], polar(RMS, DEG)) < 2 * np.pi * 50 * 5e-6
+    assert table["freq_hz"][-100:] == pytest.approx(50, abs=5e-4)
+
+
+def test_a_terminal_shows_the_table_with_warnings_above_it(tmp_path):
+    (tmp_path / "bay.toml").write_text(
+        'version = 1\n[channel.1]\nname = "[red]VA\\u001b"\nunit = "V"\nscale = 460\n'
+    )
+    samples = tone(0.5, 30, seconds=2)
+    samples[1600:1610] = 1
+    (tmp_path / "raw").write_bytes(samples.astype("<f4").tobytes())
+    ours, theirs = pty.openpty()
+    flags = "--samp-rate", 3200, "--settings", tmp_path / "bay.toml"
+    env = {**os.environ, "TERM": "xterm", "COLUMNS": "100"}
+    with (
+        (tmp_path / "raw").open() as raw,
+        started("pmu", "-", *flags, stdin=raw, stdout=subprocess.DEVNULL, stderr=theirs, env=env),
+    ):
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):
+            while piece := os.read(ours, 4096):
+                shown += piece
+    os.close(ours)
+    text = re.sub(r"\x1b\[[0-9;?]*[a-zA-Z]", "", shown.decode())
+    assert re.search(r"\[red\]VA +230\.000 +V +30\.00°", text)
+    assert "frequency  50.0000 Hz" in text
+    assert "system, not locked" in text
+    assert "input      10 samples clipped" in text
+    assert "dropped    0 frames" in text
+    assert "warning: standard input: clipping" in text
