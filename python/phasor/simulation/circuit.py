@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag, expm
 
 from .recorder import antialias_system
-from .system import Fault, Line
+from .system import Fault, Line, require_within
 
 SECTIONS = 18
 ROTATION = np.exp(-2j * np.pi / 3 * np.arange(3))
@@ -79,6 +79,10 @@ class Circuit:
     freq: float
     antialias_hz: float
     channels: int
+
+    def __post_init__(self) -> None:
+        if self.antialias_hz:
+            require_within("antialias_hz", self.antialias_hz, self.nominal_freq / 2, 1e7)
 
     @cached_property
     def _sections(self) -> tuple[Real, int]:

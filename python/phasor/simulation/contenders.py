@@ -6,6 +6,8 @@ disturbance rides on a steady fundamental, and the estimate's RMS error is divid
 """
 
 import json
+import logging
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -17,7 +19,10 @@ from ..estimators import METHODS, estimate, estimate_frequency
 from ..estimators.methods import lookup
 from .comparison import Chart
 from .recorder import sinusoid
+from .system import require_within
 
+MOST_SAMPLES_PER_CYCLE = 256
+_SLOWEST_CYCLES = 8
 _DISTURBANCE = 1e-3
 _SETTLING_CYCLES = 12
 _NOISE_CYCLES = 1000
@@ -49,10 +54,11 @@ class Contender:
                 raise ValueError(f"{problem}. Write it as in dft:window_cycles=0.5") from None
         contender = cls(label, method, options, samples_per_cycle, nominal_freq)
         # A wrong name, option or rate shall fail before the long work starts.
-        try:
-            contender.phasors(np.zeros(1))
-        except TypeError as error:
-            raise ValueError(f"{label}: {error}") from None
+        settling = lookup(method).settling_samples(contender.samp_rate, nominal_freq, **options)
+        if (cycles := settling / samples_per_cycle) > _SLOWEST_CYCLES:
+            logging.getLogger(__name__).warning(
+                "%s takes %.0f cycles to settle, so its start may spoil its scores", label, cycles
+            )
         return contender
 
     @property
@@ -95,14 +101,18 @@ class Contender:
 
 def labels_of(methods: str | Sequence[str]) -> list[str]:
     """The labels in a list or in text with commas, where ``all`` stands for every method."""
-    labels = [part.strip() for part in methods.split(",")] if isinstance(methods, str) else methods
-    named = [name for label in labels for name in (METHODS if label == "all" else [label])]
+    if isinstance(methods, str):
+        # A comma within brackets belongs to an option, as in kalman:harmonics=[1,3].
+        methods = [part.strip() for part in re.split(r",(?![^\[]*\])", methods)]
+    named = [name for label in methods for name in (METHODS if label == "all" else [label])]
     return list(dict.fromkeys(named))
 
 
 def contenders(
     methods: str | Sequence[str], samples_per_cycle: int, nominal_freq: float
 ) -> list[Contender]:
+    require_within("nominal_freq", nominal_freq, 1, 1000)
+    require_within("samples_per_cycle", samples_per_cycle, 8, MOST_SAMPLES_PER_CYCLE)
     return [Contender.parse(label, samples_per_cycle, nominal_freq) for label in labels_of(methods)]
 
 

@@ -91,8 +91,6 @@ def simulate(
     antialias_hz = 3 / 16 * samp_rate if antialias_hz is None else antialias_hz
     require_within("freq", freq, nominal_freq / 2, 2 * nominal_freq)
     require_within("samp_rate", samp_rate, 4 * nominal_freq, 1e7)
-    if antialias_hz:
-        require_within("antialias_hz", antialias_hz, nominal_freq / 2, 1e7)
     fine = math.ceil(FINE_SAMPLES_PER_CYCLE * nominal_freq / samp_rate) if ct else 1
     require_within("duration_s", duration_s, 2 / samp_rate, MOST_SAMPLES / (fine * samp_rate))
     require_within("inception_deg", inception_deg, -360, 360)

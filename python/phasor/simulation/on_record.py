@@ -16,7 +16,7 @@ from ..records.record import Recording
 from ..records.selection import Selection, select
 from . import event
 from .comparison import METHOD, NOISE_GAIN, OVERSHOOT, SETTLING, Chart, Comparison, Progress, Row
-from .contenders import contenders, labels_of, response_chart
+from .contenders import MOST_SAMPLES_PER_CYCLE, contenders, labels_of, response_chart
 from .metrics import tve_percent, worst_settling
 from .system import require_within
 
@@ -51,8 +51,11 @@ def compare_on_record(
             f"{name} is too long to compare: its channels hold over {MOST_VALUES:,} samples"
         )
     nominal_freq = nominal_freq_of(recording, nominal_freq)
+    fastest = max(stretch.samp_rate for stretch in recording.stretches) / nominal_freq
     if samples_per_cycle is not None:
-        require_within("samples_per_cycle", samples_per_cycle, 8, 4096)
+        require_within("samples_per_cycle", samples_per_cycle, 8, MOST_SAMPLES_PER_CYCLE)
+    elif fastest > MOST_SAMPLES_PER_CYCLE:
+        samples_per_cycle = MOST_SAMPLES_PER_CYCLE
     multiples = [lookup(label.split(":")[0]).cycle_multiple for label in labels_of(methods)]
     waveforms = uniform_stretches(
         recording,

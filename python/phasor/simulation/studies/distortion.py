@@ -22,7 +22,7 @@ from ..contenders import contenders, response_chart
 from ..metrics import tve_percent, worst_scores
 from ..recorder import sinusoid
 
-METHODS = "recursive_dft,gdsc,gdsc:stages=4,gdsc:stages=3"
+METHODS = "recursive_dft,gdsc"
 # Shares of the fundamental. In a balanced set the 5th and 11th are of negative sequence.
 SPECTRUM = {1: 1.0, 5: 0.06, 7: 0.05, 11: 0.035, 13: 0.03}
 OFFSET = 0.25

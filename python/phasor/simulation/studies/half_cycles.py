@@ -97,7 +97,7 @@ def run(
         (CASE, METHOD, *_HALVES, OVERSHOOT, *SETTLING, NOISE_GAIN),
         rows,
         charts,
-        ["The error in each peak of the fundamental of IA on the delta side, and its phasor's."],
+        ["IA on the delta side. A half cycle's error is that of the fundamental's peak."],
     )
 
 

@@ -13,7 +13,7 @@ from ..fault_set import FaultSet, line_faults
 from ..metrics import overshoot_percent, settling_cycles
 from ..system import Line, require_within
 
-METHODS = "recursive_dft,cosine,mimic_dft,les,partial_sum_dft,adaptive_mimic"
+METHODS = "recursive_dft,cosine,mimic_dft,les,partial_sum_dft,adaptive_mimic,subcycle"
 COLUMNS = (
     METHOD,
     Column("mean_overshoot_percent", "mean over-\nshoot %", 2),

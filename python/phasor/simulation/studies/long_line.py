@@ -23,7 +23,7 @@ from ..line import simulate
 from ..metrics import worst_scores
 from ..system import Infeed, Line
 
-METHODS = "dft,walsh,recursive_dft,kalman"
+METHODS = "dft,walsh,recursive_dft,kalman2,kalman3"
 FAULTS = {"AG": 48.0, "ABG": 144.0}
 _OHM_GVA = 345**2 / 1e3 * (1 + 30j) / abs(1 + 30j)
 LINE = Line(
