@@ -168,6 +168,17 @@ def test_missing_frames_are_counted_from_the_time_stamps():
     assert decoder.lost == 4
 
 
+def test_data_is_read_by_the_latest_configuration_of_its_own_stream():
+    old, new = Encoder(LAYOUT), Encoder(LAYOUT, 1, "int-rect", FULL_SCALE)
+    other = Encoder(LAYOUT, idcode=2)
+    stream = [old.description(Kind.CFG2), *old.data(frames(1)), *new.data(frames(1, 1))]
+    assert decoded(stream)[1].config_is_stale
+    stream += [new.description(Kind.CFG2), other.description(Kind.CFG2), *other.data(frames(1, 2))]
+    each, decoder = decoded([*stream, *new.data(frames(1, 3))])
+    assert [(m.seq, round(m.channels[1].mag)) for (m,) in each] == [(0, 412), (3, 412)]
+    assert (decoder.unread, decoder.config_is_stale) == (1, False)
+
+
 def test_a_real_concentrators_stream_reads_as_wireshark_reads_it():
     raw = real_record("sonusz__PhasorToolBox/stream.bin").read_bytes()
     each, _ = decoded([raw])

@@ -21,6 +21,7 @@ from support.network import (
     subscriber,
     tcp_client,
 )
+from support.signals import tone
 
 
 def time_tag(instant):
@@ -46,6 +47,21 @@ def test_the_zmq_sink_thins_an_estimators_stream_and_marks_the_unsettled_start()
     assert [m["channels"][0]["mag"] for m in messages] == [None, 20, 40, 60, 80]
     assert [m["valid"] for m in messages] == [False] + [True] * 4
     assert [m["time"] for m in messages] == [SECOND + k / 50 for k in range(5)]
+
+
+def test_the_zmq_sink_takes_the_synchrophasor_blocks_frames_with_their_time():
+    endpoint = free_endpoint()
+    pmu = phasor.synchrophasor(3200, 50, "P", 50, channels=1, phases=1)
+    sink = phasor.zmq_sink(50, 50, endpoint, ["VA"], frequency=True, rocof=True)
+    top, _ = connect(pmu, [tone(230, freq=50.5)], 0, [time_tag(Instant(SECOND))])
+    for port in range(3):
+        top.connect((pmu, port), (sink, port))
+    with subscriber(endpoint) as sub:
+        top.run()
+        message = [receive(sub) for _ in range(11)][-1]
+    (channel,) = message["channels"]
+    assert (message["time"], message["freq"]) == (SECOND + 0.2, pytest.approx(50.5, abs=1e-3))
+    assert (channel["mag"], channel["deg"]) == pytest.approx((230, 360 * 0.5 * 0.2), abs=0.05)
 
 
 def test_the_source_gives_back_what_the_sink_took_with_its_time():

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 LOOPBACK = "127.0.0.1"
-_HOST_AND_PORT = re.compile(r"(?:(\[[^\]]+\]|[^:/\s]*):)?([0-9]{1,5})")
+_HOST_AND_PORT = re.compile(r"(?:(\[[^\]]+\]|\*|(?:[\w-]{1,63}\.)*[\w-]{0,63}):)?([0-9]{1,5})")
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ import termios
 import time
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
@@ -28,6 +29,7 @@ _MAX_INBOUND_BYTES = 4096
 _LINGER_MS = 1000
 _TURN_MS = 20
 _PATIENCE_S = 5.0
+_SIOCOUTQNSD = 0x894B  # Linux: how much of a TCP socket's queue is yet to be sent.
 _LIVE_QUEUE_S = 2.0
 _LIVE_QUEUE_MESSAGES = 1000
 _LIVE_SOCKET_BYTES = 128 * 1024
@@ -240,6 +242,25 @@ class FilePublisher(_Publisher):
         poller = select.poll()
         poller.register(descriptor, select.POLLOUT)
         return bool(poller.poll(0))
+
+    def _is_still_sending(self) -> bool:
+        self._follow_connections()
+        with suppress(OSError):
+            return any(any(fcntl.ioctl(c, _SIOCOUTQNSD, bytes(4))) for c in self._connections)
+        return False
+
+    def close(self) -> None:
+        # To wait on would deadlock with a script that reads only after we have exited.
+        deadline = time.monotonic() + _LINGER_MS / 1000
+        while not self._socket.closed and self._is_still_sending():
+            if time.monotonic() > deadline:
+                announce(
+                    f"a subscriber of {self._endpoint} is behind. It gets the rest after we end, "
+                    "unless it pauses for minutes."
+                )
+                break
+            time.sleep(_TURN_MS / 1000)
+        super().close()
 
     def _end(self, linger_ms: int) -> None:
         if not self._socket.closed:
