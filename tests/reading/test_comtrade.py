@@ -153,10 +153,17 @@ def test_a_missing_sample_is_nan(tmp_path, data_format, mark):
     np.testing.assert_allclose(phasor.read(path).samples, expected, rtol=1e-6)
 
 
-def test_99999_is_a_value_where_the_declared_range_goes_beyond_it(tmp_path):
+def test_99999_is_a_value_where_range_and_waveform_go_beyond_it(tmp_path):
+    counts = COUNTS * [[20], [1]]
+    counts[:, 0] = 99999
     cfg = cfg_text().replace("32767", "1000000")
-    record = phasor.read(write_pair(tmp_path, cfg, dat_bytes(counts=np.full((2, 240), 99999))))
-    assert record.samples[0, 0] == 0.5 * 99999 + 1
+    record = phasor.read(write_pair(tmp_path, cfg, dat_bytes(counts=counts)))
+    np.testing.assert_array_equal(record.samples[:, 0], [0.5 * 99999 + 1, np.nan])
+
+
+def test_a_cff_is_known_under_another_name(tmp_path):
+    (tmp_path / "mail.txt").write_bytes(cff_bytes())
+    assert_is_the_record(phasor.read(tmp_path / "mail.txt"))
 
 
 def test_a_range_up_to_65535_means_unsigned_values(tmp_path):

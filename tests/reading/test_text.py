@@ -216,6 +216,8 @@ def test_a_column_of_text_is_left_out_with_a_warning(tmp_path, caplog):
         ("time,IA,VA\n" + PLAIN.replace("\n0.001,", "\n0.001,x"), r"line 4: 'x.*' in column 2"),
         ("time,IA,VA\n0,x,1\n" + PLAIN, "line 2: 'x' in column 2"),
         ("time,IA,VA\nO.0,1,1\n" + PLAIN, "line 2: 'O.0' in column 1"),
+        ("time,IA,VA\n,1,1\n" + PLAIN, "row 1 of the table has no time"),
+        ("time,IA,VA\n" + rows("{t} s,{a},{b}"), "time column holds neither"),
         ("time,IA,VA\n0,1\n" + PLAIN, "line 2: 2 fields"),
         ("time,IA,VA\n" + PLAIN.replace("\n0.001,", "\n0.001,1,"), "line 4: 4 fields"),
         ("time,IA,VA\n" + COMMAS.replace(";", ","), "decimal commas"),

@@ -4,7 +4,8 @@
 MAX_CHANNELS = 20_000
 """Analog and digital together."""
 MAX_LINE_BYTES = 1_000_000
-MAX_CFG_BYTES = 20_000_000
+MAX_CFG_BYTES = 5_000_000
+MAX_RATES = 20_000
 MAX_PREAMBLE_LINES = 2_000
 MAX_UNPACKED_BYTES = 1_000_000_000
 """Of the files of one record in a ZIP."""

@@ -11,16 +11,14 @@ import numpy as np
 
 from . import sampled
 from .atomic import FilePath
-from .comtrade.parts import sibling
-from .comtrade.reader import read_comtrade
+from .comtrade.parts import BESIDE_A_CFG, sibling
+from .comtrade.reader import container_of, read_comtrade
 from .encodings import check_encoding, to_narrow
 from .number_rows import PADDING
 from .record import Record, Recording
 from .remarks import Remarks, counted
 from .text.reader import read_text
 
-_COMTRADE = (".cfg", ".cff", ".zip")
-_BESIDE_A_CFG = (".dat", ".hdr", ".inf")
 _SOUND = (".wav", ".wave", ".flac", ".w64", ".rf64")
 _SOUND_MARKS = (b"RIFF", b"RF64", b"fLaC")
 _TEXT = (".csv", ".tsv", ".txt")
@@ -75,14 +73,10 @@ def open_recording(
 def files_of(path: FilePath) -> list[Path]:
     """Every file that the record consists of, ``path`` first."""
     path = Path(path)
-    if path.suffix.lower() != ".cfg" and not _has_cfg(path):
+    if container_of(path, b"") != "CFG":
         return [path]
-    others = (sibling(path, suffix) for suffix in (".cfg", *_BESIDE_A_CFG))
+    others = (sibling(path, suffix) for suffix in (".cfg", *BESIDE_A_CFG))
     return list(dict.fromkeys([path, *filter(None, others)]))
-
-
-def _has_cfg(path: Path) -> bool:
-    return path.suffix.lower() in _BESIDE_A_CFG and sibling(path, ".cfg") is not None
 
 
 def _open(path: Path, samp_rate: float | None, encoding: str | None, remarks: Remarks) -> Recording:
@@ -96,8 +90,8 @@ def _open(path: Path, samp_rate: float | None, encoding: str | None, remarks: Re
     if not head:
         raise remarks.error("the file is empty")
     suffix = path.suffix.lower()
-    if suffix in _COMTRADE or _has_cfg(path):
-        return read_comtrade(path, samp_rate, encoding, remarks)
+    if container := container_of(path, head):
+        return read_comtrade(path, container, samp_rate, encoding, remarks)
     if suffix in _SOUND or head.startswith(_SOUND_MARKS):
         return sampled.open_sound(path, remarks)
     if suffix == ".npy":

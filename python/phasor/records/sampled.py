@@ -80,9 +80,10 @@ def open_sound(path: Path, remarks: Remarks) -> Recording:
             there, beyond = (middle, beyond) if _holds_sample(path, middle - 1) else (there, middle)
         remarks.warn(f"the file holds only {there} of the {count} samples that it declares")
         count = there
-    elif sizes := re.search(r"^data : (\d+) \(should be ([1-9]\d*)\)", log, re.MULTILINE):
-        declared = round(count * int(sizes[1]) / int(sizes[2]))
-        remarks.warn(f"the file holds only {count} of the {declared} samples that it declares")
+    elif sizes := re.search(r"Block Align +: ([1-9]\d*).*^data : (\d+) \(should", log, re.M | re.S):
+        declared = int(sizes[2]) // int(sizes[1])
+        if declared > count:
+            remarks.warn(f"the file holds only {count} of the {declared} samples that it declares")
     return _SoundFile(path=path, format=kind, **_layout(width, count, rate, remarks))
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from ..dates import calendar_date, seconds_of_day, time_zone
-from ..limits import MAX_CHANNELS, MAX_LINE_BYTES
+from ..limits import MAX_CHANNELS, MAX_LINE_BYTES, MAX_RATES
 from ..number_rows import number
 from ..record import Channel, RecordError
 from ..remarks import Remarks, printable, quoted
@@ -51,9 +51,9 @@ class _Lines:
     """The lines that are not blank, split at commas."""
 
     def __init__(self, text: str, first_line: int, remarks: Remarks) -> None:
-        lines = list(enumerate(re.split(r"\r*\n|\r", text), first_line))
-        self._left = [(at, line) for at, line in reversed(lines) if line.strip("\x1a\x00 \t")]
-        self._notes = remarks
+        lines = enumerate(re.split(r"\r{0,3}\n|\r", text), first_line)
+        self._left = [(at, line) for at, line in lines if line.strip("\x1a\x00 \t")][::-1]
+        self._remarks = remarks
         self._at = first_line - 1
 
     def peek(self, ahead: int = 0) -> list[str]:
@@ -62,16 +62,16 @@ class _Lines:
 
     def take(self, what: str) -> list[str]:
         if not self._left:
-            raise self._notes.error(f"the file ends where {what} should be", self._at + 1)
+            raise self._remarks.error(f"the file ends where {what} should be", self._at + 1)
         if len(self._left[-1][1]) > MAX_LINE_BYTES:
             cause = f"the line is longer than the limit of {MAX_LINE_BYTES} bytes"
-            raise self._notes.error(cause, self._left[-1][0])
+            raise self._remarks.error(cause, self._left[-1][0])
         fields = self.peek()
         self._at = self._left.pop()[0]
         return fields
 
     def error(self, cause: str) -> RecordError:
-        return self._notes.error(cause, self._at)
+        return self._remarks.error(cause, self._at)
 
     def unexpected(self, what: str, fields: list[str]) -> RecordError:
         return self.error(f"expected {what}, found {quoted(','.join(fields))}")
@@ -209,6 +209,8 @@ def _rates(lines: _Lines) -> tuple[tuple[tuple[int, float], ...], bool]:
     while len(rates) < count or _is_rate(lines.peek()):
         what = "a sampling rate and its last sample, such as 1200,480"
         fields = lines.take(what)
+        if len(rates) == MAX_RATES:
+            raise lines.error(f"there are more sampling rates than the limit of {MAX_RATES}")
         if not _is_rate(fields) or any(fields[2:]):
             raise lines.unexpected(what, fields)
         rate = lines.number(fields[0], "the sampling rate", 0.0)

@@ -15,8 +15,14 @@ from ..number_rows import PADDING, Block, RowParser, blocks
 from ..remarks import Remarks, counted
 from .config import Config
 
-VALUE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
-NO_STAMP = 0xFFFFFFFF
+_MISSING_MARKS: dict[str, tuple[float, ...]] = {
+    "ASCII": (99999, 999999),
+    "BINARY": (-(2**15),),
+    "BINARY32": (-(2**31),),
+    "FLOAT32": (float(np.finfo(np.float32).min), float(np.finfo(np.float32).max)),
+}
+_VALUE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
+_NO_STAMP = 0xFFFFFFFF
 _VALUES_AT_ONCE = 1 << 16
 """Few enough to stay in the processor's cache while they are turned and scaled."""
 _TEXT = re.compile(rb"[\t\r\n\x1a -~\xa0-\xff]*")
@@ -36,7 +42,7 @@ def row_type(data_format: str, analog_count: int, digital_count: int) -> np.dtyp
         [
             ("number", "<u4"),
             ("stamp", "<u4"),
-            ("analog", VALUE_TYPES[data_format], (analog_count,)),
+            ("analog", _VALUE_TYPES[data_format], (analog_count,)),
             ("digital", "u1", (2 * -(-digital_count // 16),)),
         ]
     )
@@ -56,15 +62,8 @@ class _Scale:
     def __init__(self, config: Config) -> None:
         self._gain = np.array([analog.gain for analog in config.analogs]).reshape(-1, 1)
         self._offset = np.array([analog.offset for analog in config.analogs]).reshape(-1, 1)
-        highest = np.array([analog.highest for analog in config.analogs]).reshape(-1, 1)
-        marks: dict[str, list[Any]] = {
-            # A channel whose declared range goes beyond a mark uses it as a value.
-            "ASCII": [np.where(highest > mark, np.nan, mark) for mark in (99999, 999999)],
-            "BINARY": [-(2**15)],
-            "BINARY32": [-(2**31)],
-            "FLOAT32": [np.finfo(np.float32).min, np.finfo(np.float32).max],
-        }
-        self._marks = marks[config.format]
+        self._highest = np.array([analog.highest for analog in config.analogs]).reshape(-1, 1)
+        self._format = config.format
 
     def __call__(self, stored: NDArray[Any], out: NDArray[np.float32]) -> None:
         stored = np.ascontiguousarray(stored.T)
@@ -73,8 +72,13 @@ class _Scale:
         values += self._offset
         out[...] = values
         missing = np.isinf(out)
-        for mark in self._marks:
-            missing |= stored == mark
+        for mark in _MISSING_MARKS[self._format]:
+            marked = stored == mark
+            if self._format == "ASCII" and marked.any():
+                # It is a value where the range goes beyond it and the waveform comes near it.
+                near = ((np.abs(stored) > 0.9 * mark) & ~marked).any(axis=1, keepdims=True)
+                marked &= ~(near & (self._highest > mark))
+            missing |= marked
         if missing.any():
             out[missing] = np.nan
 
@@ -103,7 +107,7 @@ def _from_binary(data: bytes, config: Config, remarks: Remarks) -> Rows:
             remarks.odd("the declared range shows that the 16-bit values have no sign")
             samples[row] = rows["analog"][:, row].astype("<u2") * analog.gain + analog.offset
     stamps = rows["stamp"].astype(np.float64)
-    stamps[stamps == NO_STAMP] = np.nan
+    stamps[stamps == _NO_STAMP] = np.nan
     return Rows(stamps, samples, digital)
 
 

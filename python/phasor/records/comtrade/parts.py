@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Finds a record's CFG and DAT: side by side, in one CFF, or in a ZIP."""
 
+import codecs
 import re
 import zipfile
 import zlib
@@ -13,10 +14,11 @@ from ..encodings import to_narrow
 from ..limits import MAX_CFG_BYTES, MAX_UNPACKED_BYTES
 from ..remarks import Remarks
 
+BESIDE_A_CFG = (".dat", ".hdr", ".inf")
 _Path = TypeVar("_Path", bound=PurePath)
 _SECTION = re.compile(
     rb"-{2,3} *file +type[ :]+(CFG|INF|HDR|DAT)\b[^\r\n:]{0,40}(?:: *(\d{1,18}))?[^\r\n]{0,40}"
-    rb"(?:\r*\n|\r|$)",
+    rb"(?:\r{0,3}\n|\r|$)",
     re.IGNORECASE,
 )
 _BROKEN_ZIP = (
@@ -56,6 +58,10 @@ def from_pair(path: Path, remarks: Remarks) -> tuple[Part, Part | None]:
     dat = path if path.suffix.lower() == ".dat" else sibling(path, ".dat")
     _check_cfg_size(cfg.stat().st_size, remarks.about(str(cfg)))
     return Part(cfg.read_bytes(), str(cfg)), Part(dat.read_bytes(), str(dat)) if dat else None
+
+
+def starts_cff(head: bytes) -> bool:
+    return _SECTION.match(head.lstrip(codecs.BOM_UTF8 + b" \r\n")) is not None
 
 
 def from_cff(whole: Part, remarks: Remarks) -> tuple[Part, Part]:

@@ -15,11 +15,20 @@ from .data import parse_data
 from .timing import rate_table, time_axis
 
 
+def container_of(path: Path, head: bytes) -> str | None:
+    """``CFG`` for a pair of files, ``CFF`` or ``ZIP``, by the file's first bytes or its name."""
+    if parts.starts_cff(head):
+        return "CFF"
+    suffix = path.suffix.lower()
+    if suffix in (".cfg", ".cff", ".zip"):
+        return suffix[1:].upper()
+    return "CFG" if suffix in parts.BESIDE_A_CFG and parts.sibling(path, ".cfg") else None
+
+
 def read_comtrade(
-    path: Path, samp_rate: float | None, encoding: str | None, remarks: Remarks
+    path: Path, container: str, samp_rate: float | None, encoding: str | None, remarks: Remarks
 ) -> Record:
     dat: parts.Part | None
-    container = path.suffix.upper()[1:]
     if container == "ZIP":
         cfg, dat = parts.from_zip(path, remarks)
     elif container == "CFF":

@@ -8,10 +8,10 @@ from itertools import islice
 
 from ..limits import MAX_CHANNELS, MAX_LINE_BYTES, MAX_PREAMBLE_LINES
 from ..number_rows import split_fields
-from ..remarks import Remarks
+from ..remarks import Remarks, quoted
 from .cells import Kind, Numerals, kind_of
 
-_LINE = re.compile(rb"([^\r\n]*)(?:\r*\n|\r|\Z)")
+_LINE = re.compile(rb"([^\r\n]*)(?:\r{0,3}\n|\r|\Z)")
 _SAMPLE_ROWS = 40
 _SAMPLE_BYTES = 100_000
 _SIDE_WIDTH = 3
@@ -55,8 +55,10 @@ def find_layout(data: bytes, remarks: Remarks) -> Layout:
     first = next((at for at, line in enumerate(lines) if _starts_table(cells(line), kinds)), None)
     if first is None:
         where = f" in its first {MAX_PREAMBLE_LINES} lines" * (len(lines) > MAX_PREAMBLE_LINES)
-        raise remarks.error(f"the file holds no rows of numbers{where}")
-    if first > 1 and _is_flawed_row(cells(lines[first - 1])):
+        words = [cell for row in rows[-1:] for cell in row if kind_of(cell) is Kind.WORD]
+        found = f", only text such as {quoted(words[-1])}" if words else ""
+        raise remarks.error(f"the file holds no rows of numbers{where}{found}")
+    while first > 1 and _is_flawed_row(cells(lines[first - 1])):
         first -= 1
     numbers = (cell for row in rows for cell in row if kind_of(cell) is Kind.NUMBER)
     beside = [split_fields(line, delimiter) for line in lines[:_SAMPLE_ROWS]] if side else []
@@ -160,7 +162,9 @@ def _starts_table(cells: list[str], kinds: tuple[Kind, ...]) -> bool:
 
 
 def _is_flawed_row(cells: list[str]) -> bool:
-    """Numbers under the titles that are too few, or whose first is mistyped."""
-    if len(cells) < 2 or any(kind_of(cell) is not Kind.NUMBER for cell in cells[1:]):
+    """Numbers under the titles that are too few, or whose first is missing or mistyped."""
+    rest = [cell for cell in cells[1:] if cell]
+    numbered_titles = rest == [str(column) for column in range(len(rest))] and not any(cells[:1])
+    if not rest or numbered_titles or any(kind_of(cell) is not Kind.NUMBER for cell in rest):
         return False
-    return sum(map(str.isalpha, cells[0])) < len(cells[0]) / 2
+    return kind_of(cells[0]) is Kind.EMPTY or sum(map(str.isalpha, cells[0])) < len(cells[0]) / 2

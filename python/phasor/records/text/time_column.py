@@ -50,6 +50,8 @@ def find_time(table: Table, samp_rate: float | None, remarks: Remarks) -> Time:
     start_time = table.clock[1] if table.clock else None
     rate = table.titles.samp_rate or samp_rate
     why = "the table has no time column, and no sampling rate above it"
+    if not times and not table.clock and any(map(is_time_name, table.titles.names)):
+        why = "the time column holds neither plain numbers nor dates and times that can be read"
     if times or table.clock:
         stamps, stated = _stamps(table, times, remarks)
         if (
@@ -153,7 +155,7 @@ def evenly_sampled(
         raise remarks.error(
             f"the time steps are uneven, and time goes back in row {row} of the table"
         )
-    kept = np.flatnonzero(np.diff(stamps, append=np.inf) > 0)
+    kept = np.flatnonzero(np.diff(stamps, append=np.inf) > 1e-14 * stamps[-1])
     stamps, samples = stamps[kept], samples[:, kept]
     steps = np.diff(stamps)
     usual = float(np.median(steps))

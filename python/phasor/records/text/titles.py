@@ -2,7 +2,6 @@
 """The lines above a table: names, units, and the sampling rate."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -29,6 +28,7 @@ _TIME_NAME = re.compile(
 _SCOPE_SETTING = re.compile(
     "vertical|horizontal|model|serial|software|sampl.*(rate|interval)", re.I
 )
+_LONGEST_TITLE = 200
 _NUMBER = r"(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?)"
 _SETTING = rf"\s*(?:[(\[]([^)\]]{{1,9}})[)\]])?[\s:=|]+(?:CH\d: ?)?\+?{_NUMBER}[ |]?([^\s|,;]*)"
 _INTERVAL = re.compile(
@@ -60,7 +60,7 @@ def is_time_name(name: str) -> bool:
 
 
 def parse_titles(text: str, layout: Layout) -> Titles:
-    rows = [_cells(line, layout) for line in re.split(r"\r*\n|\r", text)]
+    rows = [_cells(line, layout) for line in re.split(r"\r{0,3}\n|\r", text)]
     rows = [row for row in rows if any(row) and not re.fullmatch(r"[-=_ ]+", "".join(row))]
     samp_rate = _samp_rate([*rows, *map(list, layout.settings)])
     headings = [_heading(row, layout) for row in rows[-2:]]
@@ -85,19 +85,20 @@ def parse_titles(text: str, layout: Layout) -> Titles:
 
 def _cells(line: str, layout: Layout) -> list[str]:
     line = re.sub(r"^(#|%|//)+ ?(?![,;\t])", "", line)
+    line = line.replace("（", "(").replace("）", ")")
     cells = split_fields(line, layout.delimiter)
     spaced = layout.delimiter is None or (
         layout.delimiter == "\t" and "  " in line and len(cells) == 1
     )
     if spaced and len(cells) != len(layout.kinds):
         # Names may hold single spaces, as before a unit.
-        for gap in (r"\s{2,}|\t", r"\s+(?![\s(\[])", ","):
+        for gap in (r"\s{2,}|\t", r"(?<!\s)\s++(?![(\[])", ","):
             if len(parts := re.split(gap, line.strip())) == len(layout.kinds):
                 cells = parts
                 break
         if layout.kinds[:2] == (Kind.MOMENT,) * 2 and len(cells) == len(layout.kinds) - 1:
             cells.insert(0, "")
-    return [printable(cell).strip() for cell in cells]
+    return [printable(cell[:_LONGEST_TITLE]).strip() for cell in cells]
 
 
 def _heading(row: list[str], layout: Layout) -> list[str]:
@@ -123,7 +124,8 @@ def _are_units(row: list[str], layout: Layout) -> bool:
     bare = [cell.strip("()[] ") for cell in cells]
     if seconds_in(bare[0]) or all(cell[0] + cell[-1] in ("()", "[]") for cell in cells):
         return sum(map(_is_unit, bare)) > len(bare) / 2 or cells[-1][-1] in ")]"
-    return all(map(_is_unit, bare))
+    spelt_out = len(bare) > 1 and all(cell.lower() in _SCOPE_UNITS for cell in bare[1:])
+    return all(map(_is_unit, bare)) or (spelt_out and not is_time_name(_split_unit(row[0])[0]))
 
 
 def _are_names(row: list[str], layout: Layout, *, beside_units: bool) -> bool:
@@ -147,7 +149,9 @@ def _split_unit(title: str) -> tuple[str, str]:
     title = re.sub(r"^'(?=[-=+@])", "", title)
     if match := re.fullmatch(r"(.*\S) ?\[(\D[^\[\]]{0,15})\]", title):
         return match[1], match[2]
-    if (match := re.fullmatch(r"(.*?\S)( ?)\((\S{1,12})\)", title)) and _is_unit(match[3]):
+    if (match := re.fullmatch(r"(.*?\S)( ?)\((\S{1,12})\)", title)) and (
+        _is_unit(match[3]) or (match[2] and match[3].lower() in ("a", "v", "ka", "kv"))
+    ):
         # To a simulator, V(A) is the voltage at the node A.
         is_probe = (match[1] + match[2] + match[3][-1]).upper() in ("VA", "IV", "VS", "IS")
         return (title, "") if is_probe else (match[1], match[3])
@@ -162,13 +166,11 @@ def _split_unit(title: str) -> tuple[str, str]:
 
 def _split_units(titles: list[str]) -> tuple[list[str], list[str]]:
     """In ``Current (A)``, ``Current (B)`` the letters are phases, and stay in the names."""
-    stems = Counter(re.sub(r" ?[(\[].*", "", title) for title in set(titles))
-    pairs = [_split_unit(title[:200]) for title in titles]
+    pairs = [_split_unit(title) for title in titles]
+    lettered = {title[:-2] for title in titles if title[-3:].upper() in ("(B)", "[B]")}
     pairs = [
-        (title, "")
-        if stems[name] > 1 and unit == "A" and f"{title[:-2]}B{title[-1]}" in titles
-        else (name, unit)
-        for title, (name, unit) in zip(titles, pairs, strict=True)
+        (title, "") if title[:-2] in lettered else pair
+        for title, pair in zip(titles, pairs, strict=True)
     ]
     return [name for name, _ in pairs], [unit for _, unit in pairs]
 
@@ -194,8 +196,8 @@ def _fill(titles: list[str], columns: list[int], values: list[str]) -> None:
 def _samp_rate(rows: list[list[str]]) -> float | None:
     lines = ["|".join(row)[:1000] for row in rows]
     for row, below in pairwise(rows):
-        if "Increment" in row[2 : len(below)]:
-            lines.insert(0, f"Increment|{below[row.index('Increment')]}")
+        if "increment" in (titles := [cell.lower() for cell in row[: len(below)]])[2:]:
+            lines.insert(0, f"increment|{below[titles.index('increment')]}")
     for line in lines:
         if (match := _INTERVAL.search(line)) and (step := float(match[2].replace(",", "."))):
             step *= seconds_in(match[1] or match[3]) or 1.0
