@@ -6,12 +6,6 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 build=$root/build
 venv=$build/venv
 
-BUILD_PACKAGES=(gnuradio gnuradio-dev pybind11-dev cmake ninja-build g++ python3-dev python3-venv
-    python3-zmq python3-scipy python3-matplotlib python3-soundfile python3-charset-normalizer
-    python3-dpkt python3-rich)
-EDITOR_PACKAGES=(gir1.2-gtk-3.0)
-TEST_PACKAGES=(tshark libsoapysdr-dev iproute2)
-
 say() { echo "gr-phasor: $*" >&2; }
 die() { say "$*"; exit 1; }
 
@@ -21,8 +15,10 @@ uses_apt() {
         [[ $(gnuradio-config-info --prefix 2>/dev/null || echo /usr) == /usr ]]
 }
 
+# Installs what is missing of the named lists in scripts/debian-packages.
 install_packages() {
     uses_apt || return 0
+    set -- $(for list in "$@"; do sed -n "s/^$list //p" "$root/scripts/debian-packages"; done)
     local installed package missing=() sudo=()
     installed=$(dpkg-query -W -f '${db:Status-Status} ${Package}\n' "$@" 2>/dev/null || true)
     for package in "$@"; do
@@ -93,7 +89,7 @@ set_up() {
     mkdir -p "$build"
     (
         if command -v flock >/dev/null; then flock 9; fi
-        install_packages "${BUILD_PACKAGES[@]}"
+        install_packages run build
         make_venv
         for list in run "$@"; do install_requirements "$list"; done
         compile

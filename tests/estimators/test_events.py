@@ -66,9 +66,11 @@ def test_subcycle_does_not_spike_on_a_pulse(width):
 @pytest.mark.parametrize("freq_share", [0.96, 0.99, 1.02])
 def test_off_nominal_frequency_subcycle_stays_with_the_dft(freq_share):
     x = history(32, 320, 2, freq_share)[:960]
-    fast, plain = (abs(phasor.estimate(x, 1600, 50, m)) for m in ("subcycle", "dft"))
+    fast, plain = (phasor.estimate(x, 1600, 50, m) for m in ("subcycle", "dft"))
     assert tve(fast[200:320], plain[200:320]) < 0.4 * abs(freq_share - 1)
-    assert tve(fast[-280:], 11) < tve(plain[-280:], 11)
+    # A cycle after the fault. Both lag the turning phasor, but only the DFT passes the offset.
+    truth = HISTORY[1] * np.exp(2j * np.pi * (freq_share - 1) * np.arange(352, 640) / 32)
+    assert tve(fast[352:640], truth) < tve(plain[352:640], truth)
 
 
 @pytest.mark.parametrize(

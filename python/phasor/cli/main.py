@@ -110,5 +110,7 @@ def main() -> NoReturn:
         _fail(f"{error.filename}: {cause}" if error.filename else cause)
     except ValueError as error:
         _fail(str(error))
+    except ImportError as error:
+        _fail(f"{error}. Run 'gr_phasor doctor' for the fix.")
     except MemoryError:
         _fail("out of memory. Choose fewer channels or a shorter input.")
