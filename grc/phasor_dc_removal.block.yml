@@ -44,7 +44,7 @@ templates:
 documentation: |-
   The high-pass (1 − 1/z)/(1 − α/z) of Ouadi, Bentarzi and Maun. It removes a converter's constant offset fully, and most of a fault current's decaying one, whatever its time constant.
 
-  Put it before an estimator. It changes the fundamental's gain and phase: follow the estimator with a Multiply Const of this block's correction(). The Estimator block's dc_removal_sdft does that by itself, at the measured frequency.
+  Put it before an estimator. It changes the fundamental's gain and phase: follow the estimator with a Multiply Const of phasor.dc_removal(samp_rate, 50).correction(), with this block's values. The Estimator block's dc_removal_sdft does that by itself, at the measured frequency.
 
   Time Constant: 0.15 cycle behaves alike at any sampling rate. Alpha, unless None, sets the pole directly.
 

@@ -38,6 +38,6 @@ templates:
 documentation: |-
   Nulls a DC offset of one known time constant, as a replica impedance does in an analog relay. The time constant in cycles is (X/R)/2π.
 
-  Put it before an estimator on a current whose X/R is known. Its gain at nominal frequency is 1, but it advances the phase by almost 90° and amplifies noise. To undo the shift, follow the estimator with a Multiply Const of this block's correction(). The Estimator block's mimic_dft does all three steps.
+  Put it before an estimator on a current whose X/R is known. Its gain at nominal frequency is 1, but it advances the phase by almost 90° and amplifies noise. To undo the shift, follow the estimator with a Multiply Const of phasor.mimic(samp_rate, 50, tau_cycles).correction(), with this block's values. The Estimator block's mimic_dft does all three steps.
 
 file_format: 1

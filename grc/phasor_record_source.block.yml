@@ -71,6 +71,8 @@ documentation: |-
 
   Whatever rate the file has, the outputs run at Sample Rate: choose a whole number of samples a cycle. A file that already has that rate passes untouched. Any other is resampled with no delay. Channel skew is corrected, missing samples and gaps are NaN, and tags carry the record's time to the sinks.
 
+  File: example:fault.cfg is the record that comes with the module, wherever that is installed.
+
   Channels: a list of numbers from 1 or of names, such as [1, 2, 3] or ['IA', 'VA']. "gr_phasor info FILE" shows them.
 
   Values: Primary applies the record's CT and VT ratios.

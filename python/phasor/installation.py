@@ -14,8 +14,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal
 
-_PACKAGE = Path(__file__).parent
-_A_BLOCK = "phasor_estimator.block.yml"
+from . import data_files
+
 # The name to import, and the name that pip knows.
 _LIBRARIES = {
     "charset_normalizer": "charset-normalizer",
@@ -70,7 +70,7 @@ def check() -> list[Finding]:
 
 def register_blocks() -> Path:
     """Links our block files into the user's own GRC folder, and returns where they are."""
-    blocks, paths = _our_blocks(), _grc_paths()
+    blocks, paths = data_files.blocks_folder(), _grc_paths()
     if not blocks or not paths:
         raise ValueError("cannot register the blocks: their files or GRC are not installed")
     folder = paths[0] / "gr-phasor"
@@ -113,7 +113,8 @@ def _check_gnuradio() -> Finding:
             capture_output=True,
             text=True,
         )
-        fix = f"GNU Radio needs its own NumPy: {sys.executable} -m pip install numpy=={done.stdout.strip()}"
+        version = done.stdout.strip()
+        fix = f"GNU Radio needs its own NumPy: {sys.executable} -m pip install numpy=={version}"
         return Finding("NumPy", "failed", said, fix)
     if python:
         fix = f"install gr-phasor in a venv made with: {python} -m venv --system-site-packages DIR"
@@ -145,13 +146,6 @@ def _check_libraries() -> Finding:
     return Finding("libraries", "ok", "all present")
 
 
-def _our_blocks() -> Path | None:
-    """Beside the sources in a checkout, and otherwise under the prefix that holds the package."""
-    places = [Path(__file__).resolve().parents[2] / "grc"]
-    places += [prefix / "share/gnuradio/grc/blocks" for prefix in _PACKAGE.parents]
-    return next((place for place in places if (place / _A_BLOCK).exists()), None)
-
-
 def _grc_paths() -> list[Path]:
     """Where GRC looks for blocks, the user's own folder first."""
     works, said = _try(_GRC_PATHS)
@@ -164,7 +158,7 @@ def _check_blocks() -> Finding:
             "GRC", "hint", "not installed", "install gnuradio-companion to draw flowgraphs"
         )
     for path in paths:
-        if any(file.exists() for file in path.rglob(_A_BLOCK)):
+        if any(file.exists() for file in path.rglob(data_files.A_BLOCK)):
             return Finding("GRC", "ok", f"finds the blocks in {path}")
     return Finding("GRC", "hint", "does not know the blocks yet", "gr_phasor doctor --register")
 
@@ -173,5 +167,5 @@ def _check_editor() -> list[Finding]:
     python = _editor_python()
     if not python or _try("import gnuradio.phasor", python, ours=False)[0]:
         return []
-    fix = f"start it as: PYTHONPATH={_PACKAGE.parents[1]} gnuradio-companion"
+    fix = f"start it as: PYTHONPATH={Path(__file__).parents[2]} gnuradio-companion"
     return [Finding("GRC", "hint", f"runs flowgraphs with {python}, which lacks the module", fix)]

@@ -13,6 +13,7 @@ from itertools import count
 import numpy as np
 from gnuradio import gr
 
+from ..data_files import example_or_path
 from ..streams import tags
 from ..streams.flowgraph import WORK_DONE, PythonBlock
 from .atomic import FilePath
@@ -78,7 +79,8 @@ class record_source(RecordPlayer):
     samples a cycle). ``nominal_freq`` (Hz) may be None, to take it from the file or the signal.
     ``channels`` are names or numbers from 1. ``realtime`` paces the samples for a display, and
     ``repeat`` plays the record's whole cycles again and again. ``file_samp_rate`` and
-    ``encoding`` are for a file that does not state them.
+    ``encoding`` are for a file that does not state them. The ``path`` ``example:fault.cfg`` is the
+    record that comes with the module.
 
     The attributes ``samp_rate``, ``nominal_freq``, ``names`` and ``units`` describe the ports.
     """
@@ -96,6 +98,7 @@ class record_source(RecordPlayer):
         file_samp_rate: float | None = None,
         encoding: str | None = None,
     ) -> None:
+        path = example_or_path(path)
         recording = open_recording(path, samp_rate=file_samp_rate, encoding=encoding)
         rows = select(recording.names, channels, name_of(recording))
         freq = nominal_freq_of(recording, nominal_freq)
