@@ -116,6 +116,12 @@ TABLES = {
     "date and time apart": "Date,Time,IA,VA\n" + rows("{when:%d/%m/%Y,%H:%M:%S.%f},{a},{b}"),
     "date-times and spaces": "time IA VA\n" + rows("{when:%Y-%m-%d %H:%M:%S.%f} {a} {b}"),
     "times of day": "time,IA,VA\n" + rows("{when:%H:%M:%S.%f},{a},{b}"),
+    "unit as title": "millis,IA,VA\n" + rows("{ms},{a},{b}"),
+    "odd units": "time,IA,VA\ns,Arms,degC\n" + PLAIN,
+    "descriptions": "time,IA,VA\nSince the trigger,Feeder current,Bus voltage\n" + PLAIN,
+    "PSCAD": "Domain, IA, VA\n" + PLAIN,
+    "Unix microseconds": "timestamp,IA,VA\n" + rows("1700000000{us:06.0f},{a},{b}"),
+    "empty time column": "Time(s),IA,VA,t0 =0, tInc = 5e-4\n" + rows(",{a},{b}"),
     "rate above": "Sample rate: 2 kHz\nIA,VA\n" + rows("{a},{b}"),
     "interval above": "Sample interval (ms);0,5\nn;IA;VA\n" + rows("{k};{a};{b}"),
 }
@@ -162,7 +168,16 @@ def test_names_survive_any_encoding(tmp_path, encoding):
 
 
 @pytest.mark.parametrize(
-    "names", [["V(a)", "I(R1)"], ["V(A)", "V(B)"], ["I (A)", "I (B)"], ["A", "B"], ["V", "A"]]
+    "names",
+    [
+        ["V(a)", "I(R1)"],
+        ["V(A)", "V(B)"],
+        ["I (A)", "I (B)"],
+        ["A", "B"],
+        ["V", "A"],
+        ["Us", "Is"],
+        ["U (R)", "U (S)"],
+    ],
 )
 def test_nodes_and_phases_are_not_taken_for_units(tmp_path, names):
     assert read_text(tmp_path, f"time,{','.join(names)}\n" + PLAIN).names == names
@@ -180,6 +195,7 @@ def test_without_titles_a_rising_first_column_is_time(tmp_path):
         "sample,IA,VA\n" + rows("{k},{a},{b}"),
         "time,IA,VA\n" + rows("{ms},{a},{b}"),
         "time,IA,VA\n" + rows("10:00:00,{a},{b}"),
+        "time,IA,VA\n" + rows("{when:%H:%M:%S},{a},{b}"),
     ],
 )
 def test_a_table_without_usable_time_asks_for_the_rate_and_takes_it(tmp_path, text):
@@ -205,6 +221,12 @@ def test_a_missing_value_is_nan(tmp_path, mark):
     assert np.argwhere(np.isnan(record.samples)).tolist() == [[0, 2]]
 
 
+def test_of_two_rows_at_one_instant_the_later_counts(tmp_path, caplog):
+    text = TABLES["clean"].replace("\n0.05,", "\n0.05,7,7\n0.05,")
+    assert_is_the_table(read_text(tmp_path, text))
+    assert "1 row with the next row's time left out" in caplog.text
+
+
 def test_a_column_of_text_is_left_out_with_a_warning(tmp_path, caplog):
     assert_is_the_table(read_text(tmp_path, "time,state,IA,VA\n" + rows("{t},closed,{a},{b}")))
     assert "column 2 'state' holds text" in caplog.text
@@ -224,6 +246,7 @@ def test_a_column_of_text_is_left_out_with_a_warning(tmp_path, caplog):
         ("time;IA;VA\n" + COMMAS + "0,1;1.234;1\n", "line 202: '1.234' .* over a thousand"),
         ("time,IA,time,VA\n" + rows("{t},{a},{ms},{b}"), "different times"),
         ("time\n" + rows("{t}"), "no column of samples"),
+        ("time,IA,VA\n" + "\n".join(PLAIN.split()[::-1]), "runs backwards"),
         ("time,IA\n", "no rows of numbers"),
         ("Dear reader,\nthis is a letter.\n", "no rows of numbers"),
         ("1," * 600_000, "line 1: .* limit"),

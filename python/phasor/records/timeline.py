@@ -56,7 +56,8 @@ def from_rates(
 def from_stamps(stamps: Floats, remarks: Remarks) -> Timeline | None:
     """``stamps`` are finite, in seconds. None if they do not advance."""
     steps = np.diff(stamps)
-    if np.count_nonzero(steps > 0) <= 2 * np.count_nonzero(steps < 0):
+    forward = np.count_nonzero(steps > 0)
+    if forward <= 2 * np.count_nonzero(steps < 0) or forward < min(3, len(steps)):
         return None
     jitter = _jitter(steps)
     changes = _step_changes(steps, jitter)
@@ -107,6 +108,11 @@ def _chords(own: Floats, whole: Stretch, tolerance: float) -> list[Stretch]:
     return [*parts[:-1], replace(parts[-1], stop=whole.stop)]
 
 
+def is_decimal_step(seconds: float) -> bool:
+    """True of a power of ten, which may be all that the stamps' last digit resolves."""
+    return bool(abs(np.log10(seconds) - np.rint(np.log10(seconds))) < 1e-3)
+
+
 def _jitter(steps: Floats) -> float:
     """By how much steps differ from their neighbours as a matter of course: mostly by rounding."""
     if len(steps) < 2:
@@ -142,7 +148,7 @@ def _is_rounded_line(stamps: Floats, steps: Floats, changes: int) -> bool:
     own = stamps - stamps[0]
     error = np.ptp(own - index * (index @ own / (index @ index)))
     longest = steps.max()
-    if steps.min() == 0 and abs(np.log10(longest) - np.rint(np.log10(longest))) < 1e-3:
+    if steps.min() == 0 and is_decimal_step(longest):
         return bool(error <= 2 * longest)
     # One lost sample also stays within a step of a line, so it takes several to be rounding.
     return bool(error <= (1.05 if changes > 8 else 0.45) * steps.mean())
@@ -152,7 +158,7 @@ def _fitted_rate(own: Floats) -> tuple[float, float]:
     """The simplest rate that fits, and the seconds over which the stamps scatter around it."""
     index = np.arange(len(own), dtype=float)
     ticks = np.flatnonzero(np.diff(own)) + 1
-    coarse = 2 <= len(ticks) < len(own) / 2
+    coarse = 2 <= len(ticks) < min(len(own) / 2, 50)
     x, y = (index[ticks], own[ticks]) if coarse else (index, own)
     x = x - x.mean()
     step = float(x @ y / (x @ x))
@@ -161,7 +167,8 @@ def _fitted_rate(own: Floats) -> tuple[float, float]:
     scatter = float(np.ptp(y - step * x))
     doubt = min(scatter / float(own[-1]) * min(1, 5 / len(x) ** 0.5), 0.005) + 1e-12
     for digits in range(12):
-        for rate in (float(f"{1 / step:.{digits}e}"), 1 / float(f"{step:.{digits}e}")):
+        # Round rates are commoner than round steps, so they get a digit more.
+        for rate in (float(f"{1 / step:.{digits + 1}e}"), 1 / float(f"{step:.{digits}e}")):
             if abs(rate * step - 1) <= doubt:
                 return rate, scatter
     return 1 / step, scatter
@@ -203,7 +210,7 @@ def _finished(
         remarks.odd(f"the timestamps show {counted(len(gaps), 'gap')}, the first of {first}")
     if back := [sample for sample, jump_s in jumps.items() if jump_s <= 0]:
         remarks.warn(
-            f"the timestamps go back {counted(len(back), 'time')}, first at sample "
+            f"the timestamps stop or go back {counted(len(back), 'time')}, first at sample "
             f"{min(back) + 1}. Later samples are placed after the earlier ones"
         )
     return Timeline(time, tuple(stretches))

@@ -23,10 +23,15 @@ def write_record(record: Record, path: FilePath) -> None:
     writers[path.suffix.lower()](record, path)
 
 
+def spreadsheet_text(name: str) -> str:
+    """The name, behind an apostrophe where a spreadsheet would run it as a formula."""
+    name = printable(name)
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
 def _write_csv(record: Record, path: Path) -> None:
     titles = [f"{each.name} [{each.unit}]" if each.unit else each.name for each in record.channels]
-    # A spreadsheet would take a name that starts with one of these for a formula.
-    titles = ["'" * title.startswith(tuple("=+-@")) + title for title in map(printable, titles)]
+    titles = [spreadsheet_text(title) for title in titles]
     row = "%.15g" + ",%.9g" * len(titles) + "\n"
     with whole_file(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerow(["time_s", *titles])

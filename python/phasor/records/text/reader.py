@@ -12,9 +12,10 @@ from ..record import Channel, Record
 from ..remarks import Remarks, counted, quoted
 from ..timeline import Floats
 from .cells import Kind, Moments, kind_of
+from .even_grid import evenly_sampled
 from .layout import Layout, find_layout
-from .time_column import Table, evenly_sampled, find_time
-from .titles import Titles, parse_titles
+from .time_column import Table, find_time
+from .titles import Titles, is_time_name, parse_titles
 
 _OFF_SCREEN = 9.8e37
 """Instruments that speak SCPI write 9.9e37 for a value that they do not have."""
@@ -40,7 +41,10 @@ def read_text(
             raise remarks.error("the table has a time column, but no column of samples")
         samples = np.array([table.columns[column] for column in columns], np.float32)
         samples[np.abs(samples) >= _OFF_SCREEN] = np.nan
-        samples, axis = evenly_sampled(samples, time, remarks)
+        samples, axis = samples[:, time.rows], time.axis
+        if axis.uneven:
+            samples, axis = evenly_sampled(samples, time.stamps, remarks)
+    separated = f", separated by {_SEPARATORS[layout.delimiter]}" * (len(layout.kinds) > 1)
     return Record(
         samples=samples,
         time=axis.time,
@@ -51,9 +55,7 @@ def read_text(
         stretches=axis.stretches,
         start_time=time.start_time,
         trigger_s=time.trigger_s,
-        format=f"text, separated by {_SEPARATORS[layout.delimiter]}"
-        if len(layout.kinds) > 1
-        else "text",
+        format=f"text{separated}",
     )
 
 
@@ -63,6 +65,8 @@ def _table(body: bytes, layout: Layout, titles: Titles, remarks: Remarks) -> Tab
         if kinds.get(column) is Kind.WORD:
             remarks.warn(f"column {column + 1} {quoted(name)} holds text, and is left out")
         elif name and kinds.get(column, Kind.EMPTY) is Kind.EMPTY and column not in layout.side:
+            if column == 0 and (name == "X" or is_time_name(name)):
+                continue
             # It may hold values in other rows than those that were looked at.
             kinds[column] = Kind.NUMBER
     moments = Moments()
@@ -80,7 +84,7 @@ def _table(body: bytes, layout: Layout, titles: Titles, remarks: Remarks) -> Tab
         least_width=len(layout.kinds),
     )
     parts = [_rows(block, parser, layout) for block in blocks(body, layout.first_line, remarks)]
-    values = dict(zip(wanted, np.concatenate(parts).T, strict=True))
+    values = dict(zip(wanted, np.hstack(parts), strict=True))
     if not len(values[wanted[0]]):
         raise remarks.error("the file holds no rows of numbers")
     clock = None
@@ -96,6 +100,7 @@ def _table(body: bytes, layout: Layout, titles: Titles, remarks: Remarks) -> Tab
 
 
 def _rows(block: Block, parser: RowParser, layout: Layout) -> Floats:
+    """``[column, row]``."""
     text = block.text
     if layout.numerals.decimal_mark == ",":
         plain = b"." not in text and layout.delimiter != ","
@@ -103,7 +108,7 @@ def _rows(block: Block, parser: RowParser, layout: Layout) -> Floats:
     rows = parser.in_bulk(Block(text, block.first_line, block.last))
     if rows is None:
         rows = np.array(list(_one_by_one(block, parser)), float)
-    return rows.reshape(-1, len(parser.columns))
+    return np.ascontiguousarray(rows.reshape(-1, len(parser.columns)).T)
 
 
 def _one_by_one(block: Block, parser: RowParser) -> Iterator[list[float]]:

@@ -22,7 +22,7 @@ _SCOPE_UNITS = {"volt": "V", "volts": "V", "amp": "A", "amps": "A", "ampere": "A
 _SCOPE_UNITS |= {"value": "", "-": ""}
 _TIME_NAME = re.compile(
     r"(?:(?:rel(?:ative)?|elapsed|sample)\.?[ _]?)?(?:time(?:[ _]?stamps?)?|x-axis|x_value|zeit"
-    r"|temps|tiempo|tempo|tijd|czas|время|时间|時間)",
+    r"|domain|b:tnow|temps|tiempo|tempo|tijd|czas|время|时间|時間)",
     re.IGNORECASE,
 )
 _SCOPE_SETTING = re.compile(
@@ -63,14 +63,7 @@ def parse_titles(text: str, layout: Layout) -> Titles:
     rows = [_cells(line, layout) for line in re.split(r"\r{0,3}\n|\r", text)]
     rows = [row for row in rows if any(row) and not re.fullmatch(r"[-=_ ]+", "".join(row))]
     samp_rate = _samp_rate([*rows, *map(list, layout.settings)])
-    headings = [_heading(row, layout) for row in rows[-2:]]
-    names, units = [], []
-    if headings and _are_units(headings[-1], layout):
-        units = [cell.strip("()[] ") for cell in headings.pop()]
-        if not headings or not _are_names(headings[-1], layout, beside_units=True):
-            headings = []
-    if headings and _are_names(headings[-1], layout, beside_units=False):
-        names = headings[-1]
+    names, units = _names_and_units([_heading(row, layout) for row in rows[-2:]], layout)
     settings = [*rows, *map(list, layout.settings)]
     width = max(len(layout.kinds), len(names))
     names_found, units_found = _split_units((names + [""] * width)[:width])
@@ -113,6 +106,25 @@ def _heading(row: list[str], layout: Layout) -> list[str]:
     return cells
 
 
+def _names_and_units(headings: list[list[str]], layout: Layout) -> tuple[list[str], list[str]]:
+    """From the last two rows above the table."""
+    above, last = [[], [], *headings][-2:]
+    bare = [cell.strip("()[] ") for cell in last]
+    if _are_names(above, layout, beside_units=True):
+        if _are_units(last, layout):
+            return above, bare
+        if len(above) == len(last) and _titles_time(above[0]) and not _titles_time(last[0]):
+            return above, bare if seconds_in(bare[0]) else []
+    # Alone, VA and Us are likelier to be voltages than units.
+    elif _are_units(last, layout) and all(map(_is_unit, bare)) and not {"VA", "Us"} & set(last):
+        return [], bare
+    return last if _are_names(last, layout, beside_units=False) else [], []
+
+
+def _titles_time(title: str) -> bool:
+    return is_time_name(_split_unit(title)[0]) or _split_unit(title)[0] == "t"
+
+
 def _is_unit(text: str) -> bool:
     return bool(_UNIT.fullmatch(text) or seconds_in(text))
 
@@ -125,7 +137,7 @@ def _are_units(row: list[str], layout: Layout) -> bool:
     if seconds_in(bare[0]) or all(cell[0] + cell[-1] in ("()", "[]") for cell in cells):
         return sum(map(_is_unit, bare)) > len(bare) / 2 or cells[-1][-1] in ")]"
     spelt_out = len(bare) > 1 and all(cell.lower() in _SCOPE_UNITS for cell in bare[1:])
-    return all(map(_is_unit, bare)) or (spelt_out and not is_time_name(_split_unit(row[0])[0]))
+    return all(map(_is_unit, bare)) or (spelt_out and not _titles_time(row[0]))
 
 
 def _are_names(row: list[str], layout: Layout, *, beside_units: bool) -> bool:
@@ -135,7 +147,7 @@ def _are_names(row: list[str], layout: Layout, *, beside_units: bool) -> bool:
     if not filled or (not any(cells[1:]) and layout.kinds.count(Kind.NUMBER) > 1):
         return False
     if len(row) < len(layout.kinds):
-        return is_time_name(_split_unit(row[0])[0])
+        return _titles_time(row[0])
     if any(kind_of(cell) is Kind.MOMENT or cell.endswith(":") for cell in filled):
         return False
     if any(kind_of(cell) is Kind.NUMBER for cell in filled):
@@ -161,13 +173,19 @@ def _split_unit(title: str) -> tuple[str, str]:
         seconds_in(match[2]) and (match[1].lower() == "t" or is_time_name(match[1]))
     ):
         return match[1], match[2]
-    return ("time", title) if len(title) > 1 and seconds_in(title) else (title, "")
+    if (match := re.fullmatch(r"(time)(.+)", title, re.IGNORECASE)) and seconds_in(match[2]):
+        return match[1], match[2]
+    if (match := re.fullmatch(r"(.+) in (\S+)", title)) and _is_unit(match[2]):
+        return match[1], match[2]
+    return title, ""
 
 
 def _split_units(titles: list[str]) -> tuple[list[str], list[str]]:
     """In ``Current (A)``, ``Current (B)`` the letters are phases, and stay in the names."""
     pairs = [_split_unit(title) for title in titles]
-    lettered = {title[:-2] for title in titles if title[-3:].upper() in ("(B)", "[B]")}
+    lettered = {
+        title[:-2] for title in titles if title[-3:].upper() in ("(B)", "[B]", "(R)", "[R]")
+    }
     pairs = [
         (title, "") if title[:-2] in lettered else pair
         for title, pair in zip(titles, pairs, strict=True)
