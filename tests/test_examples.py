@@ -1,0 +1,124 @@
+"""Every example compiles with grcc, and those that need no hardware run."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import yaml
+from gnuradio import phasor
+
+from support.commands import free_port, gr_phasor
+from support.files import ROOT
+from support.live_runs import columns
+from support.network import free_endpoint, receive, running, started, subscriber
+from support.signals import polar, tve
+from support.sound_card import RMS, Card, alsa_card
+
+EXAMPLES = ROOT / "examples"
+FLOWGRAPHS = sorted(path.stem for path in EXAMPLES.glob("*.grc"))
+PLOTTING = ("first_phasor", "six_estimators", "gdsc_stages")
+
+
+@pytest.fixture(scope="module")
+def generated(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("generated")
+    subprocess.run(["grcc", "-o", folder, *EXAMPLES.glob("*.grc")], check=True)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def truth():
+    return phasor.simulate("AG", distance_km=60).fault
+
+
+def python(*arguments, cwd):
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=cwd, capture_output=True, text=True, timeout=120
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def run_window(script, folder, items, *parameters):
+    python(
+        ROOT / "tests/support/run_window.py",
+        script,
+        "window.png",
+        str(items),
+        *parameters,
+        cwd=folder,
+    )
+    assert (folder / "window.png").stat().st_size > 5000
+
+
+def on_a_free_port(script, port, folder):
+    """A copy of a generated script that serves another port, since its own may be taken."""
+    free = free_port()
+    (folder / script.name).write_text(script.read_text().replace(f":{port}", f":{free}"))
+    return folder / script.name, free
+
+
+@pytest.mark.parametrize("name", FLOWGRAPHS)
+def test_a_flowgraph_compiles_and_says_what_it_shows(generated, name):
+    assert "phasor." in (generated / f"{name}.py").read_text()
+    compile((generated / f"{name}.py").read_text(), name, "exec")
+    blocks = yaml.safe_load((EXAMPLES / f"{name}.grc").read_text())["blocks"]
+    assert any(block["id"] == "note" and block["parameters"]["comment"] for block in blocks)
+
+
+@pytest.mark.parametrize("name", PLOTTING)
+def test_a_flowgraph_with_plots_runs_from_any_folder(generated, tmp_path, name):
+    run_window(generated / f"{name}.py", tmp_path, 1200)
+
+
+def test_the_csv_flowgraph_writes_the_faults_phasors(generated, tmp_path, truth):
+    python(generated / "record_to_csv.py", cwd=tmp_path)
+    table = columns((tmp_path / "phasors.csv").read_text())
+    assert (
+        tve(np.array([table[name][-1] for name in ("IA", "IB", "IC", "VA", "VB", "VC")]), truth)
+        < 2e-3
+    )
+
+
+def test_the_receiver_draws_what_estimate_publishes(generated, tmp_path):
+    endpoint = free_endpoint()
+    with running("estimate", EXAMPLES / "fault.cfg", "--zmq", endpoint, "-o", tmp_path / "x.csv"):
+        run_window(generated / "zmq_receiver.py", tmp_path, 500, f"endpoint={endpoint}")
+
+
+def test_the_pmu_serves_c37118(generated, tmp_path):
+    script, port = on_a_free_port(generated / "pmu.py", 4712, tmp_path)
+    with started([sys.executable, script]):
+        lines = gr_phasor("listen", f"c37118://127.0.0.1:{port}", "--json", "--count", 36).stdout
+    frames = [frame for frame in map(json.loads, lines.splitlines()) if frame["valid"]]
+    assert np.median([frame["freq"] for frame in frames]) == pytest.approx(60, abs=0.01)
+    assert [channel["name"] for channel in frames[0]["channels"]] == ["VA", "VB", "VC", "V1"]
+
+
+def test_the_sound_card_flowgraph_publishes_the_mains(generated, tmp_path):
+    script, port = on_a_free_port(generated / "sound_card_to_zmq.py", 5555, tmp_path)
+    with (
+        alsa_card(tmp_path, Card(freq=50.2)) as env,
+        started([sys.executable, script, "--device", "mains"], env=env),
+        subscriber(f"tcp://127.0.0.1:{port}") as sub,
+    ):
+        frames = [frame for frame in (receive(sub) for _ in range(50)) if frame["valid"]]
+    assert np.median([frame["freq"] for frame in frames]) == pytest.approx(50.2, abs=0.01)
+    assert np.median([frame["channels"][0]["mag"] for frame in frames]) == pytest.approx(RMS, 1e-3)
+
+
+def test_the_csv_script_writes_the_faults_phasors(tmp_path, truth):
+    python(shutil.copy(EXAMPLES / "record_to_csv.py", tmp_path), cwd=tmp_path)
+    assert tve(columns((tmp_path / "phasors.csv").read_text())["IA"][-1], truth[0]) < 1e-3
+
+
+def test_the_sequence_script_prints_fortescues_components(tmp_path):
+    rows = [
+        line.split()
+        for line in python(EXAMPLES / "sequence_currents.py", cwd=tmp_path).splitlines()
+    ]
+    printed = np.array([polar(float(row[1]), float(row[3])) for row in rows])
+    assert tve(printed, np.fft.ifft(phasor.simulate("BCG").fault[:3])) < 3e-3
