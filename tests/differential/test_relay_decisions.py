@@ -1,0 +1,223 @@
+"""The default settings on currents from plain formulas, drawn at random from wide ranges."""
+
+import numpy as np
+import pytest
+from gnuradio import phasor
+
+from support.transformer_currents import FAULTS, FINE, Bay, group
+
+DRAWS = 30
+
+
+def relay(bay, sides, method="kalman", freq=50, **settings):
+    hv, lv = bay.sampled(sides)
+    rate = bay.per_cycle * freq
+    return phasor.differential(
+        2 * hv, 70 * lv, rate, freq, group(bay.clock), 2, 70, method, **settings
+    )
+
+
+def cycles_to_trip(bay, sides, method="kalman", freq=50, **settings):
+    verdict = relay(bay, sides, method, freq, **settings)
+    return verdict.trip_s * freq - bay.start if verdict.trip else np.inf
+
+
+def bays(cycles=12):
+    """A bay and a source of random numbers for each draw."""
+    rng = np.random.default_rng(7)
+    for _ in range(DRAWS):
+        per_cycle = rng.choice([16, 1000 / 60, 20, 24, 32, 48, 80])
+        detuning = rng.choice([0.99, 1, 1.01])
+        yield Bay(per_cycle, rng.integers(12), rng.uniform(2, 3), cycles, detuning), rng
+
+
+def spread(rng, low, high):
+    return np.exp(rng.uniform(np.log(low), np.log(high)))
+
+
+def on_hv(bay, currents, load_pu=0):
+    return bay.load(load_pu) + np.array([currents, 0 * currents])
+
+
+@pytest.mark.parametrize("kind", FAULTS)
+@pytest.mark.parametrize("offset", ["full", "any", "none"])
+def test_trips_within_a_cycle_and_a_quarter_on_an_internal_fault(kind, offset):
+    for bay, rng in bays(cycles=5):
+        strong = spread(rng, 0.6, 30)
+        infeeds = rng.permutation([strong, strong * rng.choice([0, rng.uniform()])])
+        deg = 0 if offset == "full" else rng.uniform(0, 360)
+        tau = None if offset == "none" else spread(rng, 0.3, 30)
+        sides = bay.load(rng.choice([0, 1]), rng.uniform(0, 360))
+        sides += bay.fault(kind, *infeeds, deg, tau)
+        assert 0 < cycles_to_trip(bay, sides, freq=rng.choice([50, 60])) <= 1.25, bay
+
+
+@pytest.mark.parametrize("clock", range(12))
+def test_an_unbalanced_through_current_cancels_at_every_clock_number(clock):
+    bay = Bay(clock=clock)
+    trace = relay(bay, bay.load(1) + bay.fault("AG", 6, -6, 20, 2)).trace
+    assert np.nanmax(trace.differential_pu) < 1e-4
+    assert trace.restraint_pu[0, -1] > 4
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_zero_sequence_on_one_side_makes_no_differential(side):
+    bay = Bay()
+    sides = bay.load(1)
+    sides[side] += bay.switched(np.full(3, 5.0))
+    assert np.nanmax(relay(bay, sides).trace.differential_pu) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("restraint", "threshold"), [(0.4, 0.2), (2, 0.25 * 2), (6, 0.25 * 2.5 + 0.6 * 3.5)]
+)
+@pytest.mark.parametrize("margin", [0.97, 1.03])
+def test_trips_just_above_each_part_of_the_characteristic(restraint, threshold, margin):
+    bay = Bay(cycles=20)
+    half = margin * threshold / 2
+    sides = [bay.load(restraint + half)[0], bay.load(restraint - half)[1]]
+    assert relay(bay, sides).trace.tripping[-1] == (margin > 1)
+
+
+def test_measures_the_harmonics_of_the_differential_current():
+    bay = Bay()
+    currents = bay.harmonics(np.full(3, 2.0), 30, {2: 0.3, 3: 0.4, 5: 0.1}, [10, 50, 200])
+    trace = relay(bay, on_hv(bay, currents)).trace
+    assert trace.differential_pu[:, -1] == pytest.approx(2, rel=1e-3)
+    assert trace.restraint_pu[:, -1] == pytest.approx(1, rel=1e-3)
+    assert trace.second_harmonic[:, -1] == pytest.approx(0.3, rel=1e-3)
+    assert trace.fifth_harmonic[:, -1] == pytest.approx(0.1, rel=1e-3)
+
+
+@pytest.mark.parametrize("winding", ["star", "delta", "one leg"])
+@pytest.mark.parametrize("ct", ["ideal", "saturating"])
+def test_holds_on_inrush(winding, ct):
+    for bay, rng in bays():
+        remanence = rng.uniform(0, 0.85) * np.array([1, -1, 0])
+        core = rng.uniform(1.1, 1.3), rng.uniform(0.15, 0.6), spread(rng, 4, 60)
+        currents = bay.inrush(rng.choice([0, rng.uniform(0, 360)]), remanence, *core)
+        if winding == "delta":
+            currents = (currents - np.roll(currents, 1, axis=0)) / np.sqrt(3)
+        if winding == "one leg":
+            currents[1:] = 0
+        if ct == "saturating":
+            currents = bay.saturated(currents, rng.uniform(4, 20))
+        assert not relay(bay, on_hv(bay, currents)).trip, bay
+
+
+def test_only_cross_blocking_holds_a_phase_with_a_low_second_harmonic():
+    for bay, rng in bays():
+        shares = {2: [0.03, 0.3, 0.25]}
+        currents = bay.harmonics(np.array([6, 3, 3]), rng.uniform(0, 360), shares, [0])
+        assert relay(bay, on_hv(bay, currents)).blocked_by == "2nd harmonic"
+        assert relay(bay, on_hv(bay, currents), cross_blocking=False).phases == "ABC"
+
+
+def test_gaps_hold_an_inrush_that_is_too_wide_for_the_second_harmonic():
+    bay = Bay()
+    currents = bay.inrush(0, [0.85, 0, 0], knee=1.1, tau_cycles=200) * [[1], [0], [0]]
+    verdict = relay(bay, on_hv(bay, currents))
+    assert verdict.trace.second_harmonic[0, -1] < 0.15
+    assert verdict.blocked_by == "current gaps"
+
+
+def test_holds_on_overexcitation():
+    for bay, rng in bays():
+        rise = rng.choice([1e-9, 1, 3])
+        currents = bay.overexcitation(rng.uniform(1.3, 1.5), rng.uniform(0, 360), rise_cycles=rise)
+        assert not relay(bay, on_hv(bay, currents, rng.choice([0, 1]))).trip, bay
+
+
+@pytest.mark.parametrize(("order", "name"), [(2, "second_harmonic"), (5, "fifth_harmonic")])
+def test_a_harmonic_blocks_above_its_setting_alone(order, name):
+    bay = Bay()
+    sides = on_hv(bay, bay.harmonics(np.ones(3), 0, {order: 0.3}, [0]))
+    assert relay(bay, sides, **{name: 0.28}).blocked_by.startswith(str(order))
+    assert relay(bay, sides, **{name: 0.32}).trip
+    assert relay(bay, sides, **{name: 0}).trip
+
+
+def test_the_high_set_ignores_harmonics():
+    bay = Bay()
+    sides = on_hv(bay, bay.harmonics(np.full(3, 12), 0, {2: 0.4, 5: 0.3}, [0, 0]))
+    assert relay(bay, sides).tripped_by == "high set"
+    assert cycles_to_trip(bay, sides) < 1.25
+    assert not relay(bay, sides, high_set_pu=15).trip
+
+
+@pytest.mark.parametrize("kind", FAULTS)
+def test_holds_on_an_external_fault_with_a_saturating_ct(kind):
+    for bay, rng in bays(cycles=16):
+        through, side = spread(rng, 4, 25), rng.integers(2)
+        tap = rng.uniform(0.9, 1.1)
+        fault = bay.fault(kind, through, -through * tap, rng.uniform(0, 360), spread(rng, 1, 10))
+        sides = bay.load(rng.choice([0, 1])) + fault * (bay.age < rng.choice([5, 99]))
+        saturation = max(through * spread(rng, 0.4, 4), 4)
+        sides[side] = bay.saturated(sides[side], saturation, rng.uniform(-0.6, 0.6))
+        assert not relay(bay, sides).trip, bay
+
+
+def test_without_external_blocking_a_saturated_ct_reaches_the_high_set():
+    bay = Bay()
+    sides = bay.fault("ABC", 20, -20, 0, 3)
+    sides[1] = bay.saturated(sides[1], 10)
+    assert relay(bay, sides).blocked_by == "external fault"
+    assert relay(bay, sides, external_blocking=False).tripped_by == "high set"
+
+
+def test_trips_when_an_external_fault_spreads_into_the_zone():
+    bay, later = Bay(), Bay(start=6)
+    sides = bay.fault("ABC", 8, -8, 0, 1)
+    sides[1] *= later.age < 0
+    assert 0 < cycles_to_trip(later, sides) < 3
+
+
+def test_an_overload_does_not_slow_it():
+    bay = Bay()
+    assert 0 < cycles_to_trip(bay, bay.load(2) + bay.fault("AG", 3, 0, 0, 2)) <= 1.25
+
+
+@pytest.mark.parametrize("method", phasor.METHODS)
+def test_every_method_trips_on_a_fault_and_holds_on_inrush(method):
+    bay = Bay(per_cycle=32)
+    assert 0 < cycles_to_trip(bay, bay.load(1) + bay.fault("BC", 4, 0, 0, 3), method) <= 1.25
+    inrush = on_hv(bay, bay.inrush(0, [0.6, -0.6, 0], reactance=0.4))
+    assert relay(bay, inrush, method).blocked_by == "2nd harmonic"
+
+
+def harmless(bay, rng):
+    through = bay.load(1) + bay.fault("BC", 12, -12, rng.uniform(0, 360), 2)
+    through[1] = bay.saturated(through[1], 15)
+    yield through
+    yield bay.load(rng.uniform(1, 20), rng.uniform(0, 360))
+    yield on_hv(bay, bay.inrush(rng.uniform(0, 360), [0.7, -0.7, 0]))
+    yield on_hv(bay, bay.overexcitation(1.4, rng.uniform(0, 360)), 1)
+
+
+def test_holds_when_the_record_starts_in_the_middle_of_an_event():
+    for bay, rng in bays():
+        for sides in harmless(bay, rng):
+            start = round(rng.uniform(3, 6) * bay.per_cycle * FINE)
+            assert not relay(bay, sides[..., start:]).trip, bay
+
+
+@pytest.mark.parametrize("missing", [np.nan, np.inf])
+def test_holds_while_it_recovers_from_missing_samples(missing):
+    for bay, rng in bays():
+        for sides in harmless(bay, rng):
+            start = round(rng.uniform(0, 5) * bay.per_cycle * FINE)
+            gap = slice(start, start + FINE * rng.choice([1, 30]))
+            sides[rng.integers(2), rng.integers(3), gap] = missing
+            assert not relay(bay, sides).trip, bay
+
+
+def test_is_as_fast_as_ever_after_a_missing_sample():
+    bay = Bay(start=9)
+    sides = bay.load(1) + bay.fault("AG", 3, 0, 0, 2)
+    sides[0, 1, 5 * FINE] = np.nan
+    assert 0 < cycles_to_trip(bay, sides) <= 1.25
+
+
+def test_silence_picks_nothing_up():
+    verdict = relay(Bay(), Bay().load(0))
+    assert (verdict.trip, verdict.trip_s, verdict.blocked_by) == (False, None, None)
