@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 
 import numpy as np
 from gnuradio import blocks, gr, phasor
@@ -10,9 +11,10 @@ from measure import cpu_seconds, print_table
 
 NOMINAL_FREQ = 50
 CYCLE = 64
-ARRAY_SAMPLES = 4_000_000
+ARRAY_SAMPLES = 5_000_000
 STREAM_SAMPLES = 40_000_000
 FAULT_EVERY_CYCLES = 200
+LIMIT = "limit: a copy"
 
 
 def faults(count: int, cycle: int) -> np.ndarray:
@@ -24,29 +26,38 @@ def faults(count: int, cycle: int) -> np.ndarray:
     return (np.sqrt(2) * (np.sin(2 * np.pi * cycles) + fault) + noise).astype(np.float32)
 
 
-def array_seconds(method: str, x: np.ndarray, cycle: int) -> float:
-    return cpu_seconds(partial(phasor.estimate, x, cycle * NOMINAL_FREQ, NOMINAL_FREQ, method), 9)
+def least(jobs: dict[object, Callable[[], float]], rounds: int) -> dict[object, float]:
+    """Each job's least seconds. They take turns, so that a slow spell of the machine hits all."""
+    timings = [{key: job() for key, job in jobs.items()} for _ in range(rounds)]
+    return {key: min(timing[key] for timing in timings) for key in jobs}
 
 
-def numpy_seconds(x: np.ndarray, dtype: type) -> float:
-    carrier = (np.exp(-2j * np.pi * np.arange(len(x)) / CYCLE) * np.sqrt(2) / CYCLE).astype(dtype)
-
-    def cumsum_dft() -> np.ndarray:
-        sums = np.cumsum(x * carrier)
-        return sums[CYCLE:] - sums[:-CYCLE]
-
-    return cpu_seconds(cumsum_dft)
+def cumsum_dft(x: np.ndarray, carrier: np.ndarray) -> np.ndarray:
+    sums = np.cumsum(x * carrier)
+    return sums[CYCLE:] - sums[:-CYCLE]
 
 
-def stream_seconds(chain: Callable[[], list], x: np.ndarray) -> float:
-    def once() -> float:
-        top, middle = gr.top_block(), chain()
-        size = middle[-1].output_signature().sizeof_stream_item(0)
-        source, head = blocks.vector_source_f(x, True), blocks.head(4, STREAM_SAMPLES)
-        top.connect(source, head, *middle, blocks.null_sink(size))
-        return cpu_seconds(top.run, 1)
+def array_seconds() -> dict[object, float]:
+    signals = {cycle: faults(ARRAY_SAMPLES, cycle) for cycle in (16, CYCLE, 256)}
+    x = signals[CYCLE]
+    carrier = np.exp(-2j * np.pi * np.arange(len(x)) / CYCLE) * np.sqrt(2) / CYCLE
+    jobs: dict[object, Callable[[], object]] = {
+        "complex128": partial(cumsum_dft, x, carrier),
+        "complex64": partial(cumsum_dft, x, carrier.astype(np.complex64)),
+        (LIMIT, CYCLE): partial(x.astype, np.complex64),
+    }
+    for method, (cycle, each) in product(phasor.METHODS, signals.items()):
+        rates = cycle * NOMINAL_FREQ, NOMINAL_FREQ
+        jobs[method, cycle] = partial(phasor.estimate, each, *rates, method)
+    return least({key: partial(cpu_seconds, job, 2) for key, job in jobs.items()}, 8)
 
-    return min(once() for _ in range(3))
+
+def run_chain(chain: Callable[[], list]) -> float:
+    top, middle = gr.top_block(), chain()
+    size = middle[-1].output_signature().sizeof_stream_item(0)
+    source = blocks.vector_source_f(faults(4 * FAULT_EVERY_CYCLES * CYCLE, CYCLE), True)
+    top.connect(source, blocks.head(4, STREAM_SAMPLES), *middle, blocks.null_sink(size))
+    return cpu_seconds(top.run, 1)
 
 
 def stock_dft() -> list:
@@ -62,26 +73,26 @@ def our_block(method: str) -> list:
 
 
 def methods_table() -> None:
-    signals = {cycle: faults(ARRAY_SAMPLES, cycle) for cycle in (16, CYCLE, 256)}
-    x = signals[CYCLE]
-    loop = x[: 4 * FAULT_EVERY_CYCLES * CYCLE]
-    double, single = numpy_seconds(x, np.complex128), numpy_seconds(x, np.complex64)
-    stock = stream_seconds(stock_dft, loop)
+    chains = {"stock": stock_dft, LIMIT: lambda: [blocks.copy(4)]}
+    chains |= {method: partial(our_block, method) for method in phasor.METHODS}
+    stream = least({name: partial(run_chain, chain) for name, chain in chains.items()}, 5)
+    array = array_seconds()
 
-    def row(name: str, array_s: float, stream_s: float, growth: str) -> list[str]:
-        ratios = double / array_s, single / array_s, stock / stream_s
-        return [name, f"{array_s / len(x) * 1e9:.2f}", *(f"{r:.1f}×" for r in ratios), growth]
-
-    copy = cpu_seconds(partial(x.astype, np.complex64), 9)
-    rows = [row("limit: a copy", copy, stream_seconds(lambda: [blocks.copy(4)], loop), "")]
-    for method in phasor.METHODS:
-        seconds = {cycle: array_seconds(method, each, cycle) for cycle, each in signals.items()}
-        streamed = stream_seconds(partial(our_block, method), loop)
-        rows.append(
-            row(f"`{method}`", seconds[CYCLE], streamed, f"{seconds[256] / seconds[16]:.2f}")
+    def row(name: str) -> list[str]:
+        ours = array[name, CYCLE]
+        ratios = (
+            array["complex128"] / ours,
+            array["complex64"] / ours,
+            stream["stock"] / stream[name],
         )
-    header = ["", "ns a sample", "vs NumPy, complex128", "vs NumPy, complex64"]
-    print_table("Estimators", [*header, "vs stock blocks", "cost at N = 256 over 16"], rows)
+        growth = "" if name == LIMIT else f"{array[name, 256] / array[name, 16]:.2f}"
+        label = name if name == LIMIT else f"`{name}`"
+        return [label, f"{ours / ARRAY_SAMPLES * 1e9:.2f}", *(f"{r:.1f}×" for r in ratios), growth]
+
+    header = ["", "ns a sample", "vs NumPy", "vs NumPy in complex64", "flowgraph vs stock blocks"]
+    print_table(
+        "Estimators", [*header, "cost at N = 256 over 16"], map(row, [LIMIT, *phasor.METHODS])
+    )
 
 
 def cores_table() -> None:

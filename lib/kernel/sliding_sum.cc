@@ -35,9 +35,12 @@ PHASOR_VECTORISED std::size_t slide(const float* in, float* __restrict out, std:
         } else {
             const std::size_t stop =
                 std::min(block, position + (end - in) / lane_count * lane_count);
-            lanes head = load(heads);
+            lanes head = load(heads), earlier = load(in - 8) + load(in - 10);
             for (; position < stop; position += lane_count, in += lane_count, out += lane_count) {
-                const lanes four = (load(in) + load(in - 2)) + (load(in - 4) + load(in - 6));
+                const lanes two = load(in) + load(in - 2);
+                const lanes four =
+                    two + __builtin_shufflevector(earlier, two, 4, 5, 6, 7, 8, 9, 10, 11);
+                earlier = two;
                 head += four;
                 store(out, head + load(tails + position + lane_count));
                 store(tails + position, four);

@@ -16,52 +16,45 @@ constexpr std::size_t row_length = lane_count;
 
 std::size_t padded(std::size_t order) { return (order + lane_count - 1) / lane_count * lane_count; }
 
-/// Adds to `sum` the product of `Height` vectors of `matrix`, whose columns lie `stride` apart.
-template <std::size_t Height>
-PHASOR_INLINE void multiply(const float* matrix, std::size_t stride, const float* samples,
-                            const float* state, std::size_t order, lanes (&sum)[Height])
+/// Four columns at once, added as a tree, since the next row has to wait for the sum.
+PHASOR_INLINE lanes four_columns(const float* matrix, std::size_t stride, const float* x)
 {
-    for (std::size_t j = 0; j < row_length; ++j, matrix += stride)
-        for (std::size_t i = 0; i < Height; ++i)
-            sum[i] += samples[j] * load(matrix + i * lane_count);
-    for (std::size_t j = 0; j < order; ++j, matrix += stride)
-        for (std::size_t i = 0; i < Height; ++i)
-            sum[i] += state[j] * load(matrix + i * lane_count);
+    return (x[0] * load(matrix) + x[1] * load(matrix + stride)) +
+           (x[2] * load(matrix + 2 * stride) + x[3] * load(matrix + 3 * stride));
 }
 
-/// From the state before the first row, writes the state after each row behind it.
-PHASOR_VECTORISED void advance(const float* matrix, std::size_t order, const float* in,
-                               float* states, std::size_t rows)
+/// One vector of the product of `matrix`, whose columns lie `stride` apart.
+PHASOR_INLINE lanes multiply(const float* matrix, std::size_t stride, const float* samples,
+                             const float* state, std::size_t order)
+{
+    lanes sum = four_columns(matrix, stride, samples) +
+                four_columns(matrix + 4 * stride, stride, samples + 4);
+    for (std::size_t j = 0; j < order; j += 4)
+        sum += four_columns(matrix + (row_length + j) * stride, stride, state + j);
+    return sum;
+}
+
+/// One output of each row. With `next`, the matrix of the change of state, it also writes the
+/// state after each row behind the one before it. That waits on itself, and the output's
+/// arithmetic fills the wait.
+PHASOR_VECTORISED void run_rows(const float* next, const float* matrix, std::size_t order,
+                                std::size_t width, const float* in, float* states, float* out,
+                                std::size_t rows)
 {
     const std::size_t stride = padded(order);
-    for (; rows > 0; --rows, in += row_length, states += stride) {
-        for (std::size_t i = 0; i < stride; i += lane_count) {
-            lanes change[1] = {};
-            multiply(matrix + i, stride, in, states, order, change);
-            store(states + stride + i, load(states + i) + change[0]);
+    for (std::size_t row = 0; row < rows; ++row, in += row_length, states += stride) {
+        for (std::size_t i = 0; next && i < stride; i += lane_count)
+            store(states + stride + i,
+                  load(states + i) + multiply(next + i, stride, in, states, order));
+        if (out && width == 1) {
+            store(out + row * row_length, multiply(matrix, lane_count, in, states, order));
+        } else if (out) {
+            const lanes first = multiply(matrix, 2 * lane_count, in, states, order);
+            const lanes second = multiply(matrix + lane_count, 2 * lane_count, in, states, order);
+            store(out + 2 * row * row_length, first);
+            store(out + 2 * row * row_length + lane_count, second);
         }
     }
-}
-
-template <std::size_t Width>
-PHASOR_INLINE void observe_rows(const float* matrix, std::size_t order, const float* in,
-                                const float* states, float* out, std::size_t rows)
-{
-    for (; rows > 0; --rows, in += row_length, states += padded(order)) {
-        lanes sum[Width] = {};
-        multiply(matrix, Width * lane_count, in, states, order, sum);
-        for (std::size_t i = 0; i < Width; ++i, out += lane_count)
-            store(out, sum[i]);
-    }
-}
-
-PHASOR_VECTORISED void observe(const float* matrix, std::size_t order, std::size_t width,
-                               const float* in, const float* states, float* out, std::size_t rows)
-{
-    if (width == 1)
-        observe_rows<1>(matrix, order, in, states, out, rows);
-    else
-        observe_rows<2>(matrix, order, in, states, out, rows);
 }
 
 PHASOR_VECTORISED int count_missing(const float* in, std::size_t count)
@@ -79,9 +72,9 @@ std::vector<volk::vector<float>> row_matrices(const state_space::matrix& a,
 {
     const std::size_t order = b.size();
     std::vector<volk::vector<float>> matrices(widths.size() + 1);
-    for (std::size_t column = 0; column < row_length + order; ++column) {
+    for (std::size_t column = 0; column < row_length + padded(order); ++column) {
         std::vector<double> start(order), next(order);
-        if (column >= row_length)
+        if (column >= row_length && column < row_length + order)
             start[column - row_length] = 1;
         std::vector<double> state = start;
         for (std::size_t k = 0; k < row_length; ++k) {
@@ -119,7 +112,7 @@ state_space::state_space(const matrix& a, const std::vector<double>& b,
       settling_(std::max<std::size_t>(settling, 1)),
       state_(padded(order_) * (tile / row_length + 1))
 {
-    if (a.size() != order_ ||
+    if (a.size() != order_ || widths_.empty() ||
         std::any_of(a.begin(), a.end(), [&](const auto& row) { return row.size() != order_; }) ||
         std::any_of(widths_.begin(), widths_.end(), [](auto w) { return w < 1 || w > 2; }) ||
         std::accumulate(widths_.begin(), widths_.end(), std::size_t(0)) > order_)
@@ -166,16 +159,15 @@ void state_space::filter(const float* in, float* const* out, std::size_t at, std
         if (!whole)
             std::copy_n(in + at, size, row_.begin() + filled_);
         const float* samples = whole ? in + at : row_.data();
-        advance(matrices_->back().data(), order_, samples, state_.data(), rows);
         for (std::size_t port = 0; port < widths_.size(); ++port) {
-            if (!out[port])
-                continue;
             const std::size_t width = widths_[port];
             float row[2 * row_length];
-            observe((*matrices_)[port].data(), order_, width, samples, state_.data(),
-                    whole ? out[port] + at * width : row, rows);
-            if (!whole)
-                std::copy_n(row + filled_ * width, size * width, out[port] + at * width);
+            float* const to = out[port] ? out[port] + at * width : nullptr;
+            if (to || port == 0)
+                run_rows(port == 0 ? matrices_->back().data() : nullptr, (*matrices_)[port].data(),
+                         order_, width, samples, state_.data(), whole ? to : row, rows);
+            if (to && !whole)
+                std::copy_n(row + filled_ * width, size * width, to);
         }
         filled_ = (filled_ + size) % row_length;
         if (filled_ == 0)
