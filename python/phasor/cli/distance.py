@@ -1,0 +1,92 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""``gr_phasor distance``."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..protection.zones import DELAY_S, METHOD, MIN_CURRENT_A, REACH
+from ..records.atomic import refuse_to_replace
+from . import line_options, options
+
+_KEYS = ("trip", "trip_s", "zone", "fault_type", "pickup_s", "pickup_zone")
+
+
+class _Numbers(click.ParamType):
+    name = "LIST"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[float]:
+        return [click.FLOAT.convert(item, param, ctx) for item in value.split(",")]
+
+
+def _listed(numbers: tuple[float, ...]) -> str:
+    return ",".join(f"{number:g}" for number in numbers)
+
+
+@click.command(
+    epilog=options.example(
+        "distance fault.cfg --z1 0.098+0.51j --z0 0.532+1.541j --length-km 180 --plot rx.png"
+    )
+)
+@click.argument("file")
+@line_options.line(required=True)
+@line_options.wiring
+@click.option(
+    "--reach",
+    type=_Numbers(),
+    default=_listed(REACH),
+    show_default=True,
+    help="Of each zone, as a share of the line.",
+)
+@click.option("--delay-s", type=_Numbers(), help=f"Of each zone.  [default: {_listed(DELAY_S)}]")
+@click.option(
+    "--min-current-a",
+    type=options.POSITIVE,
+    default=MIN_CURRENT_A,
+    show_default=True,
+    metavar="AMPS",
+    help="The least primary current that is measured.",
+)
+@options.method(METHOD)
+@line_options.reading
+@options.plot
+@options.as_json
+def command(
+    file: str,
+    samp_rate: float | None,
+    encoding: str | None,
+    plot: str | None,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Run a mho distance relay on a record of a line.
+
+    Currents count into the line. The file's CT and VT ratios and unit prefixes are applied.
+    For analysis and the laboratory, not for tripping real breakers.
+    """
+    from ..protection.findings import relay_facts
+    from ..protection.line_distance import distance
+    from ..protection.terminal import as_recording
+    from ..records.reading import files_of
+
+    with ExitStack() as stack:
+        if plot:
+            from ..plots.figure import figure_file
+            from ..plots.impedance import draw_impedances
+
+            refuse_to_replace([plot], files_of(file))
+            figure = stack.enter_context(figure_file(plot, 11, 7.5))
+        result = distance(as_recording(file, samp_rate, encoding), **settings)
+        if plot:
+            draw_impedances(figure, result, Path(file).name)
+    if not as_json:
+        line_options.print_facts(relay_facts(result))
+        return
+    seen = result.impedance_ohm
+    options.print_json(
+        {key: getattr(result, key) for key in _KEYS}
+        | {"r_ohm": None if seen is None else seen.real}
+        | {"x_ohm": None if seen is None else seen.imag, "method": settings["method"]}
+    )

@@ -1,0 +1,68 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The flags that describe a line and how a record is wired to it."""
+
+from typing import Any
+
+import click
+
+from . import options
+from .simulating import IMPEDANCE, Decorator, together
+
+
+class _Ratio(click.ParamType):
+    name = "RATIO"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        primary, _, secondary = str(value).replace(":", "/").partition("/")
+        try:
+            return float(primary) / float(secondary or 1)
+        except (ValueError, ZeroDivisionError):
+            self.fail(f"{value!r} is no ratio such as 320 or 1600/5.", param, ctx)
+
+
+def line(required: bool) -> Decorator:
+    """Hands the command ``z1``, ``z0`` and ``length_km``."""
+    impedance: dict[str, Any] = {"type": IMPEDANCE, "required": required, "metavar": "R+Xj"}
+    return together(
+        click.option("--z1", **impedance, help="The line's positive sequence, in primary Ω/km."),
+        click.option("--z0", **impedance, help="Its zero sequence, likewise."),
+        click.option(
+            "--length-km",
+            type=options.POSITIVE,
+            required=required,
+            metavar="KM",
+            help="Its length.",
+        ),
+    )
+
+
+def _wiring(prefix: str, texts: tuple[str, str, str, str]) -> Decorator:
+    currents, voltages, ct, vt = texts
+    return together(
+        click.option(f"{prefix}currents", metavar="LIST", help=currents),
+        click.option(f"{prefix}voltages", metavar="LIST", help=voltages),
+        click.option(f"{prefix}ct-ratio", type=_Ratio(), help=ct),
+        click.option(f"{prefix}vt-ratio", type=_Ratio(), help=vt),
+    )
+
+
+wiring = _wiring(
+    "--",
+    (
+        "Phases A, B and C, by name or number from 1. Default: find them.",
+        "Likewise, each from phase to ground.",
+        "Such as 1600/5, in place of the file's. Negative turns the currents round.",
+        "Such as 220000/100, in place of the file's.",
+    ),
+)
+remote_wiring = _wiring(
+    "--remote-",
+    ("The far end's currents.", "Its voltages.", "Its CT ratio.", "Its VT ratio."),
+)
+reading = together(options.nominal_freq, options.samp_rate, options.encoding)
+
+
+def print_facts(facts: dict[str, str]) -> None:
+    width = max(map(len, facts)) + 2
+    for name, text in facts.items():
+        click.echo(f"{name:{width}}{text}")
