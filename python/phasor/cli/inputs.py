@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from ..live.feed import MAX_CHANNELS
-from ..live.raw import SAMPLE_FORMATS
+from ..live.interleaved import SAMPLE_FORMATS
 from ..live.request import Request
 from ..streams.source import Source
 from . import options as shared

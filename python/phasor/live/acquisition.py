@@ -1,13 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Reads a feed in a thread of its own, and hands out conditioned pieces."""
+"""Opens a feed, looks at its first samples, and hands out conditioned pieces."""
 
 from __future__ import annotations
 
 import atexit
 import logging
 import math
-import queue
-import threading
 import time
 from dataclasses import replace
 
@@ -15,18 +13,17 @@ import numpy as np
 
 from ..records.nominal import detect_nominal_freq
 from .conditioner import Conditioner
-from .feed import POLL_S, Chunk
+from .feed import Chunk
 from .grid import Piece
 from .health import Health
 from .request import Request, open_feed
 
 log = logging.getLogger(__name__)
 
-_QUEUED_S = 30.0
-_MAX_QUEUED_VALUES = 1 << 23
 _FIRST_LOOK_S = 0.3
+_LONGEST_LOOK_S = 30.0
+_MAX_LOOKED_VALUES = 1 << 22
 _SILENT_S = 2.0
-_CLOSE_WITHIN_S = 3.0
 _KEPT_PER_CYCLE = 256
 _DECIMATED_PER_CYCLE = 128
 _FEWEST_PER_CYCLE = 8
@@ -50,13 +47,7 @@ class Acquisition:
         self.health = Health(request.name)
         self._feed, self.wiring = open_feed(request, self.health)
         rate = self._feed.samp_rate
-        self._room = min(_QUEUED_S * rate, _MAX_QUEUED_VALUES / len(self._feed.names))
-        self._queue: queue.SimpleQueue[Chunk | Exception | None] = queue.SimpleQueue()
-        self._queued = self._taken = 0
-        self._ended = False
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run_feed, daemon=True)
-        self._thread.start()
+        self._ended = self._closed = False
         atexit.register(self.close)
         try:
             self._waiting = self._first_look()
@@ -82,69 +73,44 @@ class Acquisition:
         """The pieces that come within a tenth of a second, or None after the last."""
         if self.conditioner.finished:
             return None
+        if not (self._waiting or self._ended):
+            self._waiting = self._next()[::-1]
+            self._note_silence(not self._waiting)
         if self._waiting:
             return self.conditioner.push(self._waiting.pop())
-        if self._ended:
-            return self.conditioner.flush() or None
-        if (chunk := self._next()) is None:
-            self._note_silence()
-            return []
-        self._heard_at, self.health.silent = chunk.arrival_s, False
-        return self.conditioner.push(chunk)
+        return (self.conditioner.flush() or None) if self._ended else []
 
     def close(self) -> None:
         """Lets go of the device, and sums up what went wrong."""
-        if self._stopping.is_set():
+        if self._closed:
             return
-        self._stopping.set()
+        self._closed = True
         atexit.unregister(self.close)
-        self._thread.join(_CLOSE_WITHIN_S)
+        self._feed.close()
         if summary := self.health.summary():
             log.warning("%s: in all, %s", self.health.name, summary)
 
-    def _run_feed(self) -> None:
-        try:
-            self._feed.run(self._deliver, self._stopping)
-            self._queue.put(None)
-        except Exception as error:
-            self._queue.put(error)
-
-    def _deliver(self, chunk: Chunk) -> None:
-        # A pipe or a file waits here. A device overruns instead, which then shows as a gap.
-        while self._queued - self._taken > self._room and not self._stopping.wait(0.002):
-            pass
-        self._queued += chunk.samples.shape[1]
-        self._queue.put(chunk)
-
-    def _next(self) -> Chunk | None:
-        try:
-            item = self._queue.get(timeout=POLL_S)
-        except queue.Empty:
-            return None
-        if isinstance(item, Exception):
-            raise item
-        if item is None:
-            self._ended = True
-        else:
-            self._taken += item.samples.shape[1]
-        return item
+    def _next(self) -> list[Chunk]:
+        chunks = self._feed.read()
+        self._ended = chunks is None
+        return chunks or []
 
     def _first_look(self) -> list[Chunk]:
         """The first chunks, last first. What queued up before the start is among them."""
         rate, patience_s = self._feed.samp_rate, self._feed.patience_s or math.inf
+        longest_s = min(_LONGEST_LOOK_S, _MAX_LOOKED_VALUES / len(self._feed.names) / rate)
         chunks: list[Chunk] = []
-        began_unix, heard_at = math.inf, time.monotonic()
-        while not self._ended and self._taken < self._room:
-            if chunk := self._next():
+        began_unix, heard_at, seconds = math.inf, time.monotonic(), 0.0
+        while not self._ended and seconds < longest_s:
+            for chunk in self._next():
                 chunks.append(chunk)
-                heard_at = time.monotonic()
-                began_unix = min(began_unix, chunk.arrival_unix - self._taken / rate)
-                looked_s = min(self._taken / rate, chunk.arrival_s - chunks[0].arrival_s)
-                if looked_s >= _FIRST_LOOK_S:
-                    break
-            elif time.monotonic() - heard_at > patience_s:
+                heard_at, seconds = time.monotonic(), seconds + chunk.samples.shape[1] / rate
+                began_unix = min(began_unix, chunk.arrival_unix - seconds)
+            silent_s = time.monotonic() - heard_at
+            if not chunks and silent_s > patience_s:
                 raise OSError(f"{self.health.name} has sent no samples for {patience_s:g} s")
-            elif chunks and time.monotonic() - heard_at > _SILENT_S:
+            looked_s = min(seconds, heard_at - chunks[0].arrival_s) if chunks else 0.0
+            if looked_s >= _FIRST_LOOK_S or (chunks and silent_s > _SILENT_S):
                 break
         if not chunks:
             raise ValueError(f"{self.health.name} ended before its first sample")
@@ -164,8 +130,10 @@ class Acquisition:
             f"{self._feed.samp_rate:g} S/s. Check the input, or give --nominal-freq."
         )
 
-    def _note_silence(self) -> None:
+    def _note_silence(self, silent: bool) -> None:
         now = time.monotonic()
+        if not silent:
+            self._heard_at, self.health.silent = now, False
         if self._ended or self.request.is_file or now - self._heard_at < _SILENT_S:
             return
         if not self.health.silent:

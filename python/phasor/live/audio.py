@@ -3,16 +3,23 @@
 
 from __future__ import annotations
 
+import math
+import os
 import re
 from typing import Any
 
-from gnuradio import audio
+from gnuradio import audio, blocks, gr
 
+from .feed import Chunk
 from .health import Health
+from .interleaved import Interleaved, Pipe
 from .stock import StockFeed, driver_messages
 
 _USUAL_RATE = 48000
 _MAX_RATE = 1e7
+# Waking Python costs more than the samples do, so it happens no more often than frames are due.
+_BATCH_S = 0.02
+_BUFFER_S = 2.0
 
 
 class AudioFeed(StockFeed):
@@ -25,6 +32,7 @@ class AudioFeed(StockFeed):
     ) -> None:
         super().__init__(health)
         self._device = device
+        self._pipe: Pipe | None = None
         self.samp_rate = samp_rate or _USUAL_RATE
         if self.samp_rate % 1 or self.samp_rate > _MAX_RATE:
             raise ValueError(f"no sound card runs at {self.samp_rate:.10g} S/s. Try {_USUAL_RATE}.")
@@ -46,3 +54,27 @@ class AudioFeed(StockFeed):
                 f"{self.samp_rate:g}. Give --samp-rate {other[1]}."
             )
         return block
+
+    def _connect(self, top: gr.top_block, block: Any) -> None:
+        self._close_pipe()
+        count, (ours, theirs) = len(self.names), os.pipe()
+        self._pipe = Pipe(ours, Interleaved(count, "=f4"))
+        merge = blocks.streams_to_vector(gr.sizeof_float, count)
+        merge.set_output_multiple(math.ceil(_BATCH_S * self.samp_rate))
+        block.set_min_output_buffer(math.ceil(_BUFFER_S * self.samp_rate))
+        for port in range(count):
+            top.connect((block, port), (merge, port))
+        top.connect(merge, blocks.file_descriptor_sink(gr.sizeof_float * count, theirs))
+
+    def _receive(self) -> list[Chunk]:
+        assert self._pipe is not None
+        return self._pipe.read() or []
+
+    def close(self) -> None:
+        super().close()
+        self._close_pipe()
+
+    def _close_pipe(self) -> None:
+        if self._pipe:
+            os.close(self._pipe.descriptor)
+        self._pipe = None

@@ -19,6 +19,7 @@ from ..streams.source import Source
 from .acquisition import Acquisition
 from .conditioner import Conditioner
 from .feed import numbered_names
+from .gateway import LeanSync
 from .grid import Piece
 from .health import Health
 from .request import Request
@@ -119,7 +120,7 @@ class front_end(PythonBlock, gr.basic_block):
                     self.add_item_tag(port, self.nitems_written(0) + ahead, tag.key, tag.value)
 
 
-class AcquisitionSource(PythonBlock, gr.sync_block):
+class AcquisitionSource(PythonBlock, LeanSync, gr.sync_block):
     """Streams an acquisition, and closes it when the flowgraph stops."""
 
     def __init__(self, acquisition: Acquisition) -> None:

@@ -3,10 +3,9 @@
 
 from __future__ import annotations
 
-import threading
+import queue
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,6 +17,7 @@ from .health import Health
 MAX_CHANNELS = 64
 POLL_S = 0.1
 """How long any wait lasts before it looks whether the run has ended."""
+_MAX_BACKLOG_VALUES = 1 << 23
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -40,7 +40,30 @@ class Chunk:
     """Whether the device says that samples are missing before these, but not how many."""
 
 
-Deliver = Callable[[Chunk], None]
+class Backlog:
+    """Carries chunks from a device's thread to the reader's.
+
+    When it is full the device has to wait and overruns, which then shows as a gap.
+    """
+
+    def __init__(self) -> None:
+        self._queue: queue.SimpleQueue[Chunk] = queue.SimpleQueue()
+        self._put = self._taken = 0
+        self.closed = False
+
+    def put(self, chunk: Chunk) -> None:
+        while self._put - self._taken > _MAX_BACKLOG_VALUES and not self.closed:
+            time.sleep(0.002)
+        self._put += chunk.samples.size
+        self._queue.put(chunk)
+
+    def take(self) -> list[Chunk]:
+        try:
+            chunk = self._queue.get(timeout=POLL_S)
+        except queue.Empty:
+            return []
+        self._taken += chunk.samples.size
+        return [chunk]
 
 
 class Feed(ABC):
@@ -60,8 +83,11 @@ class Feed(ABC):
         self.health = health
 
     @abstractmethod
-    def run(self, deliver: Deliver, stopping: threading.Event) -> None:
-        """Delivers chunks until the input ends or ``stopping`` is set, and then closes it."""
+    def read(self) -> list[Chunk] | None:
+        """The chunks that come within ``POLL_S``, or None once the input has ended."""
+
+    def close(self) -> None:  # noqa: B027
+        """Lets go of the device."""
 
     def _number_channels(self, count: int) -> None:
         self.names = numbered_names(count)

@@ -4,20 +4,16 @@
 from __future__ import annotations
 
 import os
-import select
 import stat
-import threading
 
-import numpy as np
-
-from .feed import POLL_S, Chunk, Deliver, Feed
+from .feed import POLL_S, Chunk, Feed
 from .health import Health
+from .interleaved import SAMPLE_FORMATS, Interleaved, Pipe
 
-SAMPLE_FORMATS = {"f32": "<f4", "s16": "<i2", "s32": "<i4"}
 _STDIN = 0
-_READ_BYTES = 1 << 18
 _MAX_MESSAGE_BYTES = 1 << 24
 _QUEUED_MESSAGES = 10_000
+_ADVICE = "Check --channel-count and --sample-format."
 
 
 class _RawFeed(Feed):
@@ -25,29 +21,17 @@ class _RawFeed(Feed):
         self, health: Health, samp_rate: float | None, count: int, sample_format: str | None
     ) -> None:
         super().__init__(health)
+        sample_format = sample_format or "f32"
         if not samp_rate:
             raise ValueError(f"{health.name} carries raw samples. Give --samp-rate.")
-        if (sample_format or "f32") not in SAMPLE_FORMATS:
+        if sample_format not in SAMPLE_FORMATS:
             choices = ", ".join(SAMPLE_FORMATS)
             raise ValueError(f"no sample format {sample_format!r}. Choose from: {choices}")
         self.samp_rate = samp_rate
         self._number_channels(count)
-        self._type = np.dtype(SAMPLE_FORMATS[sample_format or "f32"])
-        if self._type.kind == "i":
+        self._layout = Interleaved(count, SAMPLE_FORMATS[sample_format])
+        if sample_format != "f32":
             self.clip_level = 0.999
-        self._rest = b""
-        self._paced = True
-
-    def _take(self, data: bytes, deliver: Deliver) -> None:
-        data, count = self._rest + data, len(self.names)
-        frames = len(data) // (count * self._type.itemsize)
-        self._rest = data[frames * count * self._type.itemsize :]
-        if frames:
-            values = np.frombuffer(data, self._type, frames * count).reshape(frames, count)
-            samples = values.T.astype(np.float32, order="C")
-            if self._type.kind == "i":
-                samples *= 2.0 ** (1 - 8 * self._type.itemsize)
-            deliver(Chunk(samples, paced=self._paced))
 
 
 class StdinFeed(_RawFeed):
@@ -59,21 +43,13 @@ class StdinFeed(_RawFeed):
         super().__init__(health, samp_rate, count, sample_format)
         if os.isatty(_STDIN):
             raise ValueError("standard input is a terminal. Pipe raw samples into it.")
-        self._paced = not stat.S_ISREG(os.fstat(_STDIN).st_mode)
+        self._pipe = Pipe(_STDIN, self._layout, paced=not stat.S_ISREG(os.fstat(_STDIN).st_mode))
 
-    def run(self, deliver: Deliver, stopping: threading.Event) -> None:
-        while not stopping.is_set():
-            if not select.select([_STDIN], [], [], POLL_S)[0]:
-                continue
-            if not (data := os.read(_STDIN, _READ_BYTES)):
-                if self._rest:
-                    self.health.warn(
-                        "rest",
-                        f"the last {len(self._rest)} bytes are no whole sample of every channel. "
-                        "Check --channel-count and --sample-format.",
-                    )
-                return
-            self._take(data, deliver)
+    def read(self) -> list[Chunk] | None:
+        chunks = self._pipe.read()
+        if chunks is None and (size := len(self._pipe.rest)):
+            self.health.warn("rest", f"the last {size} bytes are only part of a sample. {_ADVICE}")
+        return chunks
 
 
 class ZmqFeed(_RawFeed):
@@ -91,11 +67,15 @@ class ZmqFeed(_RawFeed):
 
         super().__init__(health, samp_rate, count, sample_format)
         self._socket: zmq.Socket = zmq.Context.instance().socket(zmq.SUB)
-        self._socket.linger = 0
-        self._socket.maxmsgsize = _MAX_MESSAGE_BYTES
-        self._socket.rcvhwm = _QUEUED_MESSAGES
-        # Without heartbeats, a sender that lost its power is waited for until TCP gives up.
-        self._socket.heartbeat_ivl, self._socket.heartbeat_timeout = 2000, 10_000
+        for option, value in {
+            zmq.LINGER: 0,
+            zmq.MAXMSGSIZE: _MAX_MESSAGE_BYTES,
+            zmq.RCVHWM: _QUEUED_MESSAGES,
+            # Without heartbeats, a sender that lost its power is waited for until TCP gives up.
+            zmq.HEARTBEAT_IVL: 2000,
+            zmq.HEARTBEAT_TIMEOUT: 10_000,
+        }.items():
+            self._socket.setsockopt(option, value)
         self._socket.subscribe(b"")
         try:
             self._socket.connect(endpoint)
@@ -106,17 +86,17 @@ class ZmqFeed(_RawFeed):
                 "An endpoint looks like zmq:tcp://127.0.0.1:5555."
             ) from None
 
-    def run(self, deliver: Deliver, stopping: threading.Event) -> None:
-        with self._socket as socket:
-            while not stopping.is_set():
-                if not socket.poll(round(POLL_S * 1000)):
-                    continue
-                data = socket.recv_multipart()[-1]
-                if len(data) % (len(self.names) * self._type.itemsize):
-                    # After one lost message, the channels would be mixed up for good.
-                    raise ValueError(
-                        f"{self.health.name}: a message of {len(data)} bytes is no whole number "
-                        f"of samples of {len(self.names)} channels. "
-                        "Check --channel-count and --sample-format."
-                    )
-                self._take(data, deliver)
+    def read(self) -> list[Chunk]:
+        if not self._socket.poll(round(POLL_S * 1000)):
+            return []
+        data = self._socket.recv_multipart()[-1]
+        if len(data) % self._layout.size:
+            # After one lost message, the channels would be mixed up for good.
+            raise ValueError(
+                f"{self.health.name}: a message of {len(data)} bytes is no whole number of "
+                f"samples of {len(self.names)} channels. {_ADVICE}"
+            )
+        return [Chunk(self._layout.samples(data))] if data else []
+
+    def close(self) -> None:
+        self._socket.close()

@@ -4,12 +4,12 @@
 from __future__ import annotations
 
 import math
-import threading
+from collections.abc import Iterator
 from datetime import UTC
 
 from ..records.record import Recording
 from ..streams.tags import Instant
-from .feed import Chunk, Deliver, Feed
+from .feed import Chunk, Feed
 from .health import Health
 
 _PIECE = 1 << 16
@@ -27,18 +27,20 @@ class RecordedFeed(Feed):
         if not rates or not math.isclose(min(rates), max(rates), rel_tol=1e-9):
             raise ValueError(f"{health.name} needs one sampling rate for a 1PPS or for settings")
         self.samp_rate = rates[0]
+        self._chunks = self._play()
 
-    def run(self, deliver: Deliver, stopping: threading.Event) -> None:
+    def read(self) -> list[Chunk] | None:
+        return next(self._chunks, None)
+
+    def _play(self) -> Iterator[list[Chunk]]:
         recording = self._recording
         # The first sample goes on a whole second, so that angles refer to it.
         began = recording.start_time
         second = round(began.replace(tzinfo=began.tzinfo or UTC).timestamp()) if began else 0
         for stretch in recording.stretches:
             for start in range(stretch.start, stretch.stop, _PIECE):
-                if stopping.is_set():
-                    return
                 rows, stop = range(len(self.names)), min(start + _PIECE, stretch.stop)
                 time = Instant(max(second, 0)) + stretch.time_s
                 time += (start - stretch.start) / self.samp_rate
                 samples = recording.piece(rows, start, stop)
-                deliver(Chunk(samples, time=time, clock="record", paced=False))
+                yield [Chunk(samples, time=time, clock="record", paced=False)]

@@ -67,7 +67,11 @@ def open_feed(request: Request, health: Health) -> tuple[Feed, Wiring]:
     settings = read_settings(request.settings_file)
     feed = _feed(request, settings, health)
     chosen = request.channels, request.pps_channel
-    return feed, wire(feed.names, feed.units, settings, *chosen, request.name)
+    try:
+        return feed, wire(feed.names, feed.units, settings, *chosen, request.name)
+    except ValueError:
+        feed.close()
+        raise
 
 
 def _feed(request: Request, settings: Settings, health: Health) -> Feed:

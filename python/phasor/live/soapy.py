@@ -7,22 +7,41 @@ import math
 from typing import Any
 
 import numpy as np
-from gnuradio import soapy
+from gnuradio import gr, soapy
 
+from ..streams.flowgraph import PythonBlock
+from .feed import Backlog, Chunk
+from .gateway import LeanSync
 from .health import Health
 from .stock import StockFeed, driver_messages
+from .tagged import TagReader
 
 _USUAL_RATE = 1e6
-_BATCH_S = 0.005
+_BATCH_S = 0.01
 _BUFFER_S = 0.25
 _MAX_BUFFER = 1 << 22
+
+
+class _Capture(PythonBlock, LeanSync, gr.sync_block):
+    """Reads the samples with their tags, which a pipe would lose."""
+
+    supervised = True
+
+    def __init__(self, count: int, samp_rate: float) -> None:
+        super().__init__(name="capture", in_sig=[np.complex64] * count, out_sig=None)
+        self._reader = TagReader(samp_rate)
+        self.backlog = Backlog()
+
+    def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        found = self.get_tags_in_window(0, 0, len(inputs[0]))
+        for chunk in self._reader.chunks(inputs, self.nitems_read(0), found):
+            self.backlog.put(chunk)
+        return len(inputs[0])
 
 
 class SoapyFeed(StockFeed):
     """Tunes to 0 Hz and takes the real part, which is all there is of a real converter."""
 
-    item_type = np.complex64
-    has_tags = True
     dead_after_s = 2.0
     # The largest value of an 8-bit converter is 127/128.
     clip_level = 0.99
@@ -34,6 +53,7 @@ class SoapyFeed(StockFeed):
         self._args = {key.strip(): value.strip() for key, _, value in pairs}
         self._antenna, self._gain = self._args.pop("antenna", None), self._args.pop("gain", None)
         self._wanted = samp_rate
+        self._capture: _Capture | None = None
         self._block = self._open()
 
     def _open(self) -> Any:
@@ -52,12 +72,26 @@ class SoapyFeed(StockFeed):
                 f"it is tuned to {centre:g} Hz instead of 0 Hz, which shifts every frequency. "
                 "Turn its direct sampling on.",
             )
-        # It would repeat a read error as fast as it can.
-        block.set_log_level("error")
+        return block
+
+    def _connect(self, top: gr.top_block, block: Any) -> None:
+        capture = self._capture = _Capture(len(self.names), self.samp_rate)
         buffer = min(math.ceil(_BUFFER_S * self.samp_rate), _MAX_BUFFER)
         block.set_min_output_buffer(buffer)
-        self.batch = min(math.ceil(_BATCH_S * self.samp_rate), buffer // 8 + 1)
-        return block
+        capture.set_output_multiple(min(math.ceil(_BATCH_S * self.samp_rate), buffer // 8 + 1))
+        for port in range(len(self.names)):
+            top.connect((block, port), (capture, port))
+
+    def _receive(self) -> list[Chunk]:
+        assert self._capture is not None
+        if self._capture.error:
+            raise self._capture.error
+        return self._capture.backlog.take()
+
+    def close(self) -> None:
+        if self._capture:
+            self._capture.backlog.closed = True
+        super().close()
 
     def _set_up(self, block: Any, channel: int) -> None:
         block.set_sample_rate(channel, self._wanted)

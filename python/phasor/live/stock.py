@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 import tempfile
@@ -13,12 +14,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 from gnuradio import gr
 
-from ..streams.flowgraph import PythonBlock
-from .feed import POLL_S, Deliver, Feed
-from .tagged import TagReader
+from .feed import POLL_S, Chunk, Feed
+from .health import Health
 
 _REOPEN_FOR_S = 30.0
 _REOPEN_EVERY_S = 0.5
@@ -50,76 +49,77 @@ def driver_messages(action: str) -> Iterator[list[str]]:
         raise OSError(f"cannot {action}: {logged[-1] if logged else failure}")
 
 
-class _Capture(PythonBlock, gr.sync_block):
-    def __init__(self, feed: StockFeed, deliver: Deliver) -> None:
-        ports = [feed.item_type] * len(feed.names)
-        super().__init__(name="capture", in_sig=ports, out_sig=None)
-        self.set_output_multiple(feed.batch)
-        self.supervised = True
-        self._reader = TagReader(feed.samp_rate)
-        self._has_tags, self._deliver = feed.has_tags, deliver
-        self.heard_at = time.monotonic()
-        self.heard = False
-
-    def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        count = len(inputs[0])
-        found = self.get_tags_in_window(0, 0, count) if self._has_tags else ()
-        # While the reader is behind, it is not the device that is silent.
-        self.heard, self.heard_at = True, float("inf")
-        for chunk in self._reader.chunks(inputs, self.nitems_read(0), found):
-            self._deliver(chunk)
-        self.heard_at = time.monotonic()
-        return count
-
-
 class StockFeed(Feed):
     """A device behind one of GNU Radio's source blocks."""
 
-    item_type: type = np.float32
-    has_tags = False
-    batch = 1
-    """How many samples to collect for a chunk."""
-    dead_after_s = float("inf")
+    dead_after_s = math.inf
     """How long a silence means that the device is gone, for a block that never ends by itself."""
-    _block: Any = None
+
+    def __init__(self, health: Health) -> None:
+        super().__init__(health)
+        self._block: Any = None
+        self._running: tuple[gr.top_block, threading.Thread] | None = None
+        self._heard_at = self._tried_at = self._silent_s = 0.0
+        self._cause = ""
 
     @abstractmethod
     def _open(self) -> Any:
         """The source block, or OSError."""
 
-    def run(self, deliver: Deliver, stopping: threading.Event) -> None:
-        self._stream(deliver, stopping)
-        gone_at = time.monotonic()
-        cause = "it sends no samples"
-        while not stopping.is_set():
-            self.health.warn("reopen", "the device has stopped; trying to reopen it")
-            if time.monotonic() - gone_at > _REOPEN_FOR_S:
-                raise OSError(f"{self.health.name} has been gone for {_REOPEN_FOR_S:g} s: {cause}")
-            if stopping.wait(_REOPEN_EVERY_S):
-                return
-            try:
-                self._block = self._open()
-                if self._stream(deliver, stopping):
-                    gone_at, cause = time.monotonic(), "it sends no samples"
-            except OSError as error:
-                cause = str(error).split(f"{self.health.name}: ")[-1]
+    @abstractmethod
+    def _connect(self, top: gr.top_block, block: Any) -> None:
+        """Leads the block's outputs to where ``_receive`` finds them."""
 
-    def _stream(self, deliver: Deliver, stopping: threading.Event) -> bool:
-        """Runs the open block until it ends or dies, and lets go of it. True if it gave samples."""
-        top, capture = gr.top_block(), _Capture(self, deliver)
-        block, self._block = self._block, None
-        for port in range(len(self.names)):
-            top.connect((block, port), (capture, port))
+    @abstractmethod
+    def _receive(self) -> list[Chunk]:
+        """What the running block gives within ``POLL_S``."""
+
+    def read(self) -> list[Chunk]:
+        if self._block is not None:
+            self._heard_at = time.monotonic()
+            self._start()
+        if self._running is None:
+            self._reopen()
+            return []
+        if chunks := self._receive():
+            self._heard_at, self._silent_s = time.monotonic(), 0.0
+            return chunks
+        self._silent_s += POLL_S
+        if not self._running[1].is_alive() or self._silent_s > self.dead_after_s:
+            self.health.warn("reopen", "the device has stopped; trying to reopen it")
+            self._cause = "it sends no samples"
+            self.close()
+        return []
+
+    def close(self) -> None:
+        if self._running:
+            self._running[0].stop()
+            self._running[1].join(_CLOSE_WITHIN_S)
+        self._block = self._running = None
+
+    def _start(self) -> None:
+        top, block, self._block = gr.top_block(), self._block, None
+        # It would log each buffer's size, and repeat a read error as fast as it can.
+        block.set_log_level("error")
+        self._connect(top, block)
         with driver_messages(f"record {len(self.names)} channels from {self.health.name}"):
             top.start()
         # The thread owns the flowgraph, since a source that hangs in its driver cannot be joined.
         waiter = threading.Thread(target=gr.top_block_wait_unlocked, args=(top._impl,), daemon=True)
         waiter.start()
-        while waiter.is_alive() and not stopping.wait(2 * POLL_S):
-            if time.monotonic() - capture.heard_at > self.dead_after_s:
-                break
-        top.stop()
-        waiter.join(_CLOSE_WITHIN_S)
-        if capture.error:
-            raise capture.error
-        return capture.heard
+        self._running, self._silent_s = (top, waiter), 0.0
+
+    def _reopen(self) -> None:
+        time.sleep(POLL_S)
+        if time.monotonic() - self._tried_at < _REOPEN_EVERY_S:
+            return
+        self._tried_at = time.monotonic()
+        try:
+            self._block = self._open()
+            self._start()
+        except OSError as error:
+            self._cause = str(error).split(f"{self.health.name}: ")[-1]
+        if self._tried_at - self._heard_at > _REOPEN_FOR_S:
+            raise OSError(
+                f"{self.health.name} has been gone for {_REOPEN_FOR_S:g} s: {self._cause}"
+            )

@@ -10,12 +10,12 @@ import socket
 import struct
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import closing, suppress
+from collections.abc import Generator
+from contextlib import suppress
 from pathlib import Path
 
 from ..records.record import RecordError
-from .feed import POLL_S, Deliver, Feed
+from .feed import POLL_S, Backlog, Chunk, Feed
 from .health import Health
 from .sv_frames import ETHERTYPE, decode
 from .sv_stream import Stamped, SvStream, choose, matches, rate_of
@@ -49,10 +49,6 @@ class _SvFeed(Feed):
         stream = self._stream = SvStream(self._seen[0][1], rate, self.health, live)
         self.samp_rate, self.usual_freq = rate, stream.usual_freq
         self.names, self.units = stream.names, stream.units
-
-    def _pass_on(self, batch: list[Stamped], deliver: Deliver) -> None:
-        for chunk in self._stream.chunks(batch):
-            deliver(chunk)
 
 
 def _decoded(stamp: float, frame: bytes, type_at: int, health: Health) -> list[Stamped]:
@@ -130,6 +126,11 @@ class InterfaceFeed(_SvFeed):
         except BaseException:
             self._listener.close()
             raise
+        # The socket holds only moments of frames, so a thread empties it whatever the reader does.
+        self._backlog = Backlog()
+        self._error: Exception | None = None
+        self._thread = threading.Thread(target=self._listen, daemon=True)
+        self._thread.start()
 
     def _survey(self, wanted: str | None) -> list[Stamped]:
         seen: list[Stamped] = []
@@ -142,12 +143,26 @@ class InterfaceFeed(_SvFeed):
                 until, found = time.monotonic() + _SURVEY_S, True
         return seen
 
-    def run(self, deliver: Deliver, stopping: threading.Event) -> None:
-        with closing(self._listener):
-            self._pass_on(self._seen, deliver)
-            self._seen = []
-            while not stopping.is_set():
-                self._pass_on(self._listener.receive(), deliver)
+    def read(self) -> list[Chunk]:
+        if self._error:
+            raise self._error
+        return self._backlog.take()
+
+    def close(self) -> None:
+        self._backlog.closed = True
+        self._thread.join()
+
+    def _listen(self) -> None:
+        batch, self._seen = self._seen, []
+        try:
+            while not self._backlog.closed:
+                for chunk in self._stream.chunks(batch):
+                    self._backlog.put(chunk)
+                batch = self._listener.receive()
+        except Exception as error:
+            self._error = error
+        finally:
+            self._listener.close()
 
 
 class CaptureFeed(_SvFeed):
@@ -173,7 +188,7 @@ class CaptureFeed(_SvFeed):
                 break
         self._settle_on(seen, wanted, samp_rate, live=False)
 
-    def _read(self, path: Path) -> Iterator[Stamped]:
+    def _read(self, path: Path) -> Generator[Stamped, None, None]:
         import dpkt
 
         problems = (dpkt.Error, ValueError, struct.error, OverflowError, MemoryError)
@@ -193,8 +208,9 @@ class CaptureFeed(_SvFeed):
             except problems:
                 self.health.warn("end", "the file is cut short or damaged; the rest is not read")
 
-    def run(self, deliver: Deliver, stopping: threading.Event) -> None:
-        batch = self._seen
-        while batch and not stopping.is_set():
-            self._pass_on(batch, deliver)
-            batch = list(itertools.islice(self._asdus, _BATCH))
+    def read(self) -> list[Chunk] | None:
+        batch, self._seen = self._seen or list(itertools.islice(self._asdus, _BATCH)), []
+        return self._stream.chunks(batch) if batch else None
+
+    def close(self) -> None:
+        self._asdus.close()
