@@ -83,7 +83,11 @@ def flowgraph_of(name, parameters, folder):
 
 
 def test_each_block_runs_as_grc_generates_it(tmp_path):
-    names = [name for name in phasor.estimators.__all__ if isinstance(getattr(phasor, name), type)]
+    homes = {name: getattr(getattr(phasor, name), "__module__", "") for name in phasor.__all__}
+    names = [
+        name for name, home in homes.items() if home.endswith(("estimators.blocks", "three_phase"))
+    ]
+    assert len(names) == 12
     files = [flowgraph_of(name, {}, tmp_path) for name in names]
     subprocess.run(["grcc", "-o", tmp_path, *files], check=True)
     program = f"""

@@ -57,7 +57,8 @@ def run(
         overshoot, to_5, to_1 = _scores(contender, faults)
         overshoots[contender.label] = overshoot
         figures = overshoot.mean(), overshoot.max(), 100 * np.mean(overshoot <= 1)
-        values = contender.label, *figures, to_5.mean(), to_1.mean(), contender.noise_gain()
+        times = to_5.mean(), to_1.mean()
+        values: list[str | float] = [contender.label, *figures, *times, contender.noise_gain()]
         rows.append({column.key: value for column, value in zip(COLUMNS, values, strict=True)})
         progress(_SIMULATING + (1 - _SIMULATING) * done / len(field))
     return Comparison(

@@ -1,0 +1,44 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The public API. Type checkers read this list, and so does ``__init__.py``."""
+
+from .estimators.arrays import estimate as estimate
+from .estimators.arrays import estimate_frequency as estimate_frequency
+from .estimators.blocks import adaptive_mimic as adaptive_mimic
+from .estimators.blocks import dc_removal as dc_removal
+from .estimators.blocks import estimator as estimator
+from .estimators.blocks import kalman as kalman
+from .estimators.blocks import mimic as mimic
+from .estimators.blocks import modified_sine as modified_sine
+from .estimators.blocks import recursive_dft as recursive_dft
+from .estimators.methods import METHODS as METHODS
+from .estimators.three_phase import clarke as clarke
+from .estimators.three_phase import gdsc_sequence as gdsc_sequence
+from .estimators.three_phase import gdsc_stage as gdsc_stage
+from .estimators.three_phase import park as park
+from .estimators.three_phase import symmetrical_components as symmetrical_components
+from .live import front_end as front_end
+from .live import live_source as live_source
+from .network import c37118_sink as c37118_sink
+from .network import zmq_sink as zmq_sink
+from .network import zmq_source as zmq_source
+from .plots.phasor_diagram import phasor_diagram as phasor_diagram
+from .pmu import synchrophasor as synchrophasor
+from .pmu import synchrophasors as synchrophasors
+from .protection.line_distance import distance as distance
+from .protection.line_distance import distance_relay as distance_relay
+from .protection.location import locate as locate
+from .protection.transformer_differential import differential as differential
+from .protection.transformer_differential import differential_relay as differential_relay
+from .records.csv_sink import csv_sink as csv_sink
+from .records.reading import read as read
+from .records.record import Record as Record
+from .records.record import RecordError as RecordError
+from .records.source import record_source as record_source
+from .simulation.ct import CurrentTransformer as CurrentTransformer
+from .simulation.fault_set import line_faults as line_faults
+from .simulation.line import simulate as simulate
+from .simulation.on_record import compare_on_record as compare_on_record
+from .simulation.studies import run_study as run_study
+from .simulation.system import Infeed as Infeed
+from .simulation.system import Line as Line
+from .simulation.transformer import simulate_transformer as simulate_transformer
