@@ -113,6 +113,14 @@ def test_only_cross_blocking_holds_a_phase_with_a_low_second_harmonic():
         assert relay(bay, on_hv(bay, currents), cross_blocking=False).phases == "ABC"
 
 
+def test_holds_when_the_phase_with_a_low_second_harmonic_dwarfs_the_others():
+    for bay, rng in bays():
+        sizes = np.roll([6.5, 1.2, 1.5], rng.integers(3))
+        shares = {2: np.where(sizes > 6, 0.04, 0.22)}
+        currents = bay.harmonics(sizes, rng.uniform(0, 360), shares, [rng.uniform(0, 360)])
+        assert not relay(bay, on_hv(bay, currents)).trip, bay
+
+
 def test_gaps_hold_an_inrush_that_is_too_wide_for_the_second_harmonic():
     bay = Bay()
     currents = bay.inrush(0, [0.85, 0, 0], knee=1.1, tau_cycles=200) * [[1], [0], [0]]
@@ -221,3 +229,20 @@ def test_is_as_fast_as_ever_after_a_missing_sample():
 def test_silence_picks_nothing_up():
     verdict = relay(Bay(), Bay().load(0))
     assert (verdict.trip, verdict.trip_s, verdict.blocked_by) == (False, None, None)
+
+
+def test_the_high_set_catches_the_peak_before_a_ct_saturates():
+    bay = Bay()
+    sides = bay.fault("BC", 25, 0, 0, 10)
+    sides[0] = bay.saturated(sides[0], 25)
+    second_peak_sample = np.flatnonzero(abs(bay.sampled(sides)[0, 1]) > 2 * np.sqrt(2) * 10)[1]
+    verdict = relay(bay, sides)
+    assert verdict.tripped_by == "high set"
+    assert verdict.trace.tripping.argmax() == second_peak_sample
+
+
+def test_without_cross_blocking_it_trips_when_energised_onto_a_fault():
+    bay = Bay()
+    sides = on_hv(bay, bay.inrush(90, [0.5, 0, -0.5])) + bay.fault("AG", 8, 0, 90, 2)
+    assert 0 < cycles_to_trip(bay, sides, cross_blocking=False) <= 1.25
+    assert cycles_to_trip(bay, sides) > 3

@@ -83,7 +83,6 @@ def test_the_first_peak_of_inrush_follows_from_the_flux_above_the_knee():
     peak = simulation.record.samples[0, 120 + 12] / (np.sqrt(2) * HV_RATED)
     assert peak == pytest.approx(leg / 3**0.5, rel=0.02)
     assert not simulation.record.samples[:, :121].any()
-    assert np.abs(simulation.record.samples[3:]).max() < 1e-6
 
 
 @pytest.mark.parametrize("kind", PAPER_FAULTS)

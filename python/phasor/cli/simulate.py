@@ -1,14 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """``gr_phasor simulate``: a subcommand for each kind of system, the line being the default."""
 
+import logging
 from dataclasses import replace
 from typing import Any
 
 import click
 
+from ..simulation.ct import CurrentTransformer
 from ..simulation.system import FAULT_TYPES, Infeed, Line
 from . import options, simulating
 from .simulating import IMPEDANCE, given, number
+
+log = logging.getLogger(__name__)
 
 
 class _Systems(click.Group):
@@ -68,7 +72,7 @@ def line(fault: str, output: str | None, plot: str | None, as_json: bool, **flag
     """Simulate a fault on a line between two sources.
 
     Writes the currents and voltages, and prints their true phasors. Without -o, --plot or --json
-    the record goes to stdout as CSV.
+    the record goes to stdout as CSV. For a transformer, see: gr_phasor simulate transformer --help
     """
     from ..simulation.line import simulate
 
@@ -80,3 +84,74 @@ def line(fault: str, output: str | None, plot: str | None, as_json: bool, **flag
     fault_type = None if fault.lower() == "none" else fault
     simulation = simulate(fault_type, line=system, ct=ct, **given(flags))
     simulating.deliver(simulation, output, plot, as_json)
+
+
+# The flags that only one kind of event has a use for.
+_EVENT_FLAGS = {
+    "a fault": ("side", "zone", "resistance_ohm"),
+    "inrush": ("remanence",),
+    "overexcitation": ("voltage_pu",),
+}
+
+
+def _cts(flags: dict[str, Any]) -> dict[str, CurrentTransformer]:
+    """Takes the CTs' flags out of ``flags``."""
+    remanence = flags.pop("ct_remanence")
+    limits = given(flags, "hv_ct", "lv_ct")
+    if remanence is not None and not limits:
+        raise click.UsageError("--ct-remanence needs --hv-ct-saturation-a or --lv-ct-saturation-a.")
+    return {name: CurrentTransformer(amps, remanence or 0.0) for name, amps in limits.items()}
+
+
+@command.command(
+    epilog=options.example(
+        "simulate transformer --event AB --zone outside --lv-ct-saturation-a 20000 -o ab.cfg",
+        "simulate transformer --event inrush --remanence 0.8 --plot inrush.png",
+    )
+)
+@click.option(
+    "--event",
+    "--fault",
+    default="AG",
+    metavar="TYPE",
+    help=f"{', '.join(FAULT_TYPES)}, inrush, overexcitation or none. Default: AG.",
+)
+@click.option("--side", metavar="SIDE", help="The fault's terminals: hv or lv (default).")
+@click.option("--zone", metavar="WHERE", help="inside (default) or outside the CTs.")
+@number("--resistance-ohm", "OHM", "To ground, or else between the phases. Default: 0.")
+@number("--remanence", "SHARE", "The core's flux before inrush, -0.9 to 0.9. Default: 0.6.")
+@number("--voltage-pu", "PU", "The voltage that overexcites it. Default: 1.4.")
+@number("--load-pu", "PU", "The load before the event; inrush has none. Default: 0.8.")
+@number("--inception-deg", "DEG", "On the HV phase A voltage: 0 (default) is its zero.")
+@number("--inception-s", "SECONDS", "When the fault strikes or the breaker closes. Default: 0.1.")
+@number("--nominal-freq", "HZ", "The system's frequency. Default: 50.")
+@number("--samp-rate", "PER_SECOND", "Default: 24 samples a cycle.")
+@number("--duration", "SECONDS", "The record's length. Default: 0.3.", "duration_s")
+@number("--antialias-hz", "HZ", "The filter's cut-off, 0 for none. Default: a third of the rate.")
+@number("--noise", "SHARE", "RMS of white noise, as a share of the rated current.")
+@click.option("--seed", type=click.IntRange(0), metavar="N", help="For the noise. Default: 0.")
+@number("--hv-ct-saturation-a", "AMPS", "The symmetrical current that saturates HV CTs.", "hv_ct")
+@number("--lv-ct-saturation-a", "AMPS", "Likewise for the LV CTs.", "lv_ct")
+@number("--ct-remanence", "SHARE", "The flux left in their cores, -0.9 to 0.9. Default: 0.")
+@simulating.output_options
+def transformer(
+    event: str, output: str | None, plot: str | None, as_json: bool, **flags: Any
+) -> None:
+    """Simulate a fault, inrush or overexcitation of a 1.6 MVA Dyn5 transformer.
+
+    Writes the currents into both sides, 10 kV and 400 V, and prints their true phasors. Without
+    -o, --plot or --json the record goes to stdout as CSV.
+    """
+    from ..simulation.transformer import simulate_transformer
+
+    settings: dict[str, Any] = {**_cts(flags), **given(flags)}
+    name = event.lower()
+    simulation = simulate_transformer(None if name == "none" else event, **settings)
+    kind = "a fault" if event.upper() in FAULT_TYPES else name
+    for use, names in _EVENT_FLAGS.items():
+        if use != kind and (unused := [each for each in names if each in settings]):
+            raise click.UsageError(f"--{unused[0].replace('_', '-')} is only for {use}.")
+    simulating.deliver(simulation, output, plot, as_json)
+    unit = simulation.transformer
+    advice = "for gr_phasor differential: --vector-group %s --hv-rated %.4g --lv-rated %.4g"
+    log.info(advice, unit.vector_group, unit.hv_rated, unit.lv_rated)

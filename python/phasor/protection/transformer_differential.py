@@ -49,6 +49,8 @@ class Verdict:
             return f"No trip: picked up, but blocked by {self.blocked_by}."
         if self.trace.picked_up.any():
             return "No trip: picked up too briefly."
+        if np.isnan(self.trace.differential_pu).all():
+            return "No trip: there were too few unbroken cycles to measure."
         return "No trip: the currents stayed below the characteristic."
 
     @classmethod

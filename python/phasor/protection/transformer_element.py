@@ -140,7 +140,8 @@ class Element:
         ready = self._ready(np.isfinite(hv[0])) & known
         high = differential > settings.high_set_pu
         peak = np.abs(hv + lv) > _OFFSET_PEAK * settings.high_set_pu
-        above = (differential > settings.threshold(restraint)) | high | peak
+        threshold = settings.threshold(restraint)
+        above = (differential > threshold) | high | peak
 
         turns = (self._count + np.arange(count)) % self._cycle / self._cycle
         self._count += count
@@ -149,9 +150,16 @@ class Element:
         minds_inrush = settings.second_harmonic > 0
         gaps = self._gaps(hv + lv, differential, above) & minds_inrush
         early = self._first_cycle(hv + lv) & minds_inrush
+        inrush = self._exceeds(second, settings.second_harmonic, above)
+        if settings.cross_blocking:
+            # Removing zero sequence spreads a large current that has little 2nd harmonic over the
+            # other two phases. The current between those two is free of it.
+            between = np.abs(phasors[:2] - np.roll(phasors[:2], 1, axis=1)) / np.sqrt(3)
+            large = between[0] > threshold.max(axis=0)
+            inrush |= self._exceeds(between[1] / between[0], settings.second_harmonic, large)
         blocks = np.stack(
             np.broadcast_arrays(
-                self._second(self._exceeds(second, settings.second_harmonic, above)),
+                self._second(inrush),
                 self._fifth(self._exceeds(fifth, settings.fifth_harmonic, above)),
                 gaps,
                 external,

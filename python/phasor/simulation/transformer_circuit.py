@@ -118,7 +118,10 @@ class Network:
         emf = np.zeros(_BRANCHES, complex)
         emf[_GRID] = _PHASES
         emfs = (self._turns(angle, 1, count + 1)[:, None] * emf).real
-        return self._measured(self._run(emfs, flux, self._closed(_LOAD, _INFEED, _FAULT)))
+        currents = self._measured(self._run(emfs, flux, self._closed(_LOAD, _INFEED, _FAULT)))
+        # A record would scale the open side's rounding errors up to a waveform.
+        currents[3:] = 0
+        return currents
 
     def disturbed(self, angle: float, before: int, voltage: Real) -> Real:
         """The currents for ``before`` steps of load, and then a step for each of ``voltage``.

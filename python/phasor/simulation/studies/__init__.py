@@ -26,6 +26,7 @@ STUDIES = {
     "distortion": Study("distortion", "GDSC and DFT on distorted phases (Dias Filho and others)."),
     "steps": Study("steps", "Steps of magnitude and frequency (Ouadi and others)."),
     "half-cycles": Study("half_cycles", "A fault's first half cycles (Bukh and others)."),
+    "trip-times": Study("trip_times", "A transformer differential relay (Bukh and others)."),
     "345kv": Study("long_line", "Fourier, Walsh and Kalman on a 345 kV line (Coury and Brito)."),
 }
 

@@ -1,0 +1,131 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""``gr_phasor differential``."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+
+from ..protection.transformer_settings import Settings
+from ..records.atomic import refuse_to_replace
+from ..simulation.comparison import Column, Row
+from . import options
+from .columns import print_line, print_rows
+
+if TYPE_CHECKING:
+    from ..protection.transformer_differential import Verdict
+
+_COLUMNS = (
+    Column("phase", "phase"),
+    Column("differential_pu", "differential\npu", 2),
+    Column("restraint_pu", "restraint\npu", 2),
+    Column("second_harmonic_percent", "2nd\n%", 1),
+    Column("fifth_harmonic_percent", "5th\n%", 1),
+)
+
+
+def _setting(name: str, metavar: str, text: str) -> Any:
+    flag, default = "--" + name.replace("_", "-"), getattr(Settings, name)
+    return click.option(flag, default=default, metavar=metavar, show_default=True, help=text)
+
+
+def _rated(side: str) -> Any:
+    text = f"The {side} side's rated RMS current, in the file's units."
+    flag = f"--{side.lower()}-rated"
+    return click.option(flag, type=options.POSITIVE, required=True, metavar="AMPS", help=text)
+
+
+def _off(name: str, text: str) -> Any:
+    flag = "--no-" + name.replace("_", "-")
+    return click.option(flag, name, flag_value=False, default=True, help=text)
+
+
+@click.command(
+    epilog=options.example(
+        "differential event.cfg --hv 1,2,3 --lv 4,5,6 --vector-group Yd11 \\\n"
+        "      --hv-rated 1 --lv-rated 3.52 --plot trajectory.png"
+    )
+)
+@click.argument("file")
+@click.option(
+    "--hv", metavar="LIST", help="The HV currents A, B, C. Default: the first of two sets."
+)
+@click.option("--lv", metavar="LIST", help="The LV currents. Default: the second.")
+@click.option("--vector-group", required=True, metavar="NAME", help="Such as Yd11, Dyn5 or YNyn0.")
+@_rated("HV")
+@_rated("LV")
+@options.method("kalman")
+@_setting("pickup_pu", "PU", "IB: the least differential current that operates.")
+@_setting("knee_pu", "PU", "IR0: the restraint at which the second slope starts.")
+@_setting("slope1", "SHARE", "k1: the first slope.")
+@_setting("slope2", "SHARE", "k2: the second slope.")
+@_setting("high_set_pu", "PU", "Trips without restraint or harmonic blocking.")
+@_setting("second_harmonic", "SHARE", "Blocks as inrush; 0 for never.")
+@_setting("fifth_harmonic", "SHARE", "Blocks as overexcitation; 0 for never.")
+@_off("cross_blocking", "A harmonic blocks only its own phase.")
+@_off("external_blocking", "Do not block after a through fault.")
+@options.nominal_freq
+@options.samp_rate
+@options.encoding
+@options.plot
+@options.as_json
+def command(
+    file: str,
+    hv: str | None,
+    lv: str | None,
+    method: str,
+    nominal_freq: float | None,
+    samp_rate: float | None,
+    encoding: str | None,
+    plot: str | None,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Run a transformer differential relay on a record.
+
+    Currents count into the transformer on both sides, and pu is a multiple of the rated current.
+    For analysis and the laboratory, not for tripping real breakers.
+    """
+    from ..protection.transformer_record import differential_of_record
+    from ..records.reading import files_of, open_recording
+
+    chosen = Settings(**settings)
+    with ExitStack() as stack:
+        if plot:
+            from ..plots.differential import draw_differential
+            from ..plots.figure import figure_file
+
+            refuse_to_replace([plot], files_of(file))
+            figure = stack.enter_context(figure_file(plot, 12, 6.5))
+        recording = open_recording(file, samp_rate=samp_rate, encoding=encoding)
+        verdict = differential_of_record(recording, chosen, hv, lv, method, nominal_freq)
+        if plot:
+            draw_differential(figure, verdict, Path(file).name)
+    _print(verdict, method, as_json)
+
+
+def _print(verdict: Verdict, method: str, as_json: bool) -> None:
+    trace = verdict.trace
+    peak = np.nanargmax(trace.differential_pu.max(axis=0))
+    at = trace.tripping.argmax() if verdict.trip else peak
+    shares = 100 * trace.second_harmonic[:, at], 100 * trace.fifth_harmonic[:, at]
+    values = zip(
+        "ABC", trace.differential_pu[:, at], trace.restraint_pu[:, at], *shares, strict=True
+    )
+    rows: list[Row] = [dict(zip((c.key for c in _COLUMNS), row, strict=True)) for row in values]
+    if as_json:
+        keys = ("trip", "trip_s", "tripped_by", "phases", "blocked_by")
+        facts = {key: getattr(verdict, key) for key in keys}
+        options.print_json(
+            facts | {"method": method, "measured_s": verdict.time[at], "measured": rows}
+        )
+        return
+    print_line(verdict.summary)
+    print_line("")
+    moment = "the trip" if verdict.trip else f"the largest differential, {verdict.time[at]:.4f} s"
+    print_line(f"At {moment}:")
+    print_rows(_COLUMNS, rows)
