@@ -19,7 +19,7 @@ from support.sound_card import RMS, Card, alsa_card
 
 EXAMPLES = ROOT / "examples"
 FLOWGRAPHS = sorted(path.stem for path in EXAMPLES.glob("*.grc"))
-PLOTTING = ("first_phasor", "six_estimators", "gdsc_stages")
+PLOTTING = ("first_phasor", "six_estimators", "gdsc_stages", "distance_relay", "differential_relay")
 
 
 @pytest.fixture(scope="module")
