@@ -12,7 +12,7 @@ die() { say "$*"; exit 1; }
 # Debian's packages only suit Debian's GNU Radio, not one from conda or from source.
 uses_apt() {
     command -v apt-get >/dev/null &&
-        [[ $(gnuradio-config-info --prefix 2>/dev/null || echo /usr) == /usr ]]
+        [[ $(gnuradio-config-info --prefix 2>/dev/null || echo /usr) =~ ^/usr/?$ ]]
 }
 
 # Installs what is missing of the named lists in scripts/debian-packages.
