@@ -111,14 +111,14 @@ def test_the_sound_card_flowgraph_publishes_the_mains(generated, tmp_path):
 
 
 def test_the_csv_script_writes_the_faults_phasors(tmp_path, truth):
-    python(shutil.copy(EXAMPLES / "record_to_csv.py", tmp_path), cwd=tmp_path)
+    python(shutil.copy(EXAMPLES / "headless_record.py", tmp_path), cwd=tmp_path)
     assert tve(columns((tmp_path / "phasors.csv").read_text())["IA"][-1], truth[0]) < 1e-3
 
 
 def test_the_sequence_script_prints_fortescues_components(tmp_path):
     rows = [
         line.split()
-        for line in python(EXAMPLES / "sequence_currents.py", cwd=tmp_path).splitlines()
+        for line in python(EXAMPLES / "headless_sequence.py", cwd=tmp_path).splitlines()
     ]
     printed = np.array([polar(float(row[1]), float(row[3])) for row in rows])
     assert tve(printed, np.fft.ifft(phasor.simulate("BCG").fault[:3])) < 3e-3

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """A flowgraph without GRC: a record's first channel to phasors.csv, a row for each cycle.
 
-Usage: record_to_csv.py [RECORD]
+Usage: headless_record.py [RECORD]
 """
 
 import sys
