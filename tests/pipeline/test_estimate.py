@@ -12,6 +12,7 @@ import pytest
 import soundfile
 import zmq
 from gnuradio import phasor
+from gnuradio.phasor.plots.figure import figure_file
 from gnuradio.phasor.records.record import Channel, Record
 from gnuradio.phasor.records.writing import write_record
 from matplotlib.image import imread
@@ -216,3 +217,30 @@ def test_a_terminal_shows_progress(long_wav, tmp_path):
                 shown += piece
     assert process.returncode == 0
     assert b"100%" in shown
+
+
+def test_a_capture_too_short_for_the_method_says_so(tmp_path):
+    soundfile.write(tmp_path / "in.wav", tone(0.5, seconds=0.04), 3200)
+    assert gr_phasor("estimate", tmp_path / "in.wav").stderr == ""
+    done = gr_phasor("estimate", tmp_path / "in.wav", "--method", "kalman")
+    assert "every row is empty: kalman" in done.stderr
+
+
+def test_a_waveform_is_drawn_without_a_break(tmp_path):
+    write_record(
+        Record.uniform(np.linspace(-1, 1, 700)[None], 1200, [Channel("ramp")], 50),
+        tmp_path / "in.cfg",
+    )
+    gr_phasor("estimate", tmp_path / "in.cfg", "--plot", tmp_path / "out.png")
+    red, _, blue, _ = imread(tmp_path / "out.png")[60:280].transpose(2, 0, 1)
+    ink = (blue - red).sum(axis=0)
+    first, *_, last = np.flatnonzero(ink > 0.1)
+    assert ink[first + 50 : last - 50].min() > 0.7 * np.median(ink[first:last])
+
+
+def test_a_log_axis_is_labelled_with_plain_numbers(tmp_path):
+    with figure_file(tmp_path / "out.svg") as figure:
+        axes = figure.subplots()
+        axes.loglog([2, 9], [0.01, 100])
+    assert {"0.01", "100"} <= {label.get_text() for label in axes.get_yticklabels()}
+    assert "4" in {label.get_text() for label in axes.get_xticklabels(minor=True)}

@@ -1,6 +1,7 @@
 import csv
 import subprocess
 import sys
+import tracemalloc
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -156,3 +157,19 @@ def test_rotation_cuts_at_whole_periods_and_loses_and_replaces_nothing(tmp_path)
     times = [table_of(path.read_text())[1] for path in (first, *later)]
     assert [part[0] for part in times] == [0, 30, 90]
     np.testing.assert_allclose(np.concatenate(times), frames.time)
+
+
+def test_long_comtrade_is_written_in_pieces_with_its_change_of_rate(tmp_path):
+    time = np.r_[np.arange(900_000) / 1000, 900 + np.arange(600_000) / 250]
+    writer = file_writer(tmp_path / "out.cfg", LAYOUT, live=False)
+    for part in np.array_split(time, 20):
+        writer.write(frames_at(part))
+    tracemalloc.start()
+    writer.close()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < (tmp_path / "out.dat").stat().st_size / 2
+    rows = np.fromfile(tmp_path / "out.dat", "u4,u4,5f4")
+    np.testing.assert_array_equal(rows["f0"], np.arange(len(time)) + 1)
+    np.testing.assert_allclose(rows["f1"], time * 1e6, rtol=0, atol=1)
+    np.testing.assert_allclose(rows["f2"][1:, 0], 100 + time[1:], rtol=1e-6)

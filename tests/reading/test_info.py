@@ -1,6 +1,7 @@
 """``gr_phasor info``, and the choice of channels."""
 
 import json
+import os
 
 import pytest
 from gnuradio.phasor.records.selection import select
@@ -46,3 +47,11 @@ def test_channels_go_by_name_number_or_range(wanted, rows):
 def test_an_unknown_or_repeated_name_is_refused(wanted, cause):
     with pytest.raises(ValueError, match=cause):
         select(["IA", "IA"], wanted, "r.cfg")
+
+
+def test_a_terminal_without_chinese_shows_the_letters_codes(tmp_path):
+    path = write_pair(tmp_path, cfg_text(names=("A相", "Tensão")))
+    latin = os.environ | {"PYTHONIOENCODING": "latin-1"}
+    shown = gr_phasor("info", path, env=latin, encoding="latin-1").stdout
+    assert r"A\u76f8" in shown
+    assert "Tensão" in shown

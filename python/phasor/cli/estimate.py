@@ -4,28 +4,30 @@
 from __future__ import annotations
 
 import ast
+import logging
 import math
-import os
-import sys
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 from gnuradio import gr
 
 from ..estimators import estimator, symmetrical_components
 from ..estimators.methods import lookup
+from ..pmu.channels import frequency_row, sequence_name
 from ..records.atomic import refuse_to_replace
 from ..records.source import RecordPlayer
-from ..streams.frames import Layout, Writer
+from ..streams.frames import Layout
 from ..streams.source import Source
 from . import inputs, network_output, options, outputs
-from .running import run_to_writers
+from .running import Watch, run_to_writers
+
+log = logging.getLogger(__name__)
 
 _SEQUENCES = ("zero", "positive", "negative")
-_VOLTS = ("v", "kv", "mv", "volt", "volts", "в", "кв")
 # Items in the buffers of a file run, over all channels. Long buffers mean few calls into Python.
 _BUFFERED_ITEMS = 1 << 18
 
@@ -136,6 +138,7 @@ def command(
         phasors = _to_sequence(top, phasors)
     frequency = [_frequency_port(top, block, source)] if chosen.has_frequency else []
 
+    watch = Watch(lambda frames: np.isfinite(frames.phasors))
     with ExitStack() as drawing:
         if plot:
             from ..plots.estimates import EstimatePlot
@@ -145,33 +148,25 @@ def command(
             picture = EstimatePlot(source, layout, settling, plot_span or (0, math.inf))
             _connect(top, waveforms + phasors, picture)
             source = replace(source, watched=(*source.watched, picture))
+        writers = outputs.open_writers(layout, source.live, output, rotate, zmq, plotted=bool(plot))
         run_to_writers(
             top,
             source,
             phasors + frequency,
             source.samp_rate,
             layout,
-            _writers(layout, source.live, output, rotate, zmq, plotted=bool(plot)),
+            [*writers, watch],
             settling,
             at_samples_of=record if record and rate in (None, record.record_rate) else None,
         )
         if plot:
             picture.draw(figure, f"{Path(given.input).name}: {method}, {layout.nominal_freq:g} Hz")
-
-
-def _writers(
-    layout: Layout, live: bool, output: str | None, rotate: float | None, zmq: Any, plotted: bool
-) -> list[Writer]:
-    with ExitStack() as opened:
-        writers = []
-        if publisher := network_output.zmq_writer(zmq, layout, live=live):
-            writers.append(opened.enter_context(publisher))
-        # Rows would only bury the messages or the live table on a terminal.
-        seen_elsewhere = plotted or publisher or (live and sys.stderr.isatty())
-        if output or rotate or not (seen_elsewhere and sys.stdout.isatty()):
-            writers.append(outputs.file_writer(output, layout, live=live, rotate_s=rotate))
-        opened.pop_all()
-    return writers
+    if not watch.seen:
+        log.warning(
+            "every row is empty: %s gives its first phasor after %.3g cycles of unbroken samples",
+            method,
+            (settling + 1) * source.nominal_freq / source.samp_rate,
+        )
 
 
 def _connect(top: gr.top_block, ports: list[Any], block: Any) -> None:
@@ -203,15 +198,13 @@ def _sequence_names(source: Source) -> tuple[str, ...]:
                 f"--sequence cannot combine {', '.join(phases)}: their units are "
                 f"{', '.join(map(repr, units))}. Choose three phases with --channels."
             )
-        stem = os.path.commonprefix(phases).strip(" _-.:")  # noqa: RUF071
-        names += [f"{stem}_{sequence}" if stem else sequence for sequence in _SEQUENCES]
+        names += [sequence_name(phases, sequence) for sequence in _SEQUENCES]
     return tuple(names)
 
 
 def _frequency_port(top: gr.top_block, block: Any, source: Source) -> tuple[Any, int]:
-    """The first voltage's frequency, since a current may be absent; else the first channel's."""
     channels = len(source.units)
-    row = next((row for row, unit in enumerate(source.units) if unit.casefold() in _VOLTS), 0)
+    row = frequency_row(source.units)
     if row:
         from gnuradio.blocks import null_sink
 

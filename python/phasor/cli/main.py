@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The entry point: finds the command, and turns every failure into one line."""
 
+import io
 import logging
 import os
 import signal
@@ -74,8 +75,11 @@ def gr_phasor(ctx: click.Context) -> None:
 
 
 def _one_line(text: str) -> str:
-    """Control characters from a file must not reach the terminal."""
-    return "".join(c if c.isprintable() else " " for c in text.replace("\n\t", " "))
+    """click lists choices on indented lines, and a file's name may hold anything."""
+    # This loads NumPy, which --help and --version do without.
+    from ..records.remarks import printable
+
+    return printable(text.replace("\n\t", " "))
 
 
 class _Notes(logging.Formatter):
@@ -94,6 +98,9 @@ def main() -> NoReturn:
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     # SIGTERM unwinds like Ctrl-C, so that no scratch file stays behind.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that lacks a name's letters shows their codes, as it does on stderr.
+        sys.stdout.reconfigure(errors="backslashreplace")
     handler = logging.StreamHandler()
     handler.setFormatter(_Notes())
     log = logging.getLogger("gnuradio.phasor")

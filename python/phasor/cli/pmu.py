@@ -4,36 +4,22 @@
 from __future__ import annotations
 
 import logging
-import sys
-from contextlib import ExitStack
 from typing import Any
 
 import click
+import numpy as np
 from gnuradio import gr
 
 from ..estimators.methods import lookup
 from ..pmu import synchrophasor
-from ..pmu.channels import phase_rows, positive_sequence_name
+from ..pmu.channels import phase_rows, sequence_name
 from ..pmu.settings import CLASSES, MAX_FRAME_RATE
 from ..records.atomic import refuse_to_replace
-from ..streams.frames import Frames, Layout, Writer
+from ..streams.frames import Layout
 from . import inputs, network_output, options, outputs
-from .running import run_to_writers
+from .running import Watch, run_to_writers
 
 log = logging.getLogger(__name__)
-
-
-class _FrequencyWatch(Writer):
-    """Notes whether any frame had a frequency."""
-
-    measured = False
-
-    def write(self, frames: Frames) -> None:
-        assert frames.frequency is not None
-        self.measured = self.measured or bool((frames.frequency > 0).any())
-
-    def close(self) -> None:
-        """It holds nothing."""
 
 
 @click.command(
@@ -103,7 +89,7 @@ def command(
     ports = sorted(range(len(order)), key=order.__getitem__)
     ports += range(len(order), block.output_signature().max_streams())
     if len(rows) == 3:
-        names, units = (*names, positive_sequence_name(phase_names)), (*units, units[rows[0]])
+        names, units = (*names, sequence_name(phase_names, "positive")), (*units, units[rows[0]])
     layout = Layout(
         names,
         units,
@@ -114,33 +100,16 @@ def command(
         has_rocof=True,
     )
 
-    writers = _writers(layout, source.live, output, rotate, zmq, c37118)
+    writers = outputs.open_writers(layout, source.live, output, rotate, zmq, c37118)
     if len(rows) < len(order):
         log.info("measuring the frequency on %s", ", ".join(phase_names))
-    watch = _FrequencyWatch()
+    watch = Watch(lambda frames: np.asarray(frames.frequency) > 0)
     streams = [(block, port) for port in ports]
     run_to_writers(top, source, streams, block.frame_rate, layout, [*writers, watch])
-    if not watch.measured:
+    if not watch.seen:
         log.warning(
             "no frame is valid: that takes %.2f s of a signal near %g Hz on %s",
             2 * block.latency_s + 1 / block.frame_rate,
             source.nominal_freq,
             ", ".join(phase_names),
         )
-
-
-def _writers(
-    layout: Layout, live: bool, output: str | None, rotate: float | None, zmq: Any, c37118: Any
-) -> list[Writer]:
-    with ExitStack() as opened:
-        writers = []
-        if server := network_output.c37118_writer(c37118, layout, live=live):
-            writers.append(opened.enter_context(server))
-        if publisher := network_output.zmq_writer(zmq, layout, live=live):
-            writers.append(opened.enter_context(publisher))
-        # Rows would only bury the messages or the live table on a terminal.
-        seen_elsewhere = writers or (live and sys.stderr.isatty())
-        if output or rotate or not (seen_elsewhere and sys.stdout.isatty()):
-            writers.append(outputs.file_writer(output, layout, live=live, rotate_s=rotate))
-        opened.pop_all()
-    return writers

@@ -1,23 +1,39 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs a command's flowgraph into its writers, and shows how it is going."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from gnuradio import gr
+from numpy.typing import NDArray
 
 from ..records.conditioning import Conditioned
 from ..records.csv_writer import CsvWriter
 from ..records.sample_times import AtSampleTimes
 from ..records.source import RecordPlayer
 from ..streams import flowgraph
-from ..streams.frames import Layout, Writer, Writers
+from ..streams.frames import Frames, Layout, Writer, Writers
 from ..streams.sink import FrameSink
 from ..streams.source import Source
 from .options import progress
 from .table import live_table
+
+
+class Watch(Writer):
+    """Notes whether any frame had a value, so that a run without one can say why."""
+
+    def __init__(self, has_value: Callable[[Frames], NDArray[np.bool_]]) -> None:
+        self.seen = False
+        self._has_value = has_value
+
+    def write(self, frames: Frames) -> None:
+        self.seen = self.seen or bool(self._has_value(frames).any())
+
+    def close(self) -> None:
+        """It holds nothing."""
 
 
 def run_to_writers(

@@ -7,7 +7,7 @@ import csv
 from collections.abc import Iterator, Sequence
 from typing import Any, TextIO
 
-from ..records.csv_writer import _as_text
+from ..records.writing import spreadsheet_text
 from .message import Message
 
 
@@ -31,7 +31,7 @@ class Rows:
         if self._columns is None:
             self._columns, self._start = columns, time
             names = [
-                _as_text(prefix + name)
+                spreadsheet_text(prefix + name)
                 for prefix, message in zip(prefixes(messages), messages, strict=True)
                 for name, _ in _cells(message)
             ]

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import logging
+from typing import Any
 
 import numpy as np
 from gnuradio import gr
@@ -11,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ..records.remarks import printable
 from ..streams.flowgraph import PythonBlock
 from ..streams.frames import Layout
 from ..streams.source import Source
@@ -22,6 +24,7 @@ log = logging.getLogger(__name__)
 _MAX_UNITS = 4
 _MAX_LINES = 9
 _MAX_LABEL = 28
+_PIECE = 1000
 # A legend's width, and what a key adds to its label, in letters.
 _LEGEND_WIDTH, _KEY_WIDTH = 66, 5
 # Below this share of the largest magnitude in its column, a phasor's angle is noise.
@@ -85,10 +88,11 @@ class EstimatePlot(PythonBlock, gr.sync_block):
         for (unit, rows), axes in zip(self._columns.items(), grid.T, strict=True):
             places = [self._rows.index(row) for row in rows]
             faint = _FAINT * np.nanmax(high[1, places], initial=0)
-            for at in places:
-                _band(axes[0], time, low[0, at], high[0, at]).set_linewidth(0.7)
-                _band(axes[1], time, low[1, at], high[1, at])
-                _angle(axes[2], time, low[2, at], high[2, at], low[1, at] > faint)
+            for number, at in enumerate(places):
+                angles = _angle_points(low[2, at], high[2, at], low[1, at] > faint)
+                _line(axes[0], time, [low[0, at], high[0, at]], color=f"C{number}", linewidth=0.7)
+                _line(axes[1], time, [low[1, at], high[1, at]], color=f"C{number}")
+                _line(axes[2], time, angles, color=f"C{number}")
             self._label_column(axes, _label(unit), rows)
         if len(time) > 1:
             grid[0, 0].set_xlim(time[0], time[-1])
@@ -112,27 +116,31 @@ def _columns(units: tuple[str, ...]) -> dict[str, list[int]]:
     return {unit: rows[:_MAX_LINES] for unit, rows in list(columns.items())[:_MAX_UNITS]}
 
 
-def _band(axes: Axes, time: np.ndarray, low: np.ndarray, high: np.ndarray) -> Line2D:
-    """A line that touches each bin's extremes, so that no peak is lost."""
-    return axes.plot(time.repeat(2), np.stack([low, high], axis=1).ravel())[0]
+def _line(axes: Axes, time: np.ndarray, points: list[np.ndarray], **style: Any) -> None:
+    """Passes through each of ``points`` at each time, so that no bin's peak is lost.
+
+    A dense waveform drawn as one path takes a hundred megabytes, and matplotlib's own chunks leave
+    gaps. These pieces share their ends.
+    """
+    x, y = time.repeat(len(points)), np.stack(points, axis=1).ravel()
+    for start in range(0, max(len(x) - 1, 1), _PIECE):
+        piece = slice(start, start + _PIECE + 1)
+        axes.plot(x[piece], y[piece], solid_capstyle="round", snap=False, **style)
 
 
-def _angle(
-    axes: Axes, time: np.ndarray, low: np.ndarray, high: np.ndarray, clear: np.ndarray
-) -> None:
+def _angle_points(low: np.ndarray, high: np.ndarray, clear: np.ndarray) -> list[np.ndarray]:
     """The line breaks where the angle wraps, unless it spins so fast that it fills the axes."""
     wraps = np.pad(high - low > 180, 1)
     clear = clear & (~wraps[1:-1] | (wraps[:-2] & wraps[2:]))
     low, high = np.where(clear, low, np.nan), np.where(clear, high, np.nan)
     jumps = np.abs(np.diff(low, prepend=low[:1])) > 180
-    points = np.stack([np.where(jumps, np.nan, low), low, high], axis=1)
-    axes.plot(time.repeat(3), points.ravel())
+    return [np.where(jumps, np.nan, low), low, high]
 
 
 def _legend(axes: Axes, names: list[str]) -> None:
     labels = [_label(name) for name in names]
     legend = axes.legend(
-        axes.lines,
+        [Line2D([], [], color=f"C{number}", linewidth=2) for number in range(len(labels))],
         # The text is set afterwards: matplotlib leaves out a label that starts with an underscore.
         ["?"] * len(labels),
         loc="lower left",
@@ -145,11 +153,10 @@ def _legend(axes: Axes, names: list[str]) -> None:
         columnspacing=1,
         borderpad=0,
     )
-    for text, line, label in zip(legend.get_texts(), legend.get_lines(), labels, strict=True):
+    for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
-        line.set_linewidth(2)
 
 
 def _label(text: str, longest: int = _MAX_LABEL) -> str:
-    text = " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    text = " ".join(printable(text).split())
     return text if len(text) <= longest else f"{text[: longest - 1]}…"

@@ -10,6 +10,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from matplotlib.ticker import LogFormatter, LogFormatterMathtext
 
 from ..records.atomic import FilePath, whole_file
 
@@ -28,8 +29,6 @@ STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "lines.linewidth": 1.2,
-    # A dense waveform drawn as one path takes a hundred megabytes.
-    "agg.path.chunksize": 1000,
     "font.size": 9,
     "font.family": ["DejaVu Sans", *(name for name in _CJK_FONTS if name in _INSTALLED)],
 }
@@ -44,8 +43,26 @@ def figure_file(path: FilePath, width_in: float = 10, height_in: float = 7) -> I
     with whole_file(path) as scratch, matplotlib.rc_context(STYLE):
         figure = Figure(figsize=(width_in, height_in), dpi=110, layout="constrained")
         yield figure
+        _label_log_axes(figure)
         with warnings.catch_warnings(record=True) as caught:
             warnings.filterwarnings("always", "Glyph .* missing")
             figure.savefig(scratch, format=suffix[1:])
     if any("Glyph" in str(warning.message) for warning in caught):
         log.warning("%s shows boxes for some letters. Install a font such as Noto Sans CJK.", path)
+
+
+class _PlainLog(LogFormatter):
+    """Labels the ticks that matplotlib would."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:g}" if super().__call__(x, pos) else ""
+
+
+def _label_log_axes(figure: Figure) -> None:
+    """matplotlib writes these labels as formulas, which the style would show as their source."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+                axis.set_major_formatter("{x:g}")
+            if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+                axis.set_minor_formatter(_PlainLog())

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Decides which of an input's channels are the PMU's phases."""
+"""Decides which of an input's channels give the frequency, and names their sequence components."""
 
 from collections.abc import Sequence
 from os.path import commonprefix
@@ -9,12 +9,17 @@ from .settings import default_phases
 _VOLTS = ("v", "kv", "mv", "volt", "volts", "в", "кв")
 
 
-def phase_rows(names: Sequence[str], units: Sequence[str], phases: int | None = None) -> list[int]:
-    """The first one or three voltages, since a current may be absent; else the first channels.
+def frequency_row(units: Sequence[str]) -> int:
+    """The first voltage, since a current may be absent; else the first channel."""
+    return next((row for row, unit in enumerate(units) if unit.casefold() in _VOLTS), 0)
 
-    They share one unit. Unless ``phases`` is given, it is 3 if there are as many.
+
+def phase_rows(names: Sequence[str], units: Sequence[str], phases: int | None = None) -> list[int]:
+    """The first one or three channels with the unit of ``frequency_row``.
+
+    Unless ``phases`` is given, it is 3 if there are as many.
     """
-    unit = next((unit for unit in units if unit.casefold() in _VOLTS), units[0])
+    unit = units[frequency_row(units)]
     rows = [row for row, other in enumerate(units) if other.casefold() == unit.casefold()]
     phases = phases or default_phases(len(rows))
     if len(rows) < phases:
@@ -25,7 +30,7 @@ def phase_rows(names: Sequence[str], units: Sequence[str], phases: int | None = 
     return rows[:phases]
 
 
-def positive_sequence_name(phase_names: Sequence[str]) -> str:
-    """VA, VB and VC give V_positive."""
+def sequence_name(phase_names: Sequence[str], sequence: str) -> str:
+    """VA, VB and VC with "positive" give V_positive."""
     stem = commonprefix(list(phase_names)).strip(" _-.:")  # noqa: RUF071
-    return f"{stem}_positive" if stem else "positive"
+    return f"{stem}_{sequence}" if stem else sequence

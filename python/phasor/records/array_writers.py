@@ -6,19 +6,21 @@ from __future__ import annotations
 import tempfile
 import zipfile
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..streams.frames import Frames, Layout, Writer
 from ..streams.tags import Instant
 from .atomic import PendingFile, whole_file
-from .columns import columns_of, values_of
-from .record import Record, Stretch
+from .comtrade.writer import write_comtrade
+from .frame_columns import columns_of, values_of
+from .record import Recording, Stretch
 
 _PIECE_BYTES = 1 << 22
 _SAME_STEP_S = 1e-8
@@ -54,6 +56,12 @@ class _SpooledWriter(Writer):
 
     @abstractmethod
     def _save(self) -> None: ...
+
+    def _pieces(self) -> Iterator[np.ndarray]:
+        self._spool.seek(0)
+        size = (_PIECE_BYTES // self._row.itemsize + 1) * self._row.itemsize
+        while piece := self._spool.read(size):
+            yield np.frombuffer(piece, self._row)
 
 
 class NpzWriter(_SpooledWriter):
@@ -92,11 +100,18 @@ class NpzWriter(_SpooledWriter):
                 with archive.open(f"{name}.npy", "w") as member:
                     np.lib.format.write_array(member, np.array(value))
 
-    def _pieces(self) -> Iterator[np.ndarray]:
-        self._spool.seek(0)
-        size = (_PIECE_BYTES // self._row.itemsize + 1) * self._row.itemsize
-        while piece := self._spool.read(size):
-            yield np.frombuffer(piece, self._row)
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Spool(Recording):
+    """Read, not mapped: mapped pages would count as the process's memory."""
+
+    file: IO[bytes]
+    row: np.dtype[Any]
+
+    def piece(self, rows: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
+        self.file.seek(start * self.row.itemsize)
+        data = self.file.read((stop - start) * self.row.itemsize)
+        return np.frombuffer(data, self.row)["values"].T[list(rows)]
 
 
 class ComtradeWriter(_SpooledWriter):
@@ -110,36 +125,38 @@ class ComtradeWriter(_SpooledWriter):
         self._keep(frames, values=values_of(frames))
 
     def _save(self) -> None:
-        from .writing import write_record
-
         if not self._count:
             raise ValueError(f"cannot write {self._path}: the run ended before its first frame")
-        rows = np.memmap(self._spool, self._row, "r")
-        first_s = float(rows["time_s"][0])
-        time = rows["time_s"] - first_s
-        start = self._origin + first_s
+        stretches = tuple(self._stretches())
+        start = self._origin + stretches[0].time_s
         since_1970 = timedelta(seconds=start.second) + timedelta(seconds=start.fraction)
-        record = Record(
-            samples=rows["values"].T,
-            time=time,
+        recording = _Spool(
+            file=self._spool,
+            row=self._row,
             channels=self._channels,
-            stretches=_stretches(time, self._layout.frame_rate),
+            stretches=stretches,
             nominal_freq=self._layout.nominal_freq,
             start_time=datetime.fromtimestamp(0, UTC) + since_1970,
             station=self._layout.station,
         )
-        write_record(record, self._path)
+        write_comtrade(recording, self._path)
 
+    def _stretches(self) -> Iterator[Stretch]:
+        """Cuts the frames wherever their spacing changes."""
+        start, start_s = 0, 0.0
+        first, time = 0, np.empty(0)
+        for rows in self._pieces():
+            if not len(time):
+                start_s = rows["time_s"][0]
+            first += len(time[:-2])
+            time = np.concatenate([time[-2:], rows["time_s"]])
+            for at in np.flatnonzero(np.abs(np.diff(time, 2)) > _SAME_STEP_S) + 2:
+                if first + at > start + 1:
+                    yield self._stretch(start, int(first + at), start_s, time[at - 1])
+                    start, start_s = int(first + at), time[at]
+        yield self._stretch(start, self._count, start_s, time[-1])
 
-def _stretches(time: np.ndarray, frame_rate: float) -> tuple[Stretch, ...]:
-    """Cuts the frames wherever their spacing changes."""
-    cuts = [0]
-    for change in np.flatnonzero(np.abs(np.diff(time, 2)) > _SAME_STEP_S) + 2:
-        if change > cuts[-1] + 1:
-            cuts.append(int(change))
-    stretches = []
-    for start, stop in pairwise([*cuts, len(time)]):
-        span_s = time[stop - 1] - time[start]
-        rate = float(f"{(stop - start - 1) / span_s:.10g}") if span_s > 0 else frame_rate
-        stretches.append(Stretch(start, stop, rate, float(time[start])))
-    return tuple(stretches)
+    def _stretch(self, start: int, stop: int, start_s: float, last_s: float) -> Stretch:
+        span_s = last_s - start_s
+        rate = (stop - start - 1) / span_s if span_s > 0 else self._layout.frame_rate
+        return Stretch(start, stop, float(f"{rate:.10g}"), float(start_s))

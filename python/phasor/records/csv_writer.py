@@ -16,9 +16,8 @@ from typing import IO, Any
 from .. import _native
 from ..streams.frames import Frames, Layout, Writer
 from .atomic import FilePath, PendingFile
-from .columns import columns_of, values_of
-
-_FORMULA_STARTS = ("=", "+", "-", "@")
+from .frame_columns import columns_of, values_of
+from .writing import spreadsheet_text
 
 
 class CsvWriter(Writer):
@@ -93,12 +92,10 @@ class CsvWriter(Writer):
 
 def _header(layout: Layout) -> bytes:
     text = io.StringIO()
-    names = [_as_text(column.name) for column in columns_of(layout)]
+    names = [spreadsheet_text(column.name) for column in columns_of(layout)]
     csv.writer(text, lineterminator="\n").writerow(["time_s", *names])
     return text.getvalue().encode()
 
 
-def _as_text(name: str) -> str:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
-    name = "".join(c if c.isprintable() else " " for c in name)
-    return f"'{name}" if name.lstrip().startswith(_FORMULA_STARTS) else name
+# The name under which report/folder.py imports it.
+_as_text = spreadsheet_text

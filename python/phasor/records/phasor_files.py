@@ -6,6 +6,7 @@ from pathlib import Path
 from ..streams.frames import Layout, Writer
 from .array_writers import ComtradeWriter, NpzWriter
 from .atomic import FilePath
+from .comtrade.writer import data_file
 from .csv_writer import CsvWriter
 from .rotation import RotatingWriter
 
@@ -44,4 +45,4 @@ def files_written(path: FilePath | None) -> list[Path]:
     file = Path(path)
     if file.suffix.lower() != ".cfg":
         return [file]
-    return [file, file.with_suffix(".DAT" if file.suffix.isupper() else ".dat")]
+    return [file, data_file(file)]

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .limits import MAX_CHANNELS
 from .record import Channel, RecordError, Recording, Stretch
 from .remarks import Remarks, counted
-from .timeline import check_rate
+from .time_axes import check_rate
 
 _VALUES_AT_ONCE = 1 << 20
 

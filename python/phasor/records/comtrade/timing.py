@@ -6,9 +6,9 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from .. import timeline
+from .. import time_axes
 from ..remarks import Remarks, counted
-from ..timeline import Floats, Timeline
+from ..time_axes import Floats, TimeAxis
 from .config import Config
 
 Table = list[tuple[int, float]]
@@ -40,27 +40,27 @@ def rate_table(config: Config, rows: int, remarks: Remarks) -> Table:
 
 def time_axis(
     config: Config, table: Table, stamps: Floats, samp_rate: float | None, remarks: Remarks
-) -> Timeline:
+) -> TimeAxis:
     has_rates = all(rate > 0 for _, rate in table)
     if config.stamps_rule or not has_rates:
         if found := _from_stamps(stamps, config.stamp_s, remarks):
             return found
         if not has_rates and samp_rate:
-            return timeline.at_one_rate(len(stamps), samp_rate, remarks)
+            return time_axes.at_one_rate(len(stamps), samp_rate, remarks)
         if not has_rates:
             raise remarks.error(
                 "neither a sampling rate nor timestamps are given. Use --samp-rate."
             )
     for _, rate in table:
-        timeline.check_rate(rate, remarks)
+        time_axes.check_rate(rate, remarks)
     rates = [rate for _, rate in table]
     if len(set(rates)) > 1:
         span = f"{min(rates):.6g} to {max(rates):.6g} S/s"
         remarks.odd(f"the rate table has {len(rates)} segments, from {span}")
-    return timeline.from_rates(table, _jumps(table, stamps, config.stamp_s, remarks), remarks)
+    return time_axes.from_rates(table, _jumps(table, stamps, config.stamp_s, remarks), remarks)
 
 
-def _from_stamps(stamps: Floats, stamp_s: float, remarks: Remarks) -> Timeline | None:
+def _from_stamps(stamps: Floats, stamp_s: float, remarks: Remarks) -> TimeAxis | None:
     known = np.flatnonzero(np.isfinite(stamps))
     if len(known) < max(2, len(stamps) / 2):
         return None
@@ -71,7 +71,7 @@ def _from_stamps(stamps: Floats, stamp_s: float, remarks: Remarks) -> Timeline |
         steps[at] += _wrap(steps[at] - nearby, abs(nearby) / 2 + 1, remarks)
     steps = np.repeat(steps, np.diff(known))
     steps = np.pad(steps, (known[0], len(stamps) - 1 - known[-1]), constant_values=usual)
-    found = timeline.from_stamps(np.append(0, np.cumsum(steps)) * stamp_s, remarks)
+    found = time_axes.from_stamps(np.append(0, np.cumsum(steps)) * stamp_s, remarks)
     if found:
         remarks.odd("no sampling rate is given, so time comes from the timestamps")
     if found and found.uneven:

@@ -13,7 +13,7 @@ import numpy as np
 from ..dates import calendar_date, seconds_of_day, time_zone
 from ..number_rows import number
 from ..remarks import Remarks, quoted
-from ..timeline import Floats
+from ..time_axes import Floats
 
 _DATE = r"\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}|\d{1,2} [a-z]{3,9} \d{4}|[a-z]{3,9} \d{1,2},? \d{4}"
 _MOMENT = re.compile(

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import timeline
+from .. import time_axes
 from ..remarks import Remarks
-from ..timeline import Floats, Timeline
+from ..time_axes import Floats, TimeAxis
 
 _LONGEST_STEP_S = 2.5e-3
 """A waveform cannot be interpolated over more, so a longer step is a gap."""
@@ -16,7 +16,7 @@ _LONGEST_STEP_S = 2.5e-3
 
 def evenly_sampled(
     samples: NDArray[np.float32], stamps: Floats, remarks: Remarks
-) -> tuple[NDArray[np.float32], Timeline]:
+) -> tuple[NDArray[np.float32], TimeAxis]:
     """``samples[channel, time]``, taken at ``stamps`` seconds, at about their median step."""
     stamps = stamps - stamps[0]
     if (np.diff(stamps) < 0).any():
@@ -31,7 +31,7 @@ def evenly_sampled(
     gaps = steps > max(_LONGEST_STEP_S, 4 * usual)
     step = max(usual, float(steps[~gaps].mean()) / 4)
     rate = float(f"{1 / step:.2g}")
-    timeline.check_rate(rate, remarks)
+    time_axes.check_rate(rate, remarks)
     parts, table, jumps, count, last_s = [], [], {}, 0, 0.0
     for start, stop in pairwise([0, *(np.flatnonzero(gaps) + 1).tolist(), len(stamps)]):
         grid = stamps[start] + np.arange(int((stamps[stop - 1] - stamps[start]) * rate) + 1) / rate
@@ -44,7 +44,7 @@ def evenly_sampled(
         f"the time steps vary from {steps.min():.3g} to {steps.max():.3g} s, "
         f"so the samples are interpolated to {rate:g} S/s"
     )
-    return np.hstack(parts).astype(np.float32), timeline.from_rates(table, jumps, remarks)
+    return np.hstack(parts).astype(np.float32), time_axes.from_rates(table, jumps, remarks)
 
 
 def _interpolated(stamps: Floats, samples: NDArray[np.float32], grid: Floats) -> Floats:

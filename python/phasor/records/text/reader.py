@@ -10,7 +10,7 @@ from ..encodings import decode, to_narrow
 from ..number_rows import PADDING, Block, RowParser, blocks
 from ..record import Channel, Record
 from ..remarks import Remarks, counted, quoted
-from ..timeline import Floats
+from ..time_axes import Floats
 from .cells import Kind, Moments, kind_of
 from .even_grid import evenly_sampled
 from .layout import Layout, find_layout

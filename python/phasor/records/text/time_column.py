@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import timeline
+from .. import time_axes
 from ..remarks import Remarks, counted, quoted
-from ..timeline import Floats, Timeline
+from ..time_axes import Floats, TimeAxis
 from .titles import Titles, is_time_name, seconds_in
 
 _INDEX_NAME = re.compile(
@@ -32,7 +32,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Time:
-    axis: Timeline
+    axis: TimeAxis
     stamps: Floats
     """Seconds, as the file has them."""
     columns: frozenset[int]
@@ -58,7 +58,7 @@ def find_time(table: Table, samp_rate: float | None, remarks: Remarks) -> Time:
         rows = _rows_kept(stamps, remarks)
         stamps = stamps[rows]
         too_coarse = rate is not None and np.sum(stamps[1:] == stamps[:-1]) > len(stamps) / 2
-        axis = None if too_coarse else timeline.from_stamps(stamps - stamps[0], remarks)
+        axis = None if too_coarse else time_axes.from_stamps(stamps - stamps[0], remarks)
         why = "the time column does not advance. Give"
         if axis:
             own_rate = max(each.samp_rate for each in axis.stretches)
@@ -79,13 +79,13 @@ def find_time(table: Table, samp_rate: float | None, remarks: Remarks) -> Time:
     return Time(axis, axis.time, used, slice(None), start_time)
 
 
-def _at_rate(table: Table, counters: list[int], rate: float, remarks: Remarks) -> Timeline:
+def _at_rate(table: Table, counters: list[int], rate: float, remarks: Remarks) -> TimeAxis:
     """With a gap wherever the rows' numbers skip."""
-    timeline.check_rate(rate, remarks)
+    time_axes.check_rate(rate, remarks)
     steps = np.diff(table.columns[counters[0]]) if counters else np.ones(0)
     jumps = {int(at) + 1: float(steps[at]) / rate for at in np.flatnonzero(steps != 1)}
     count = len(next(iter(table.columns.values())))
-    return timeline.from_rates([(count, float(rate))], jumps, remarks)
+    return time_axes.from_rates([(count, float(rate))], jumps, remarks)
 
 
 def _rows_kept(stamps: Floats, remarks: Remarks) -> slice | NDArray[np.intp]:
@@ -98,7 +98,7 @@ def _rows_kept(stamps: Floats, remarks: Remarks) -> slice | NDArray[np.intp]:
         return slice(None)
     usual = np.median(steps)
     # Rounding repeats a stamp too: now and again, or where it also makes longer steps.
-    if (len(repeats) > 2 and timeline.is_decimal_step(usual)) or steps.max() > 1.1 * usual:
+    if (len(repeats) > 2 and time_axes.is_decimal_step(usual)) or steps.max() > 1.1 * usual:
         return slice(None)
     first = repeats[0] + 1
     remarks.warn(

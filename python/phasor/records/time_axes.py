@@ -21,7 +21,7 @@ _SHORT = 8
 
 
 @dataclass(frozen=True)
-class Timeline:
+class TimeAxis:
     time: Floats
     """Seconds from the first sample, always increasing."""
     stretches: tuple[Stretch, ...]
@@ -29,7 +29,7 @@ class Timeline:
     """The steps vary too much for the stretches to describe them."""
 
 
-def at_one_rate(count: int, samp_rate: float, remarks: Remarks) -> Timeline:
+def at_one_rate(count: int, samp_rate: float, remarks: Remarks) -> TimeAxis:
     return from_rates([(count, samp_rate)], {}, remarks)
 
 
@@ -41,7 +41,7 @@ def check_rate(samp_rate: float, remarks: Remarks) -> None:
 
 def from_rates(
     table: Sequence[tuple[int, float]], jumps: dict[int, float], remarks: Remarks
-) -> Timeline:
+) -> TimeAxis:
     """``table`` has the end and the rate of each segment; ``jumps`` the seconds from the sample
     before, for each sample that does not follow in step."""
     ends = np.array([end for end, _ in table])
@@ -53,7 +53,7 @@ def from_rates(
     return _finished(_sample_times(pieces), pieces, jumps, remarks)
 
 
-def from_stamps(stamps: Floats, remarks: Remarks) -> Timeline | None:
+def from_stamps(stamps: Floats, remarks: Remarks) -> TimeAxis | None:
     """``stamps`` are finite, in seconds. None if they do not advance."""
     steps = np.diff(stamps)
     forward = np.count_nonzero(steps > 0)
@@ -197,7 +197,7 @@ def _sample_times(pieces: Sequence[Stretch]) -> Floats:
 
 def _finished(
     time: Floats, stretches: Sequence[Stretch], jumps: dict[int, float], remarks: Remarks
-) -> Timeline:
+) -> TimeAxis:
     if not (time[1:] > time[:-1]).all() or not np.isfinite(time[-1]):
         raise remarks.error("the sampling rates and times are too far apart to make one time axis")
     gaps = [
@@ -213,4 +213,4 @@ def _finished(
             f"the timestamps stop or go back {counted(len(back), 'time')}, first at sample "
             f"{min(back) + 1}. Later samples are placed after the earlier ones"
         )
-    return Timeline(time, tuple(stretches))
+    return TimeAxis(time, tuple(stretches))
