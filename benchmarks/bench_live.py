@@ -94,9 +94,21 @@ def live_pmu(perf_class):
     return load, np.array([at for _, at in heard]) - due
 
 
+def flat_out_load():
+    """The share of a core that the same work takes when no thread has to wake for it."""
+    second = Card(noise=0.001).samples(0, 48000).T.tobytes()
+    command = [*GR_PHASOR, "pmu", "-", "--samp-rate", "48000", "--pps-channel", "2"]
+    used = []
+    for seconds in (10, 10 + 10 * RUN_S):
+        before = sum(os.times()[2:4])
+        subprocess.run(command, input=second * seconds, capture_output=True, check=True)
+        used.append(sum(os.times()[2:4]) - before)
+    return (used[1] - used[0]) / (10 * RUN_S)
+
+
 def day(pps):
     """The worst time error in each hour, and the memory after it, of a card that is 50 ppm fast."""
-    card = Card(samp_rate=4000, ppm=50, noise=0.001)
+    card = Card(samp_rate=4000, ppm=50, noise=0.001, start_s=0.32)
     # 20001 samples take 5 s exactly, after which the card's signal repeats.
     parts = np.array_split(card.samples(0, 20001), 25, axis=1)
     conditioner, _ = conditioner_for(card, pps=pps)
@@ -126,10 +138,12 @@ def main():
     for perf_class in "PM":
         load, latency = live_pmu(perf_class)
         times = [f"{1e3 * value:.1f}" for value in np.percentile(latency, [50, 99])]
-        rows.append([perf_class, *times, f"{100 * load:.1f}", f"{load / baseline:.1f}"])
+        rows.append([f"class {perf_class}", *times, f"{100 * load:.1f}", f"{load / baseline:.1f}"])
+    for name, load in (("an idle block", baseline), ("class P, piped flat out", flat_out_load())):
+        rows.append([name, "", "", f"{100 * load:.2f}", f"{load / baseline:.2f}"])
     print_table(
         "A stereo 48 kHz PMU with a 1PPS, from ALSA to a ZMQ subscriber",
-        ["class", "median latency, ms", "99th percentile, ms", "% of a core", "× an idle block"],
+        ["", "median latency, ms", "99th percentile, ms", "% of a core", "× an idle block"],
         rows,
     )
     rows = []

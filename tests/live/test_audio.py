@@ -1,15 +1,17 @@
 """The real audio.source, fed through ALSA's file plugin in real time."""
 
 import json
+import os
 import signal
 import time
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 
 from support.commands import gr_phasor, refusal
 from support.live_runs import columns, started
-from support.network import free_endpoint, receive, subscriber
+from support.network import free_endpoint, receive, subscriber, until
 from support.signals import polar, tve
 from support.sound_card import DEG, RMS, Card, alsa_card
 
@@ -71,3 +73,29 @@ def test_a_card_is_listed_and_a_missing_one_gets_one_line(tmp_path):
     assert {"input": "audio:mains", "description": "A card on paper"} in listed
     assert {"input": "sv:lo", "description": "network interface"} in listed
     assert line == "error: cannot open audio:gone: No such file or directory"
+
+
+def test_a_card_whose_supply_ends_stops_the_run_and_keeps_its_rows(tmp_path):
+    path = tmp_path / "out.csv"
+    with ExitStack() as running:
+        with alsa_card(tmp_path, Card()) as env:
+            command = "estimate", "audio:mains", "--channels", 1, "-o", path
+            process = running.enter_context(started(*command, env=env))
+            until(lambda: path.exists() and path.read_text().count("\n") > 70)
+        assert process.wait(60) == 2
+        assert "audio:mains is gone" in process.stderr.read().splitlines()[-1]
+    assert columns(path.read_text())["ch1_mag"][5:60] == pytest.approx(RMS, rel=1e-4)
+
+
+def test_a_file_behind_alsa_is_read_at_full_speed(tmp_path):
+    (tmp_path / "card.raw").write_bytes(
+        (Card().samples(0, 192000).T * 2**31).astype("<i4").tobytes()
+    )
+    (tmp_path / ".asoundrc").write_text(
+        f'pcm.mains {{ type file; slave.pcm null; file "/dev/null"; infile "{tmp_path}/card.raw" }}'
+    )
+    env = {**os.environ, "HOME": str(tmp_path)}
+    done = gr_phasor("pmu", "audio:mains", "--channels", 1, "--duration", 3, env=env)
+    table = columns(done.stdout)
+    assert table["freq_hz"][5:] == pytest.approx(50, abs=1e-4)
+    assert table["time_s"][-1] == pytest.approx(3, abs=0.07)

@@ -13,6 +13,7 @@ from gnuradio import audio, blocks, gr
 from .feed import Chunk
 from .health import Health
 from .interleaved import Interleaved, Pipe
+from .loss import Runaway
 from .stock import StockFeed, driver_messages
 
 _USUAL_RATE = 48000
@@ -64,11 +65,18 @@ class AudioFeed(StockFeed):
         block.set_min_output_buffer(math.ceil(_BUFFER_S * self.samp_rate))
         for port in range(count):
             top.connect((block, port), (merge, port))
-        top.connect(merge, blocks.file_descriptor_sink(gr.sizeof_float * count, theirs))
+        sink = blocks.file_descriptor_sink(gr.sizeof_float * count, theirs)
+        # Its only error is the pipe that we close.
+        sink.set_log_level("critical")
+        top.connect(merge, sink)
+        self._runaway = Runaway(self.samp_rate)
 
     def _receive(self) -> list[Chunk]:
         assert self._pipe is not None
-        return self._pipe.read() or []
+        chunks = self._pipe.read() or []
+        if any(map(self._runaway.shows_in, chunks)):
+            raise OSError(f"{self.health.name} is gone: its driver now makes samples up")
+        return chunks
 
     def close(self) -> None:
         super().close()

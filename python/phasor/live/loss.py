@@ -21,6 +21,7 @@ _CREEP = 0.1
 _CONFIRM_S = 0.5
 _STEADY_S = 0.05
 _GIVE_UP_S = 3.0
+_TRIAL_S = 1.0
 
 
 class LossWatch:
@@ -109,3 +110,31 @@ class LossWatch:
         if len(self._lows) > 1:
             wander = max(self._lows) - min(self._lows)
             self._threshold = min(_SMALLEST_LOSS_S + _WANDERS * wander, _ALWAYS_A_LOSS_S)
+
+
+class Runaway:
+    """Notices when a device that kept real time begins to deliver samples from the future.
+
+    An ALSA plugin whose own input has ended does that, at full speed and without an error.
+    """
+
+    def __init__(self, samp_rate: float) -> None:
+        self._samp_rate = samp_rate
+        self._count = 0
+        self._first: tuple[float, float] | None = None
+        self._lowest, self._seen_at = math.inf, 0.0
+
+    def shows_in(self, chunk: Chunk) -> bool:
+        self._count += chunk.samples.shape[1]
+        now = chunk.arrival_s
+        lag = now - self._count / self._samp_rate
+        began, first_lag = self._first = self._first or (now, lag)
+        allowed = self._lowest - _CREEP * (now - self._seen_at)
+        self._seen_at = now
+        if now - began < _TRIAL_S:
+            # What races from the start is a recording, and stays welcome.
+            racing = lag < first_lag - _TRIAL_S
+            self._lowest = -math.inf if racing else min(self._lowest, lag)
+            return False
+        self._lowest = min(self._lowest, max(lag, allowed))
+        return lag < self._lowest - _ALWAYS_A_LOSS_S

@@ -129,7 +129,9 @@ def _parse(text: str, path: FilePath) -> dict[int, ChannelSettings]:
     if "version" not in content:
         raise ValueError(f"{path} must begin with the line: version = {VERSION}")
     if content["version"] != VERSION:
-        raise ValueError(f"{path} has version {content['version']!r}, but only {VERSION} is known")
+        raise ValueError(
+            f"{path} has version {content['version']!r}, but it must be the number {VERSION}"
+        )
     _refuse_unknown(content, ["version", "channel"], str(path))
     tables = content.get("channel", {})
     if not isinstance(tables, dict) or not all(
