@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 from gnuradio import blocks, gr, phasor
+from gnuradio.phasor.estimators import result_memory
 from measure import cpu_seconds, print_table
 
 NOMINAL_FREQ = 50
@@ -14,7 +15,7 @@ CYCLE = 64
 ARRAY_SAMPLES = 5_000_000
 STREAM_SAMPLES = 40_000_000
 FAULT_EVERY_CYCLES = 200
-LIMIT = "limit: a copy"
+LIMIT, FRESH = "limit: a copy", "`recursive_dft`, a first call"
 
 
 def faults(count: int, cycle: int) -> np.ndarray:
@@ -37,6 +38,12 @@ def cumsum_dft(x: np.ndarray, carrier: np.ndarray) -> np.ndarray:
     return sums[CYCLE:] - sums[:-CYCLE]
 
 
+def first_call(x: np.ndarray) -> None:
+    """With no earlier result to reuse, the system has to clear new memory."""
+    result_memory._spare.clear()
+    phasor.estimate(x, CYCLE * NOMINAL_FREQ, NOMINAL_FREQ)
+
+
 def array_seconds() -> dict[object, float]:
     signals = {cycle: faults(ARRAY_SAMPLES, cycle) for cycle in (16, CYCLE, 256)}
     x = signals[CYCLE]
@@ -44,7 +51,8 @@ def array_seconds() -> dict[object, float]:
     jobs: dict[object, Callable[[], object]] = {
         "complex128": partial(cumsum_dft, x, carrier),
         "complex64": partial(cumsum_dft, x, carrier.astype(np.complex64)),
-        (LIMIT, CYCLE): partial(x.astype, np.complex64),
+        (LIMIT, CYCLE): partial(np.copyto, np.empty(len(x), np.complex64), x),
+        (FRESH, CYCLE): partial(first_call, x),
     }
     for method, (cycle, each) in product(phasor.METHODS, signals.items()):
         rates = cycle * NOMINAL_FREQ, NOMINAL_FREQ
@@ -80,18 +88,19 @@ def methods_table() -> None:
 
     def row(name: str) -> list[str]:
         ours = array[name, CYCLE]
-        ratios = (
-            array["complex128"] / ours,
-            array["complex64"] / ours,
-            stream["stock"] / stream[name],
-        )
-        growth = "" if name == LIMIT else f"{array[name, 256] / array[name, 16]:.2f}"
-        label = name if name == LIMIT else f"`{name}`"
-        return [label, f"{ours / ARRAY_SAMPLES * 1e9:.2f}", *(f"{r:.1f}×" for r in ratios), growth]
+        return [
+            f"`{name}`" if name in phasor.METHODS else name,
+            f"{ours / ARRAY_SAMPLES * 1e9:.2f}",
+            *(f"{array[baseline] / ours:.1f}×" for baseline in ("complex128", "complex64")),
+            f"{stream['stock'] / stream[name]:.1f}×" if name in stream else "",
+            f"{array[name, 256] / array[name, 16]:.2f}" if name in phasor.METHODS else "",
+        ]
 
     header = ["", "ns a sample", "vs NumPy", "vs NumPy in complex64", "flowgraph vs stock blocks"]
     print_table(
-        "Estimators", [*header, "cost at N = 256 over 16"], map(row, [LIMIT, *phasor.METHODS])
+        "Estimators",
+        [*header, "cost at N = 256 over 16"],
+        map(row, [LIMIT, *phasor.METHODS, FRESH]),
     )
 
 

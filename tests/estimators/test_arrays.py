@@ -49,3 +49,11 @@ def test_threads_that_share_a_design_do_not_share_its_state():
     for thread in threads:
         thread.join()
     assert all(tve(results[rms][640:], rms) < 1e-4 for rms in (1, 2, 3))
+
+
+def test_a_large_results_memory_is_not_reused_while_a_view_of_it_lives():
+    x = np.tile(tone(1, seconds=0.02), 70_000).astype(np.float32)
+    kept = phasor.estimate(x, 3200, 50)[1000:].real
+    for rms in (2, 3):
+        assert tve(phasor.estimate(rms * x, 3200, 50)[64:], rms) < 1e-5
+    assert tve(kept, 1) < 1e-5

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .. import _native
+from . import result_memory
 from .methods import METHODS, lookup
 
 # Below this a thread costs more than it saves.
@@ -57,7 +58,7 @@ def run_rows(kernel: _native.Kernel, x: ArrayLike, port: int, dtype: DTypeLike) 
     if samples.size == 0:
         return np.empty(samples.shape, dtype)
     rows = samples.reshape(-1, samples.shape[-1])
-    result = np.empty(rows.shape, dtype)
+    result = result_memory.empty(rows.shape, dtype)
 
     def run(part: NDArray[Any], into: NDArray[Any]) -> None:
         with np.errstate(over="ignore"):
