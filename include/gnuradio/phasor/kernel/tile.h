@@ -21,7 +21,7 @@ namespace gr::phasor::kernel
 using complex = std::complex<float>;
 
 /// Kernels make several plain passes over this many samples, which stay in the first cache.
-inline constexpr std::size_t tile = 512;
+inline constexpr std::size_t tile = 256;
 
 template <class T>
 struct alignas(64) scratch : std::array<T, tile> {};
