@@ -244,3 +244,15 @@ def test_a_log_axis_is_labelled_with_plain_numbers(tmp_path):
         axes.loglog([2, 9], [0.01, 100])
     assert {"0.01", "100"} <= {label.get_text() for label in axes.get_yticklabels()}
     assert "4" in {label.get_text() for label in axes.get_xticklabels(minor=True)}
+
+
+def test_ctrl_c_while_an_extension_loads_is_no_broken_installation():
+    script = """
+from gnuradio.phasor.cli import main
+def interrupted(*_):
+    raise ImportError("initialization failed") from KeyboardInterrupt()
+main.import_module = interrupted
+main.main()
+"""
+    done = subprocess.run([sys.executable, "-c", script, "estimate"], capture_output=True)
+    assert (done.returncode, done.stderr) == (130, b"")

@@ -203,6 +203,12 @@ def test_rows_beyond_the_declared_ones_are_left_out_with_a_warning(tmp_path, cap
         ("cp1251", ("ТОК", "3U0")),
         ("cp1251", ("Фаза А", "Фаза В")),
         ("cp1251", ("Струм фази А", "Напруга лінії")),
+        ("cp1251", ("Iа", "Iв")),
+        ("cp1251", ("IА", "3Uо")),
+        ("cp1251", ("Ia", "Iн")),
+        ("cp866", ("Uа", "Uс")),
+        ("cp866", ("Iф.А", "Iф.B")),
+        ("cp1252", ("IØ", "Uü")),
         ("cp866", ("Ток А", "Напр А")),
         ("cp866", ("IA ВН", "UA НН")),
         ("cp866", ("Ia", "Частота")),
@@ -243,3 +249,28 @@ def test_a_name_cut_in_mid_character_spoils_no_other(tmp_path, encoding):
     cfg = cfg_text(names=("线路电流", "母线电压")).encode(encoding)
     cfg = cfg.replace("压".encode(encoding), "压".encode(encoding)[:1])
     assert phasor.read(write_pair(tmp_path, cfg)).names[0] == "线路电流"
+
+
+@pytest.mark.parametrize("titles", [b"", b"n,time,IA,VA" + b",D" * 18 + b"\r\n"])
+@pytest.mark.parametrize("separator", [b",", b";", b"\t", b"  "])
+def test_a_dat_saved_by_a_spreadsheet_is_read(tmp_path, titles, separator):
+    dat = (titles + dat_bytes()).replace(b",", separator)
+    assert_is_the_record(phasor.read(write_pair(tmp_path, dat=dat)))
+
+
+def test_quotes_around_a_field_are_not_part_of_it(tmp_path):
+    record = phasor.read(write_pair(tmp_path, cfg_text(names=('"IA, bay 1"', 'bus "B"'))))
+    assert_is_the_record(record)
+    assert record.names == ["IA, bay 1", 'bus "B"']
+
+
+@pytest.mark.parametrize(("stated", "true"), [("BINARY32", "FLOAT32"), ("FLOAT32", "BINARY32")])
+def test_the_two_formats_of_32_bits_are_not_read_as_each_other(tmp_path, stated, true):
+    with pytest.raises(phasor.RecordError, match=f"values are {true}, but the CFG says {stated}"):
+        phasor.read(write_pair(tmp_path, cfg_text(stated), dat_bytes(true)))
+
+
+def test_points_among_semicolons_are_not_taken_for_decimals(tmp_path):
+    dat = dat_bytes().replace(b",", b";").replace(b";9000;", b";9.000;")
+    with pytest.raises(phasor.RecordError, match="line 1"):
+        phasor.read(write_pair(tmp_path, dat=dat))

@@ -55,3 +55,16 @@ def test_a_terminal_without_chinese_shows_the_letters_codes(tmp_path):
     shown = gr_phasor("info", path, env=latin, encoding="latin-1").stdout
     assert r"A\u76f8" in shown
     assert "Tensão" in shown
+
+
+@pytest.mark.parametrize(
+    ("wanted", "rows"), [("2", [0]), ("4, 2", [1, 0]), ("1,2", [0, 1]), ([2], [1])]
+)
+def test_a_scope_s_numbered_channels_go_by_their_names(wanted, rows):
+    assert select(["2", "4"], wanted, "scope.csv") == rows
+
+
+@pytest.mark.parametrize("stated", ["50", "60", "0"])
+def test_info_shows_a_frequency_that_the_header_lacks_or_gets_wrong(tmp_path, stated):
+    shown = gr_phasor("info", write_pair(tmp_path, cfg_text(freq=stated))).stdout
+    assert ("the waveform is near 50 Hz" in shown) == (stated != "50")

@@ -92,3 +92,11 @@ def test_a_piece_of_a_long_file_needs_little_memory(tmp_path, name):
     tracemalloc.stop()
     assert piece.shape == (1, 1000)
     assert peak < counts.nbytes / 4
+
+
+@pytest.mark.parametrize("length", [bytes(4), b"\xff" * 4])
+def test_a_wav_whose_header_was_never_finished_is_read_to_its_end(tmp_path, length, caplog):
+    data = write_wav(tmp_path / "a.wav").read_bytes()
+    (tmp_path / "a.wav").write_bytes(b"RIFF$\0\0\0" + data[8:40] + length + data[44:])
+    np.testing.assert_array_equal(phasor.read(tmp_path / "a.wav").samples, COUNTS / 32768)
+    assert caplog.messages == []

@@ -257,3 +257,37 @@ def test_a_column_of_text_is_left_out_with_a_warning(tmp_path, caplog):
 def test_a_flawed_table_is_refused_with_its_cause(tmp_path, text, cause):
     with pytest.raises(phasor.RecordError, match=cause):
         read_text(tmp_path, text)
+
+
+@pytest.mark.parametrize("labels", [None, ("time", "IA", "IB")])
+@pytest.mark.parametrize("separator", ", \t")
+def test_a_few_long_rows_are_channels(tmp_path, labels, separator):
+    table = np.vstack([TIME, VALUES]).astype(str)
+    table = np.c_[list(labels), table] if labels else table
+    record = read_text(tmp_path, "".join(separator.join(row) + "\n" for row in table))
+    assert_is_the_table(record)
+    assert record.names == (["IA", "IB"] if labels else ["ch1", "ch2"])
+
+
+@pytest.mark.parametrize("rate", ["2,000 Hz", "2.000 Hz", "2 000 S/s", "2.000 kHz", "2000.000 Hz"])
+def test_a_rate_may_have_a_thousands_separator(tmp_path, rate):
+    assert_is_the_table(read_text(tmp_path, f"Sample rate: {rate}\nIA,IB\n" + rows("{a},{b}")))
+
+
+def test_a_given_rate_overrules_an_interval_that_cannot_be_in_seconds(tmp_path):
+    assert_is_the_table(read_text(tmp_path, "dt = 0.5\nIA,IB\n" + rows("{a},{b}"), samp_rate=2000))
+
+
+def test_settings_above_a_single_column_are_read(tmp_path):
+    record = read_text(tmp_path, "Points:,200\nXInc:,5.0E-04\nYUnits:,Volt\nData:,\n" + rows("{a}"))
+    np.testing.assert_allclose(record.time, TIME)
+    assert record.units == ["V"]
+
+
+@pytest.mark.parametrize(
+    "time",
+    ["{when:%M:%S.%f}", "{when:%Y%m%d %H:%M:%S.%f}", "'{when}", "0 days 00:00:{t:09.6f}"],
+)
+def test_times_from_spreadsheets_and_pandas_pass_midnight(tmp_path, time, caplog):
+    assert_is_the_table(read_text(tmp_path, "time,IA,IB\n" + rows(time + ",{a},{b}")))
+    assert caplog.messages == []

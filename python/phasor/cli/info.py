@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from ..records.nominal import unstated_freq
 from ..records.reading import open_recording
 from ..records.record import Record, Recording
 from ..records.remarks import printable
@@ -46,6 +47,9 @@ def _facts(recording: Recording, nominal_freq: float | None) -> dict[str, Any]:
     if isinstance(recording, Record):
         for name, states in zip(recording.digital_names, recording.digital, strict=True):
             digital.append({"name": name, "changes": int((states[1:] != states[:-1]).sum())})
+    oddities = list(recording.oddities)
+    if found := unstated_freq(recording):
+        oddities.append(f"the waveform is near {found:g} Hz, which the file does not say")
     return {
         "file": recording.source,
         "format": recording.format,
@@ -61,7 +65,7 @@ def _facts(recording: Recording, nominal_freq: float | None) -> dict[str, Any]:
         ],
         "channels": [asdict(channel) for channel in recording.channels],
         "digital": digital,
-        "oddities": recording.oddities,
+        "oddities": oddities,
     }
 
 

@@ -29,6 +29,7 @@ COMMANDS = {
     "doctor": "Check the installation, and register the blocks with GRC.",
 }
 BAD_INPUT = 2
+_INTERRUPTED = 128 + signal.SIGINT
 
 
 class _Commands(click.Group):
@@ -109,7 +110,7 @@ def main() -> NoReturn:
     try:
         sys.exit(gr_phasor.main(prog_name="gr_phasor", standalone_mode=False))
     except (click.Abort, KeyboardInterrupt):
-        sys.exit(128 + signal.SIGINT)
+        sys.exit(_INTERRUPTED)
     except click.ClickException as error:
         _fail(error.format_message())
     except OSError as error:
@@ -118,6 +119,9 @@ def main() -> NoReturn:
     except ValueError as error:
         _fail(str(error))
     except ImportError as error:
+        # An extension module that Ctrl-C catches while it loads reports it so.
+        if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
+            sys.exit(_INTERRUPTED)
         _fail(f"{error}. Run 'gr_phasor doctor' for the fix.")
     except MemoryError:
         _fail("out of memory. Choose fewer channels or a shorter input.")

@@ -12,6 +12,7 @@ _ZONE = re.compile(r"([+-]?)(\d{1,2})(?:[h:]?(\d\d)?)", re.I)
 
 def calendar_date(text: str, *, day_first: bool) -> date | None:
     """The date, or None if there is no such day. The order counts only where the text has none."""
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
     parts = re.findall(r"\d{1,4}|[a-z]+", text.lower())
     if len(parts) != 3:
         return None

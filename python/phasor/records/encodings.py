@@ -54,6 +54,7 @@ _LETTER_COSTS = {
 }
 _COMMON_ACCENTS = frozenset("éèáàãâçíóõôúñäöüßåøæêąćęłńśżźčřšžěůőűăşğı")
 _SYMBOLS = frozenset("°µ²³±№–—«»“”’·Ω€×ºª\u00a0（），：、＃ⅠⅡⅢⅣ\u3000")
+_SUBSCRIPTED = re.compile(r"(?<![^\W\d_])[IU](?=(?![Øøü])[^\W\x00-\x7f]++(?![A-Za-z]))")
 _UNLIKELY = 14.0
 _CLOSE_CALL = 2.0
 _SAMPLE_BYTES = 4000
@@ -121,6 +122,8 @@ def _likeliest(data: bytes) -> str:
 
 def _cost(text: str, encoding: str) -> float:
     text = f" {text} "
+    # In Russian, the phase after a Latin I or U is Cyrillic. No Western word is spelt like that.
+    text = _SUBSCRIPTED.sub(" ", text)
     return sum(
         _character_cost(before, character, after, encoding)
         for before, character, after in zip(text, text[1:], text[2:], strict=False)

@@ -11,6 +11,7 @@ from .notes import name_of, say_once
 from .record import Recording
 
 _MAINS_HZ = (50.0, 60.0)
+_OTHER_HZ = (16.7, 400.0)
 _TOLERANCE_HZ = 4.5
 _TRIED_HZ = np.arange(40.0, 70.5, 0.5)
 _MIN_RATE = 190.0
@@ -33,6 +34,18 @@ def nominal_freq_of(recording: Recording, given: float | None = None) -> float:
         raise ValueError(f"the nominal frequency must be above 0 Hz, but it is {given:g}")
     found = _winner(_recording_votes(recording))
     stated = given or recording.nominal_freq
+    other = _other_system(recording) if found is None and stated in (None, *_MAINS_HZ) else None
+    if other and not stated:
+        raise ValueError(
+            f"{name_of(recording)} does not state its nominal frequency, and its waveform is near "
+            f"{other:g} Hz. Give --nominal-freq {other:g} if that is right."
+        )
+    if other:
+        say_once(
+            recording,
+            f"using {stated:g} Hz, although the waveform is near {other:g} Hz. "
+            "--nominal-freq overrides.",
+        )
     if not stated:
         if found is None:
             raise ValueError(
@@ -51,6 +64,13 @@ def nominal_freq_of(recording: Recording, given: float | None = None) -> float:
         f"Using {found:g} Hz; --nominal-freq overrides.",
     )
     return found
+
+
+def unstated_freq(recording: Recording) -> float | None:
+    """The system frequency that the waveform shows, in Hz, if the file says none or another."""
+    found = _winner(_recording_votes(recording)) or _other_system(recording)
+    stated = recording.nominal_freq or 0.0
+    return found if found and abs(found - stated) > _TOLERANCE_HZ else None
 
 
 def detect_nominal_freq(samples: NDArray[np.floating], samp_rate: float) -> float | None:
@@ -111,6 +131,23 @@ def _votes(samples: NDArray[np.floating], samp_rate: float) -> dict[float, float
     # In a few samples of noise, some sine always fits fairly well.
     clear = share > max(_MIN_SHARE, min(20 / count, 0.9))
     return {hz: (share[clear & (abs(freq - hz) <= _TOLERANCE_HZ)] ** 2).sum() for hz in _MAINS_HZ}
+
+
+def _other_system(recording: Recording) -> float | None:
+    """A railway's or an aircraft's frequency, if a channel holds little else."""
+    stretch = max(recording.stretches, key=lambda each: (each.stop - each.start) / each.samp_rate)
+    rows = range(min(len(recording.channels), _MAX_CHANNELS))
+    for hz in _OTHER_HZ:
+        count = min(round(8 * stretch.samp_rate / hz), stretch.stop - stretch.start)
+        cycles = count * hz / stretch.samp_rate
+        if not 1.9 <= cycles <= count / 4 or count * len(rows) > _MAX_VALUES:
+            continue
+        signals = np.nan_to_num(recording.piece(rows, stretch.start, stretch.start + count))
+        signals = signals - signals.mean(axis=1, keepdims=True, dtype=float)
+        line = np.abs(signals @ np.exp(-2j * np.pi * cycles * np.arange(count) / count)) ** 2
+        if (2 * line > 0.8 * count * (signals**2).sum(axis=1)).any():
+            return hz
+    return None
 
 
 def _winner(votes: Counter[float]) -> float | None:

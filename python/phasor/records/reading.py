@@ -23,6 +23,7 @@ _SOUND = (".wav", ".wave", ".flac", ".w64", ".rf64")
 _SOUND_MARKS = (b"RIFF", b"RF64", b"fLaC")
 _TEXT = (".csv", ".tsv", ".txt")
 _OTHER_PROGRAMS = (".xlsx", ".xls", ".ods", ".mat", ".wfm", ".isf", ".tdms", ".h5", ".pl4", ".cev")
+_PACKED = (".gz", ".bz2", ".xz", ".7z", ".rar", ".tar", ".tgz")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _DAT_ROWS = re.compile(rb"\s*0*[01] *,[-\d ]*,.*\s+0*[12] *,")
 
@@ -98,6 +99,8 @@ def _open(path: Path, samp_rate: float | None, encoding: str | None, remarks: Re
         return sampled.open_npy(path, samp_rate, remarks)
     if suffix in _OTHER_PROGRAMS:
         raise remarks.error(f"{suffix} files cannot be read. Export the data as CSV or COMTRADE.")
+    if suffix in _PACKED:
+        raise remarks.error(f"{suffix} files cannot be read. Unpack it first.")
     head, _ = to_narrow(head, None, Remarks(""))
     is_text = not _CONTROL.search(head.rstrip(PADDING)) and any(head)
     if suffix == ".dat" and samp_rate is None and (not is_text or _DAT_ROWS.match(head)):

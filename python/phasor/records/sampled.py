@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Files that hold little but samples, and can be long: sound, NumPy arrays and raw float32."""
 
+import io
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -19,6 +20,8 @@ from .remarks import Remarks, counted
 from .time_axes import check_rate
 
 _VALUES_AT_ONCE = 1 << 20
+_UNKNOWN_LENGTHS = (2**31 - 1, 2**31, 2**32 - 1)
+"""What a WAV that was written to a pipe declares, in bytes."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -82,7 +85,7 @@ def open_sound(path: Path, remarks: Remarks) -> Recording:
         count = there
     elif sizes := re.search(r"Block Align +: ([1-9]\d*).*^data : (\d+) \(should", log, re.M | re.S):
         declared = int(sizes[2]) // int(sizes[1])
-        if declared > count:
+        if declared > count and int(sizes[2]) not in _UNKNOWN_LENGTHS:
             remarks.warn(f"the file holds only {count} of the {declared} samples that it declares")
     return _SoundFile(path=path, format=kind, **_layout(width, count, rate, remarks))
 
@@ -154,12 +157,34 @@ def _finite(values: NDArray[np.float32]) -> NDArray[np.float32]:
     return values
 
 
+class _UnfinishedWav(io.FileIO):
+    """A recorder that is killed leaves a length of 0. This reads as "to the end" in its place."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        mark = self.read(4096).find(b"data\0\0\0\0")
+        self._length = range(mark + 4, mark + 8) if mark >= 0 else range(0)
+        self.seek(0)
+
+    def readinto(self, buffer: Any) -> int:
+        start, count = self.tell(), super().readinto(buffer) or 0
+        for at in self._length:
+            if start <= at < start + count:
+                memoryview(buffer)[at - start] = 0xFF
+        return count
+
+
 @contextmanager
 def _sound(path: Path, remarks: Remarks) -> Iterator[Any]:
     import soundfile
 
     try:
         with soundfile.SoundFile(os.fsencode(path)) as sound:
+            if sound.frames or sound.format not in ("WAV", "WAVEX"):
+                yield sound
+                return
+        with _UnfinishedWav(path) as file, soundfile.SoundFile(file) as sound:
+            remarks.odd("the header was never finished, so the length comes from the file's size")
             yield sound
     except soundfile.LibsndfileError as error:
         raise remarks.error(f"cannot be read as a sound file: {error.error_string}") from None

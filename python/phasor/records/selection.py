@@ -10,13 +10,18 @@ _NAMES_SHOWN = 12
 def select(names: Sequence[str], wanted: Selection, source: str) -> list[int]:
     """Rows, from 0, of the ``wanted`` channels: names or numbers from 1, or ``"IA,2,5-7"``.
 
-    Nothing wanted means every channel. ``source`` names the input in an error.
+    Nothing wanted means every channel. Digits are names if all that is wanted are names.
+    ``source`` names the input in an error.
     """
     if not wanted:
         return list(range(len(names)))
     if isinstance(wanted, str):
         wanted = [wanted] if wanted in names else wanted.split(",")
-    return [row for item in wanted for row in _rows(names, str(item).strip(), source)]
+    items = [item.strip() if isinstance(item, str) else item for item in wanted]
+    # A scope may name its channels 2 and 4.
+    if all(isinstance(item, str) and names.count(item) == 1 for item in items):
+        return [names.index(item) for item in items]
+    return [row for item in items for row in _rows(names, str(item), source)]
 
 
 def _rows(names: Sequence[str], item: str, source: str) -> list[int]:

@@ -9,13 +9,15 @@ from datetime import datetime, timedelta
 
 from ..dates import calendar_date, seconds_of_day, time_zone
 from ..limits import MAX_CHANNELS, MAX_LINE_BYTES, MAX_RATES
-from ..number_rows import number
+from ..number_rows import number, split_fields
 from ..record import Channel, RecordError
 from ..remarks import Remarks, printable, quoted
 
 FORMATS = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
 _REVISIONS = ("1991", "1999", "2013")
 _ANALOG_FIELDS = 13
+_QUOTED = re.compile(r'(?:^|,) *"[^"]*" *(?:,|$)')
+"""As a spreadsheet saves a field. Any other quotation mark is part of a name."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,8 @@ class _Lines:
 
     def peek(self, ahead: int = 0) -> list[str]:
         line = self._left[-1 - ahead][1] if ahead < len(self._left) else ""
-        return [printable(field).strip() for field in line.split(",")]
+        fields = [printable(field).strip() for field in line.split(",")]
+        return split_fields(printable(line), ",") if _QUOTED.search(line) else fields
 
     def take(self, what: str) -> list[str]:
         if not self._left:

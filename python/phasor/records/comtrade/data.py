@@ -27,6 +27,7 @@ _VALUES_AT_ONCE = 1 << 16
 """Few enough to stay in the processor's cache while they are turned and scaled."""
 _TEXT = re.compile(rb"[\t\r\n\x1a -~\xa0-\xff]*")
 _EMPTY_FIELD = re.compile(rb",(?= *[,\n])")
+_TITLES = re.compile(rb'[ "#]*+[A-Za-z][^\d\r\n]{4}[^\r\n]*+(?:\r*\n|\r)')
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,7 @@ def _from_binary(data: bytes, config: Config, remarks: Remarks) -> Rows:
     count, spare = divmod(len(data), kind.itemsize)
     rows = np.frombuffer(data, kind, count)
     _check_binary(data, rows["number"], config, kind.itemsize, remarks)
+    _check_value_type(rows["analog"][:1000], config, remarks)
     if data[len(data) - spare :].strip(PADDING):
         remarks.odd(f"the data end with {counted(spare, 'byte')} of an incomplete sample")
     samples = np.empty((len(config.analogs), count), np.float32)
@@ -128,12 +130,35 @@ def _check_binary(
         )
 
 
+def _check_value_type(stored: NDArray[Any], config: Config, remarks: Remarks) -> None:
+    """BINARY32 and FLOAT32 have the same rows, and only the values tell them apart."""
+    if config.format == "BINARY" or not stored.any():
+        return
+    stored = stored[stored != 0]
+    floats = np.abs(stored.view("<f4"))
+    if config.format == "FLOAT32":
+        # Whole numbers read as floats are subnormal or, if negative, NaN.
+        other = "BINARY32"
+        wrong = 0 < np.fmax.reduce(floats) < np.finfo(np.float32).tiny
+    else:
+        other = "FLOAT32"
+        declared = max(max(-analog.lowest, analog.highest) for analog in config.analogs)
+        beyond = np.abs(stored.astype(float)) > 100 * declared
+        wrong = np.mean(beyond & (floats > 1e-6) & (floats <= declared)) > 0.9
+    if wrong:
+        raise remarks.error(f"the values are {other}, but the CFG says {config.format}")
+
+
 def _from_text(data: bytes, config: Config, first_line: int, remarks: Remarks) -> Rows:
     data, _ = to_narrow(data, None, remarks)
     if b"\0" in data[:200].rstrip(PADDING):
         raise remarks.error("the data are binary, but the CFG says ASCII")
     analog_count, digital_count = len(config.analogs), len(config.digital_names)
     width = 2 + analog_count + digital_count
+    if titles := _TITLES.match(data):
+        remarks.odd("the data start with a row of titles")
+        data, first_line = data[titles.end() :], first_line + 1
+    data = _with_commas(data)
     parser = RowParser(width, range(width), ",", remarks, "a row of this CFG")
     scale = _Scale(config)
     stamps, samples = [np.empty(0)], [np.empty((analog_count, 0), np.float32)]
@@ -145,6 +170,19 @@ def _from_text(data: bytes, config: Config, first_line: int, remarks: Remarks) -
         scale(rows[:, 2 : 2 + analog_count], samples[-1])
         digital.append((rows[:, 2 + analog_count :] > 0).T)
     return Rows(np.concatenate(stamps), np.hstack(samples), np.hstack(digital))
+
+
+def _with_commas(data: bytes) -> bytes:
+    """Undoes the separator of a spreadsheet or a script."""
+    head = data[:1000]
+    # Among semicolons, a point may separate thousands.
+    if b";" in head and b"." not in data:
+        return data.translate(bytes.maketrans(b";,", b",."))
+    if b"," in head or b";" in head:
+        return data
+    if b"\t" in head:
+        return data.replace(b"\t", b",")
+    return re.sub(rb"(?<=\S) +(?=\S)", b",", data)
 
 
 def _block_rows(block: Block, parser: RowParser) -> NDArray[Any]:

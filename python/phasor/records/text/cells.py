@@ -17,7 +17,10 @@ from ..time_axes import Floats
 
 _DATE = r"\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}|\d{1,2} [a-z]{3,9} \d{4}|[a-z]{3,9} \d{1,2},? \d{4}"
 _MOMENT = re.compile(
-    rf"(?:({_DATE})(?:,? +|[T_]|$))?(\d[\d:.,]{{3,24}}(?: ?[ap]m)?)? ?(Z|UTC|[+-]\d\d:?\d\d)?",
+    # A spreadsheet keeps digits behind an apostrophe, and pandas counts a duration's days.
+    r"'?(?:0 days )?"
+    rf"(?:({_DATE}|\d{{8}}(?=[ T_]\d\d:))(?:,? +|[T_]|$))?"
+    r"(\d[\d:.,]{3,24}(?: ?[ap]m)?)? ?(Z|UTC|[+-]\d\d:?\d\d)?",
     re.IGNORECASE,
 )
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([.,' ’\u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
@@ -106,8 +109,10 @@ class Moments:
     def seconds(self, values: Floats, remarks: Remarks) -> tuple[Floats, datetime | None]:
         """Seconds from the first row, and that row's date and time."""
         if not self._dates:
-            midnights = np.cumsum(np.diff(values, prepend=values[0]) < -0.9 * _DAY_S)
-            return values - values[0] + midnights * _DAY_S, None
+            # A spreadsheet shows only minutes and seconds.
+            turn_s = 3600 if values.max() < 3600 else _DAY_S
+            turns = np.cumsum(np.diff(values, prepend=values[0]) < -0.9 * turn_s)
+            return values - values[0] + turns * turn_s, None
         days = self._days(remarks)
         slots = ((values + _DAY_S / 2) // _SLOT_S).astype(int).clip(0, len(days) - 1)
         seconds = values + (np.array(days)[slots] - days[0]) * _DAY_S - slots * _SLOT_S

@@ -14,6 +14,7 @@ from .cells import Kind, Numerals, kind_of
 _LINE = re.compile(rb"([^\r\n]*)(?:\r{0,3}\n|\r|\Z)")
 _SAMPLE_ROWS = 40
 _SAMPLE_BYTES = 100_000
+_LONG_ROW = 32
 _SIDE_WIDTH = 3
 """Older Tektronix and Siglent scopes list their settings in three columns beside the samples."""
 _VALUES = (Kind.NUMBER, Kind.MOMENT)
@@ -74,6 +75,20 @@ def find_layout(data: bytes, remarks: Remarks) -> Layout:
             tuple(row[column] for column in sorted(side) if column < len(row)) for row in beside
         ),
     )
+
+
+def rows_as_columns(data: bytes, layout: Layout) -> bytes | None:
+    """The table turned, if it is a few long rows without titles: an array ``[channel, time]``."""
+    width = len(layout.kinds)
+    if width < _LONG_ROW or len(layout.above) > width or Kind.MOMENT in layout.kinds:
+        return None
+    if max(data.count(b"\n"), data.count(b"\r")) > width / 2:
+        return None
+    lines = filter(bytes.strip, data[layout.offset :].splitlines())
+    rows = [split_fields(line.decode("latin-1"), layout.delimiter) for line in lines]
+    if any(not width <= len(row) <= width + 1 for row in rows):
+        return None
+    return "\n".join(map(";".join, zip(*rows, strict=False))).encode("latin-1")
 
 
 def _head(data: bytes, remarks: Remarks) -> tuple[list[int], list[str]]:

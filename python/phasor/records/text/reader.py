@@ -13,7 +13,7 @@ from ..remarks import Remarks, counted, quoted
 from ..time_axes import Floats
 from .cells import Kind, Moments, kind_of
 from .even_grid import evenly_sampled
-from .layout import Layout, find_layout
+from .layout import Layout, find_layout, rows_as_columns
 from .time_column import Table, find_time
 from .titles import Titles, is_time_name, parse_titles
 
@@ -28,6 +28,9 @@ def read_text(
     data, encoding = to_narrow(path.read_bytes(), encoding, remarks)
     data = data.rstrip(b"\x1a\x00")
     layout = find_layout(data, remarks)
+    if turned := rows_as_columns(data, layout):
+        remarks.odd("each row of the table is a channel")
+        data, layout = turned, find_layout(turned, remarks)
     titles = parse_titles(decode(layout.above, encoding, remarks), layout)
     if 1 < titles.count < len(layout.kinds):
         hint = ". Are the commas also decimal commas?" * (layout.delimiter == ",")

@@ -48,6 +48,9 @@ def find_time(table: Table, samp_rate: float | None, remarks: Remarks) -> Time:
     used = frozenset(counters + times)
     start_time = table.clock[1] if table.clock else None
     rate = table.titles.samp_rate or samp_rate
+    if rate and rate < _SLOWEST_WAVEFORM:
+        # An interval without a unit need not be in seconds.
+        rate = samp_rate or rate
     why = "the table has no time column, and no sampling rate above it. Give"
     if any(map(is_time_name, table.titles.names)):
         why = "the time column holds neither plain numbers nor readable dates and times. Give"
@@ -116,7 +119,8 @@ def _time_columns(table: Table, remarks: Remarks) -> tuple[list[int], list[int]]
         leads = place == len(counters) and len(table.columns) > place + 1 and not table.clock
         vague = name.lower() in ("", "t", "x")
         in_seconds = (vague or leads) and seconds_in(unit or name)
-        if is_time_name(name) or (in_seconds and _advances(values, evenly=False)):
+        backwards = name == "t" and _advances(-values, evenly=True)
+        if is_time_name(name) or backwards or (in_seconds and _advances(values, evenly=False)):
             times.append(column)
         elif place == 0 and len(table.columns) > 1 and _counts_rows(values, name):
             counters.append(column)

@@ -22,7 +22,7 @@ _SCOPE_UNITS = {"volt": "V", "volts": "V", "amp": "A", "amps": "A", "ampere": "A
 _SCOPE_UNITS |= {"value": "", "-": ""}
 _TIME_NAME = re.compile(
     r"(?:(?:rel(?:ative)?|elapsed|sample)\.?[ _]?)?(?:time(?:[ _]?stamps?)?|x-axis|x_value|zeit"
-    r"|domain|b:tnow|temps|tiempo|tempo|tijd|czas|время|时间|時間)",
+    r"|domain|b:tnow|temps|tiempo|tempo|tijd|czas|время|时间|時間|elapsed)",
     re.IGNORECASE,
 )
 _SCOPE_SETTING = re.compile(
@@ -37,6 +37,10 @@ _INTERVAL = re.compile(
     re.IGNORECASE,
 )
 _RATE = re.compile(rf"\b(?:samp(?:le|ling)?[ _]?(?:rate|freq(?:uency)?)|fs){_SETTING}", re.I)
+_THOUSANDS = re.compile(
+    r"(?<![\d.,])(?!\d{3}\.)[1-9]\d{0,2}(?:[.,|' ]\d{3})+(?= ?(?:Hz|Sa?/s|sps))", re.IGNORECASE
+)
+"""No waveform is sampled at 5.000 Hz, but 400.000 Hz has decimals."""
 
 
 @dataclass(frozen=True)
@@ -62,18 +66,20 @@ def is_time_name(name: str) -> bool:
 def parse_titles(text: str, layout: Layout) -> Titles:
     rows = [_cells(line, layout) for line in re.split(r"\r{0,3}\n|\r", text)]
     rows = [row for row in rows if any(row) and not re.fullmatch(r"[-=_ ]+", "".join(row))]
-    samp_rate = _samp_rate([*rows, *map(list, layout.settings)])
     names, units = _names_and_units([_heading(row, layout) for row in rows[-2:]], layout)
     settings = [*rows, *map(list, layout.settings)]
+    if len(layout.kinds) == 1:
+        # One column shows no separator, but the settings above it have one.
+        settings = [re.split(r"(?<!\d),\s*|\t", "\t".join(row)) for row in settings]
     width = max(len(layout.kinds), len(names))
     names_found, units_found = _split_units((names + [""] * width)[:width])
     for column, unit in enumerate(units[:width]):
         units_found[column] = _SCOPE_UNITS.get(unit.lower(), unit) or units_found[column]
     numbers = [column for column, kind in enumerate(layout.kinds) if kind is Kind.NUMBER]
     _fill(names_found, numbers, _listed(settings, r"source|channel name:?|tracename"))
-    listed_units = _listed(settings, r"vertical units?|y ?units?:?|vunit")
+    listed_units = _listed(settings, r"vertical units?|y ?units?:?|y_unit_label|vunit")
     _fill(units_found, numbers, [_SCOPE_UNITS.get(unit.lower(), unit) for unit in listed_units])
-    return Titles(tuple(names_found), tuple(units_found), samp_rate, len(names))
+    return Titles(tuple(names_found), tuple(units_found), _samp_rate(settings), len(names))
 
 
 def _cells(line: str, layout: Layout) -> list[str]:
@@ -220,7 +226,7 @@ def _samp_rate(rows: list[list[str]]) -> float | None:
         if (match := _INTERVAL.search(line)) and (step := float(match[2].replace(",", "."))):
             step *= seconds_in(match[1] or match[3]) or 1.0
             return float(f"{1 / step:.12g}") if step else None
-        if match := _RATE.search(line):
+        if match := _RATE.search(_THOUSANDS.sub(lambda m: re.sub(r"\D", "", m[0]), line)):
             prefix = re.match(r"([kKMG])(?:Hz|S)", match[1] or match[3])
             scale = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}[prefix[1]] if prefix else 1.0
             digits = re.sub(r",(?=\d{3}$)" if scale == 1 else "^$", "", match[2])
