@@ -3,7 +3,7 @@
 It shares nothing with the project's simulator or with the locator's sequence networks.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import expm
@@ -58,6 +58,10 @@ class System:
         return np.array(
             [[*(near @ volts[:6])[:3], *volts[:3]], [*(far @ volts[3:])[3:], *volts[6:]]]
         )
+
+    def opened(self):
+        """With the far breaker open."""
+        return replace(self, remote=(1e9j, 1e9j))
 
     def record(self, fault, share=0.5, ohms=1.0, *, ground_ohms=None, end=0, **timing):
         before, during = self.phasors()[end], self.phasors(fault, share, ohms, ground_ohms)[end]

@@ -46,7 +46,7 @@ def _plane(axes: Axes, result: DistanceResult, loops: range) -> None:
     axes.plot([0, whole.real], [0, whole.imag], "k-s", markersize=3, linewidth=2, label="line")
     chosen = result.fault_type and MEASURING_LOOP[FAULT_TYPES.index(result.fault_type)]
     for loop in loops:
-        path = _visible(result.impedances[loop], middle, 1.5 * half)
+        path = _visible(result.impedances[loop, : _end_of_pickup(result)], middle, 1.5 * half)
         axes.plot(
             path.real,
             path.imag,
@@ -64,13 +64,21 @@ def _plane(axes: Axes, result: DistanceResult, loops: range) -> None:
     axes.set(xlabel="R (Ω)", ylabel="X (Ω)", aspect="equal")
     axes.set_xlim(middle.real - half, middle.real + half)
     axes.set_ylim(middle.imag - half, middle.imag + half)
-    axes.legend(loc="upper left", ncols=5, columnspacing=1, handlelength=1.4, frameon=False)
+    axes.legend(loc="lower center", ncols=5, columnspacing=1, handlelength=1.4, frameon=False)
+
+
+def _end_of_pickup(result: DistanceResult) -> int:
+    """The trajectory stops there, since the way out and a later event would only tangle it."""
+    if result.pickup_s is None:
+        return len(result.time)
+    start = int(np.searchsorted(result.time, result.pickup_s))
+    return start + int(np.append(result.picked_up[start:], 0).argmin())
 
 
 def _visible(path: np.ndarray, middle: complex, radius: float) -> np.ndarray:
     """The points near the zones and their neighbours, with NaN where others were left out."""
     near = np.abs(path - middle) < radius
-    kept, gaps = (np.convolve(near, np.ones(width), "same") > 0 for width in (3, 5))
+    kept, gaps = (np.convolve(near, np.ones(2 * n + 1))[n:-n] > 0 for n in (1, 2))
     path = np.where(kept, path, complex("nan"))[gaps]
     return path[:: len(path) // _MOST_POINTS + 1]
 
@@ -82,7 +90,8 @@ def _timeline(axes: Axes, result: DistanceResult) -> None:
         (result.tripped, "C3", "trip"),
     ):
         for number in range(1, count + 1):
-            edges = np.flatnonzero(np.diff(zones == number, prepend=False, append=False))
+            within = (zones > 0) & (zones <= number) if label == "pickup" else zones == number
+            edges = np.flatnonzero(np.diff(within, prepend=False, append=False))
             spans = [(time[a], time[b - 1] - time[a]) for a, b in edges.reshape(-1, 2)]
             axes.broken_barh(spans, (number - 0.35, 0.7), color=colour, label=label * (number == 1))
     axes.set(xlabel="time (s)", xlim=(time[0], time[-1]), ylim=(0.4, count + 0.6))

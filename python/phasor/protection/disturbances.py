@@ -124,16 +124,25 @@ def _onset(change: Samples, trigger: int, cycle: int) -> int:
         noise = float(np.median(quiet[quiet > 0])) if quiet.any() else 0.0
         found.append((noise / peak, size, peak, noise))
     # Of currents and voltages, those that stand out of their noise, and then the earlier.
-    clearest = min(found, key=lambda each: each[0])[0]
-    starts = []
-    for share, size, peak, noise in found:
-        if share <= max(clearest, 0.03):
-            earliest = max(at - cycle, 0)
-            index = earliest + int(np.argmax(size[earliest:] >= min(0.2 + 3 * share, 0.9) * peak))
-            while index > earliest and size[index] > max(_ONSET * peak, 2.5 * noise):
-                index -= 1
-            starts.append(index)
+    clearest = min(share for share, *_ in found)
+    starts = (
+        _rise(size, max(at - cycle, 0), peak, noise, cycle)
+        for share, size, peak, noise in found
+        if share <= max(clearest, 0.03)
+    )
     return first + min(starts)
+
+
+def _rise(size: Samples, earliest: int, peak: float, noise: float, cycle: int) -> int:
+    """The last quiet sample before ``size`` rises towards its peak."""
+    index = earliest + int(np.argmax(size[earliest:] >= min(0.2 * peak + 3 * noise, 0.9 * peak)))
+    # An offset current may begin with a small loop the other way.
+    since = max(index - cycle // 2, earliest)
+    clear = np.flatnonzero(size[since:index] > max(2 * _ONSET * peak, 5 * noise))
+    index = since + int(clear[0]) if len(clear) else index
+    while index > earliest and size[index] > max(_ONSET * peak, 2.5 * noise):
+        index -= 1
+    return index
 
 
 def _extinction(current: NDArray, onset: int, seen: int, level: float, period: float) -> int:

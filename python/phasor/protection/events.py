@@ -20,11 +20,12 @@ from .window_fit import Fit, fit, measured_period
 # All in cycles: the load's window, and those that are tried inside a fault.
 _LOAD_WINDOW = 4
 _GUARD = 0.15
-_STARTS = (0.25, 0.5, 1, 1.5, 2, 3)
+_STARTS = (0.25, 0.5, 1, 1.5, 2, 3, 5, 8)
 _LENGTHS = (1.25, 1.5, 2, 3, 4)
 _SHORTEST = 0.6
-# Distortion below this share does not make a window worse.
+# Shares of distortion, and of change from the first window, that do not make a window worse.
 _CLEAN = 0.003
+_DRIFT = 0.05
 # A current below this share of the record's peak is no fault, even if its own stretch is quiet.
 _NOISE = 0.003
 
@@ -109,8 +110,7 @@ def _events_in(waveform: Waveform, nominal: float, line: LineModel | None) -> It
     rough = disturbances.rough_period(phasors, nominal)
     guard = max(round(_GUARD * cycle), 1)
 
-    def measured(onset: int | None, load: Fit | None, period: float) -> Event | None:
-        at = onset or 0
+    def measured(at: int, load: Fit | None, period: float) -> Event | None:
         before = load.phasors if load else np.zeros(6, complex)
         first = fit(samples, at + 1, min(at + 1 + cycle, count), period)
 
@@ -126,19 +126,28 @@ def _events_in(waveform: Waveform, nominal: float, line: LineModel | None) -> It
         steady = steady or _steadiest(samples, at, count, period, first)
         if steady is None:
             return None
-        event = Event(waveform, period, onset, None, load, steady)
+        event = Event(waveform, period, at if load else None, None, load, steady)
         if not (kind := fault_type_of(before, steady, line)):
             return event
         return replace(event, fault_type=kind, cleared=end_of(phases_of(kind)))
 
     quiet_from = 0
-    if is_standing_fault(fit(samples, 0, cycle, rough)):
-        event = measured(None, None, rough)
-        if event and event.fault_type:
-            yield event
-            quiet_from = count if event.cleared is None else event.cleared + cycle // 2
-    for onset in disturbances.onsets(samples, phasors, rough):
-        stop = onset + 1 - min(guard, onset + 1 - cycle)
+    onsets = list(disturbances.onsets(samples, phasors, rough))
+    # With less than a cycle of load there is nothing to compare with, and no onset is seen.
+    for at in (cycle + guard, 0):
+        seen = any(cycle + guard <= onset + 1 and onset <= at + cycle for onset in onsets)
+        if (
+            not seen
+            and at + cycle <= count
+            and is_standing_fault(fit(samples, at, at + cycle, rough))
+        ):
+            event = measured(at, None, rough)
+            if event and event.fault_type and is_standing_fault(event.steady):
+                yield event
+                quiet_from = count if event.cleared is None else event.cleared + cycle // 2
+                break
+    for onset in onsets:
+        stop = onset + 1 - guard
         start = _after_gaps(samples, max(stop - _LOAD_WINDOW * cycle, quiet_from), stop)
         if stop - start < cycle or count - onset < _SHORTEST * cycle:
             continue
@@ -146,7 +155,7 @@ def _events_in(waveform: Waveform, nominal: float, line: LineModel | None) -> It
         period = measured_period(live, start, stop, rough)
         if abs(period / rough - 1) > 0.01:
             period = rough
-        if event := measured(onset, fit(samples, start, stop, period), period):
+        if event := measured(onset, fit(samples, start, stop, period, offset_decays=False), period):
             yield event
             if not event.fault_type:
                 quiet_from = onset + cycle // 4
@@ -180,6 +189,10 @@ def _steadiest(samples: np.ndarray, onset: int, end: int, period: float, first: 
 
     def doubt(window: Fit) -> float:
         distortion = (window.rest.reshape(2, 3).max(axis=1) / scales).sum()
+        # A window that is far from the first is of another state, as after the far breaker opens,
+        # unless the first is the one that a saturated CT has spoilt.
+        drift = np.abs(window.phasors - fits[0].phasors)[:3].max() / scales[0]
+        distortion += max(drift - _DRIFT - 4 * fits[0].second[:3].max() / scales[0], 0)
         lateness = (window.start - onset) / period
         return (distortion + _CLEAN) * (1 + 0.2 * lateness) / (window.stop - window.start)
 

@@ -24,7 +24,10 @@ def fault_type_of(before: Phasors, steady: Fit, line: LineModel | None) -> str |
         return None
     currents, voltages = (steady.phasors - before).reshape(2, 3)
     if not _was_live(before, steady.phasors):
-        return FAULT_TYPES[classify(currents)]
+        # The load is among these currents, and blurs their pattern.
+        sizes = np.abs(currents)
+        alone = shows_ground(currents) and np.median(sizes) < 0.5 * sizes.max()
+        return FAULT_TYPES[sizes.argmax() if alone else classify(currents)]
     spread, swing = _most(between_phases(currents)), _most(between_phases(voltages))
     sag = swing / _most(between_phases(before[3:]))
     grounded = shows_ground(currents)
@@ -38,11 +41,11 @@ def fault_type_of(before: Phasors, steady: Fit, line: LineModel | None) -> str |
 
 
 def is_standing_fault(first: Fit) -> bool:
-    """Whether a record's first cycle is that of an unbalanced fault."""
+    """Whether a window is that of an unbalanced fault, with no load to compare it with."""
     currents, voltages = np.abs(first.phasors).reshape(2, 3)
     _, *turning = np.abs(to_sequences(first.phasors[:3]))
     unbalanced = min(turning) > 0.3 * max(turning)
-    clean = currents.max() > 3 * first.rest[:3].max()
+    clean = currents.max() > 8 * first.rest[:3].max()
     return bool(unbalanced and clean and voltages[currents.argmax()] < _SAG * voltages.max())
 
 
@@ -67,7 +70,7 @@ def _is_fault(before: Phasors, steady: Fit, line: LineModel | None) -> bool:
         return False
     reference = old_v if _was_live(before, steady.phasors) else None
     lowest = _lowest_voltage(reference, new_v) if live else 1.0
-    if steady.second[:3].max() > _INRUSH_SECOND_HARMONIC * change and lowest > _DEEP_SAG:
+    if lowest > _DEEP_SAG and _is_inrush(before, steady):
         return False
 
     if _unbalance(new_i - old_i) > 0.2 * np.abs(to_sequences(new_i - old_i)[1:]).max():
@@ -80,6 +83,14 @@ def _is_fault(before: Phasors, steady: Fit, line: LineModel | None) -> bool:
     if not live:
         return _most(new_i) > 2.5 * load
     return _most(new_i) > 2 * load and _is_no_load(new_i, new_v, load, line)
+
+
+def _is_inrush(before: Phasors, steady: Fit) -> bool:
+    """A saturated CT makes a second harmonic too, but that one does not reach the voltages."""
+    current, voltage = np.abs(steady.phasors - before).reshape(2, 3).max(axis=1)
+    in_current, in_voltage = steady.second.reshape(2, 3).max(axis=1)
+    clean = voltage > 0.01 * _most(before[3:]) and in_voltage < _INRUSH_SECOND_HARMONIC * voltage
+    return bool(in_current > _INRUSH_SECOND_HARMONIC * current and not clean)
 
 
 def _is_pole_switching(old: Phasors, new: Phasors) -> bool:

@@ -42,14 +42,13 @@ def location_facts(location: Location, length_km: float | None = None) -> dict[s
 
 def relay_facts(result: DistanceResult) -> dict[str, str]:
     trip = f"zone {result.zone} at {result.trip_s:.4f} s" if result.trip else "no"
-    if result.impedance_ohm is None:
-        return {"Trip": trip, "Pickup": "none"}
-    seen = result.impedance_ohm
-    return {
-        "Trip": trip,
-        "Pickup": f"zone {result.pickup_zone}, {result.fault_type}, from {result.pickup_s:.4f} s",
-        "Impedance": f"{seen.real:.2f} {'-' if seen.imag < 0 else '+'} j{abs(seen.imag):.2f} Ω",
-    }
+    facts = {"Trip": trip, "Pickup": "none"}
+    if (start := result.pickup_s) is not None:
+        facts["Pickup"] = f"zone {result.pickup_zone}, {result.fault_type}, from {start:.4f} s"
+    if (seen := result.impedance_ohm) is not None:
+        sign = "-" if seen.imag < 0 else "+"
+        facts["Impedance"] = f"{seen.real:.2f} {sign} j{abs(seen.imag):.2f} Ω"
+    return facts
 
 
 def _distance(location: Location, length_km: float) -> str:

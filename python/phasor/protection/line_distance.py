@@ -15,7 +15,7 @@ from ..records.selection import Selection
 from ..streams.flowgraph import PythonBlock
 from .line_model import LineModel
 from .mho import MhoRelay
-from .phase_selection import FAULT_TYPES
+from .phase_selection import FAULT_TYPES, MEASURING_LOOP
 from .terminal import RecordLike, Terminal, Wiring, as_recording, line_terminal
 from .zones import METHOD, MIN_CURRENT_A, REACH, Zones
 
@@ -46,7 +46,7 @@ class DistanceResult:
     pickup_zone: int | None = None
     """The lowest zone that held the fault."""
     impedance_ohm: complex | None = None
-    """Of the faulted loop."""
+    """Of the faulted loop, at the trip."""
 
 
 def distance(
@@ -103,9 +103,9 @@ def replay(
             pieces.append(relay.process(waveform.samples[:, start : start + _SAMPLES_AT_ONCE]))
         times.append(waveform.time_s + np.arange(count) / rate)
     time = np.concatenate(times)
-    tripped, picked_up, types, impedances, selected = (
+    tripped, picked_up, types, impedances = (
         np.concatenate([getattr(piece, name) for piece in pieces], axis=-1)
-        for name in ("tripped", "picked_up", "fault_type", "impedances", "selected_impedance")
+        for name in ("tripped", "picked_up", "fault_type", "impedances")
     )
     untripped = DistanceResult(line, zones, time, impedances, picked_up, tripped)
     edges = np.flatnonzero(np.diff(picked_up > 0, prepend=False, append=False))
@@ -113,21 +113,26 @@ def replay(
     trip = int(np.argmax(tripped > 0)) if tripped.any() else None
     cycle = terminal.waveforms[0].samp_rate / terminal.nominal_freq
     if trip is not None:
-        start, span = starts[starts <= trip][-1], slice(trip, trip + 1)
+        # A close fault trips before the estimates, and so the type, have settled.
+        end = min(stops[starts <= trip][-1], trip + round(cycle))
+        start, span = starts[starts <= trip][-1], slice(trip, end)
     elif np.max(stops - starts, initial=0) >= cycle / 2:
         longest = np.argmax(stops - starts)
         start, span = starts[longest], slice(starts[longest], stops[longest])
     else:
         return untripped
+    kind = np.bincount(types[span]).argmax()
+    seen = impedances[MEASURING_LOOP[kind], span]
+    seen = seen[np.isfinite(seen)][: None if trip is None else 1]
     return replace(
         untripped,
         trip=trip is not None,
         trip_s=None if trip is None else float(time[trip]),
         zone=None if trip is None else int(tripped[trip]),
-        fault_type=FAULT_TYPES[np.bincount(types[span]).argmax()],
+        fault_type=FAULT_TYPES[kind],
         pickup_s=float(time[start]),
         pickup_zone=int(np.bincount(picked_up[span]).argmax()),
-        impedance_ohm=complex(np.median(selected[span].real), np.median(selected[span].imag)),
+        impedance_ohm=complex(np.median(seen.real), np.median(seen.imag)) if len(seen) else None,
     )
 
 

@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 _B_FOR_C = {"BG": "CG", "CG": "BG", "AB": "CA", "CA": "AB", "ABG": "CAG", "CAG": "ABG"}
 # A distance this far past the line's end may be an error of measurement.
 _PAST_THE_END = 1.05
+_SATURATED = 0.05
 
 
 @dataclass(frozen=True)
@@ -135,6 +136,13 @@ def location_of(
             near.source,
         )
         return found
+    if (share := event.steady.second[:3].max() / np.abs(event.during[:3]).max()) > _SATURATED:
+        log.warning(
+            "%s: the fault current has %.0f %% of second harmonic. If a CT is saturated, the "
+            "distance is too long.",
+            near.source,
+            100 * share,
+        )
     on_line = solution.distance_km <= _PAST_THE_END * line.length_km
     return replace(
         found,

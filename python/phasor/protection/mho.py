@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..estimators.methods import lookup
+from .history import History
 from .line_model import LineModel, Phasors, between_phases, loops
 from .phase_selection import MEASURING_LOOP, classify
 from .zones import Zones
@@ -25,6 +26,10 @@ _TILT = cmath.rect(1, np.radians(-4))
 _CLOSE_IN = 0.3
 # A change within a cycle, as shares of the current and the voltage.
 _CURRENT_STEP, _VOLTAGE_STEP = 0.1, 0.05
+# Cycles after which any estimator is close enough to show the load, so that short records do.
+_START_UP = 1.5
+# Radians a cycle: 6 % off nominal frequency.
+_LARGEST_TURN = 0.4
 # The source behind the relay, as multiples of the line: a fault behind shows 1 or more, one in
 # front less than 0, and a blown VT fuse a change of voltage with none of current.
 _REVERSE, _WEAKEST_SOURCE = 0.3, 100.0
@@ -32,6 +37,8 @@ _REVERSE, _WEAKEST_SOURCE = 0.3, 100.0
 _CAUTION = 1.0
 # In cycles: how long a decision must stand, and after how long an unsteady one will do.
 _CONFIRMATION, _PATIENCE = 0.125, 1.5
+# In cycles: how long a zone's timer outlives its pickup, and how long a disturbance is new.
+_DROPOUT, _NEW = 1.0, 2.0
 _TURNS = np.exp(2j * np.pi * np.arange(3) / 3).astype(np.complex64)
 
 
@@ -62,16 +69,28 @@ class MhoLogic:
         nominal_freq: float,
         line: LineModel,
         zones: Zones,
+        method: str,
+        options: Mapping[str, Any] | None = None,
         backwards: bool = False,
     ) -> None:
+        """``method`` is the phasors' estimator. ``backwards`` is for phases that turn A, C, B."""
         self._line, self._zones = line, zones
+        settling = lookup(method).settling_samples(samp_rate, nominal_freq, **(options or {}))
+        self._unsettled = min(settling, round(_START_UP * samp_rate / nominal_freq))
+        # A method that corrects for frequency takes a fault's first cycles for a change of it, and
+        # is then steadily wrong. Its whole window has to lie inside the fault.
+        self._hold_off = settling if lookup(method).has_frequency else 0
         self._cycle = round(samp_rate / nominal_freq)
         self._delays = [round(delay * samp_rate) for delay in zones.delay_s or ()]
         self._turns = _TURNS.conj() if backwards else _TURNS
-        self._state: dict[str, Any] = {}
+        self._past = History()
 
     def process(self, phasors: Phasors) -> Decisions:
-        """``phasors[6, ..., time]`` are IA, IB, IC, VA, VB and VC, and NaN until they settle."""
+        """``phasors[6, ..., time]`` are IA, IB, IC, VA, VB and VC, from the estimator's start."""
+        if self._unsettled:
+            phasors = phasors.copy()
+            phasors[..., : self._unsettled] = np.nan
+            self._unsettled = max(self._unsettled - phasors.shape[-1], 0)
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             return self._process(phasors)
 
@@ -86,12 +105,16 @@ class MhoLogic:
         positive = self._positive(phasors[3:])
         inside = _mho_reach(voltage, drop, self._polarising(positive)) < reach[-1]
         started = (flowing & inside | (np.abs(impedances) < _CLOSE_IN * abs(whole))).any(axis=0)
-        load, deciding = self._load(phasors, started)
+        load, changing, age = self._load(phasors, started)
         change = phasors - load
         memory = self._positive(load[3:])
         fault_type, forward = self._verdict(phasors, change, memory, positive)
-        fault_type = self._hold("type", fault_type, deciding)
-        forward = self._hold("forward", forward, deciding)
+        # Once the far breaker is open the load is gone, and the currents show the fault as it is.
+        as_it_is, is_new = classify(phasors[:3]), age <= _NEW * cycle
+        fault_type = np.where(~is_new & (as_it_is < 3), as_it_is, fault_type)
+        deciding = np.isfinite(phasors).all(axis=0) & (changing | is_new)
+        fault_type = self._past.hold("type", fault_type, deciding)
+        forward = self._past.hold("forward", forward, deciding)
 
         loop = MEASURING_LOOP[fault_type]
         impedance, voltage, drop = (_pick(each, loop) for each in (impedances, voltage, drop))
@@ -106,45 +129,58 @@ class MhoLogic:
         across = (_pick(loops(without_zero), loop) * _TILT).conj()
         scale = (drop * across).imag
         reactance = np.where(scale > 0, (voltage * across).imag / scale, np.inf)
-        moved = np.abs(impedance - _pick(self._delayed("moved", impedances, cycle // 4), loop))
+        moved = np.abs(impedance - _pick(self._past.delayed("moved", impedances, cycle // 4), loop))
         doubt = _CAUTION * moved / abs(whole)
 
-        tripped = np.zeros(seen.shape, np.int8)
-        picked_up = tripped.copy()
-        for number in range(len(reach), 0, -1):
-            limit = reach[number - 1]
-            held = (seen < limit) & (reactance < limit) if number == 1 else seen < limit
-            lasted = self._run(f"zone {number}", held)
-            steady = self._run(
-                f"steady {number}", held & (np.maximum(seen, reactance) + doubt < limit)
-            )
-            sure = (steady > _CONFIRMATION * cycle) | (lasted > _PATIENCE * cycle)
-            sure = self._hold(f"sure {number}", sure, sure | ~held)
-            picked_up[held] = number
-            tripped[sure & (lasted > self._delays[number - 1])] = number
+        settled = age > self._hold_off
+        tripped, picked_up = self._time_zones(seen, reactance, doubt, settled)
         return Decisions(tripped, picked_up, fault_type, impedances)
 
-    def _load(self, phasors: Phasors, started: NDArray[np.bool_]) -> tuple[Phasors, NDArray]:
-        """The state before the disturbance, and whether the disturbance is still new."""
-        cycle = self._cycle
-        known = np.isfinite(phasors).all(axis=0)
-        settled_for = self._run("settled", known)
-        first = self._hold("first", phasors, settled_for == 1)
-        earlier = np.where(settled_for > cycle, self._delayed("earlier", phasors, cycle), first)
-        # A frequency off nominal turns all phasors alike, and is no change.
-        steps = np.abs(phasors - earlier * self._turn(phasors, earlier))
-        sizes = np.abs(earlier)
-        least = _CURRENT_STEP * np.maximum(sizes[:3].max(axis=0), self._zones.min_current_a)
-        changing = steps[:3].max(axis=0) > least
-        changing |= steps[3:].max(axis=0) > _VOLTAGE_STEP * sizes[3:].max(axis=0)
-        quiet = known & ~changing & ~started
-        is_new = self._run("disturbed", ~quiet) <= 2 * cycle
-        return self._hold("load", earlier, quiet), known & (changing | is_new)
+    def _time_zones(
+        self, seen: NDArray, reactance: NDArray, doubt: NDArray, settled: NDArray[np.bool_]
+    ) -> tuple[NDArray[np.int8], NDArray[np.int8]]:
+        """The lowest zones that trip and pick up. The measures are shares of the line."""
+        tripped, picked_up = np.zeros((2, *seen.shape), np.int8)
+        for number in range(len(self._delays), 0, -1):
+            limit, delay = self._zones.reach[number - 1], self._delays[number - 1]
+            measured = np.maximum(seen, reactance) if number == 1 else seen
+            inside = measured < limit
+            steady = self._past.run(f"steady {number}", settled & (measured + doubt < limit))
+            lasted = self._past.run(f"inside {number}", inside)
+            sure = (steady > _CONFIRMATION * self._cycle) | (lasted > _PATIENCE * self._cycle)
+            # Once it is sure, a zone rides through the transient of a fault that changes.
+            left = self._past.run(f"outside {number}", ~inside) > _DROPOUT * self._cycle
+            sure = self._past.hold(f"sure {number}", sure, sure | left)
+            held = inside | sure
+            timed_out = self._past.run(f"timer {number}", held) > delay
+            picked_up[held] = number
+            trips = sure & inside & timed_out
+            tripped[self._past.hold(f"trip {number}", trips, trips | ~sure)] = number
+        return tripped, picked_up
 
-    @staticmethod
-    def _turn(phasors: Phasors, earlier: Phasors) -> Phasors:
-        turn = (phasors[3:] * earlier[3:].conj()).sum(axis=0)
-        return np.exp(1j * np.clip(np.angle(turn), -0.4, 0.4))
+    def _load(self, phasors: Phasors, started: NDArray[np.bool_]) -> tuple[NDArray, ...]:
+        """The state before the disturbance, whether things are changing, and its age in samples."""
+        cycle, past = self._cycle, self._past
+        settled_for = past.run("settled", np.isfinite(phasors).all(axis=0))
+        first = past.hold("first", phasors, settled_for == 1)
+        earlier = np.where(settled_for > cycle, past.delayed("earlier", phasors, cycle), first)
+        # A frequency off nominal turns all phasors alike, and is no change.
+        ohms = abs(self._line.impedance)
+        turns = phasors * earlier.conj()
+        turn = np.angle(ohms**2 * turns[:3].sum(axis=0) + turns[3:].sum(axis=0))
+        turn = np.clip(turn, -_LARGEST_TURN, _LARGEST_TURN)
+        steps, sizes = np.abs(phasors - earlier * np.exp(1j * turn)), np.abs(earlier)
+        current = np.maximum(sizes[:3].max(axis=0), self._zones.min_current_a)
+        voltage = np.maximum(sizes[3:].max(axis=0), ohms * current)
+        changing = steps[:3].max(axis=0) > _CURRENT_STEP * current
+        changing |= steps[3:].max(axis=0) > _VOLTAGE_STEP * voltage
+        quiet = (settled_for > cycle // 4) & ~changing & ~started
+        age = past.run("age", ~quiet)
+        # The load goes on turning as it did a little before the disturbance was noticed.
+        calm = past.run("calm", quiet) > 1.25 * cycle
+        drift = past.hold("drift", past.delayed("turn", turn, cycle // 2), calm)
+        onward = np.exp(1j * drift * (1 + age / cycle).astype(np.float32))
+        return past.hold("load", earlier, quiet) * onward, changing, np.minimum(age, settled_for)
 
     def _verdict(
         self, phasors: Phasors, change: Phasors, memory: Phasors, positive: Phasors
@@ -157,7 +193,8 @@ class MhoLogic:
         forward &= _WEAKEST_SOURCE**2 * power > (np.abs(sag) ** 2).sum(axis=0)
         # A line that was dead has no voltage to change from, and the mho alone decides.
         was_dead = np.abs(memory) <= 0.5 * np.abs(positive)
-        pattern = change[:3] * whole - np.where(was_dead, 0, change[3:])
+        # The voltages count only where the source is so weak that the currents barely change.
+        pattern = change[:3] * whole - np.where(was_dead, 0, 0.1 * change[3:])
         return classify(pattern), forward | was_dead
 
     def _positive(self, phases: Phasors) -> Phasors:
@@ -165,32 +202,6 @@ class MhoLogic:
 
     def _polarising(self, positive: Phasors) -> Phasors:
         return loops(np.multiply.outer(self._turns.conj(), positive))
-
-    def _delayed(self, name: str, values: NDArray, count: int) -> NDArray:
-        past = self._state.get(name)
-        if past is None:
-            past = np.full((*values.shape[:-1], count), np.nan, values.dtype)
-        joined = np.concatenate([past, values], axis=-1)
-        self._state[name] = joined[..., -count:]
-        return joined[..., :-count]
-
-    def _hold(self, name: str, values: NDArray, when: NDArray[np.bool_]) -> NDArray:
-        """The value at the last sample with ``when`` set, and zero before the first."""
-        past = self._state.get(name, np.zeros((*values.shape[:-1], 1), values.dtype))
-        last = np.maximum.accumulate(when * np.arange(1, when.shape[-1] + 1), axis=-1)
-        joined = np.concatenate([past, values], axis=-1)
-        held = np.take_along_axis(joined, np.broadcast_to(last, values.shape), axis=-1)
-        self._state[name] = held[..., -1:]
-        return held
-
-    def _run(self, name: str, flags: NDArray[np.bool_]) -> NDArray[np.int64]:
-        """For how many samples in a row each flag has been set."""
-        index = np.arange(1, flags.shape[-1] + 1)
-        lengths = index - np.maximum.accumulate(
-            np.where(flags, -self._state.get(name, 0), index), -1
-        )
-        self._state[name] = lengths[..., -1:]
-        return lengths
 
 
 class MhoRelay:
@@ -208,16 +219,12 @@ class MhoRelay:
     ) -> None:
         design = lookup(method).design(samp_rate, nominal_freq, **(options or {}))
         self._kernels = [design.kernel.clone() for _ in range(6)]
-        self._unsettled = design.settling_samples
-        self._logic = MhoLogic(samp_rate, nominal_freq, line, zones, backwards)
+        self._logic = MhoLogic(samp_rate, nominal_freq, line, zones, method, options, backwards)
 
     def process(self, samples: Sequence[NDArray[np.float32]] | NDArray[np.float32]) -> Decisions:
         """``samples`` are IA, IB, IC, VA, VB and VC."""
         pairs = zip(self._kernels, samples, strict=True)
-        phasors = np.stack([kernel.process(row)[0] for kernel, row in pairs])
-        phasors[:, : self._unsettled] = np.nan
-        self._unsettled = max(self._unsettled - phasors.shape[1], 0)
-        return self._logic.process(phasors)
+        return self._logic.process(np.stack([kernel.process(row)[0] for kernel, row in pairs]))
 
 
 def _mho_reach(voltage: Phasors, drop: Phasors, polarising: Phasors) -> NDArray[np.float32]:

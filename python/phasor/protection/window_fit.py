@@ -31,9 +31,12 @@ class Fit:
     """The RMS of what is neither fundamental nor offset."""
 
 
-def fit(samples: Samples, start: int, stop: int, period: float) -> Fit:
-    """Fits ``samples[channel, start:stop]``, whose cycle takes ``period`` samples."""
-    model, solver, weights, offsets = _design(stop - start, round(period, 5))
+def fit(samples: Samples, start: int, stop: int, period: float, offset_decays: bool = True) -> Fit:
+    """Fits ``samples[channel, start:stop]``, whose cycle takes ``period`` samples.
+
+    Load has a constant offset at most, and its phasors are the less noisy for knowing that.
+    """
+    model, solver, weights, offsets = _design(stop - start, round(period, 5), offset_decays)
     window = samples[:, start:stop].astype(np.float64)
     parts = window @ solver
     tones = (parts[:, offsets::2] - 1j * parts[:, offsets + 1 :: 2]) / np.sqrt(2)
@@ -50,7 +53,9 @@ def measured_period(phases: Samples, start: int, stop: int, period: float) -> fl
     if lag < period / 4:
         return period
     for _ in range(2):
-        first, last = (fit(phases, at, at + length, period).phasors for at in (start, start + lag))
+        first, last = (
+            fit(phases, at, at + length, period, False).phasors for at in (start, start + lag)
+        )
         early, late = to_sequences(first)[1:], to_sequences(last)[1:]
         turn = np.angle(np.vdot(early, late)) / (2 * np.pi * lag)
         if not abs(turn * period) < _LARGEST_DEVIATION:
@@ -60,11 +65,13 @@ def measured_period(phases: Samples, start: int, stop: int, period: float) -> fl
 
 
 @lru_cache(maxsize=256)
-def _design(length: int, period: float) -> tuple[Samples, Samples, Samples, int]:
+def _design(
+    length: int, period: float, offset_decays: bool
+) -> tuple[Samples, Samples, Samples, int]:
     cycles = length / period
-    offsets = 2 if cycles < 1.2 else 3 if cycles < 2.4 else 4
-    # A short window cannot tell even harmonics from a curved offset, nor bear much of a taper.
-    orders = [1] if cycles < 0.9 else [1, 2, 3] if cycles < 1.9 else [1, 2, 3, 5]
+    offsets = 1 if not offset_decays else 2 if cycles < 1.2 else 3 if cycles < 2.4 else 4
+    # A short window cannot tell harmonics from an offset, nor bear much of a taper.
+    orders = [1] if cycles < 0.9 else [1, 2, 3, 5, 7]
     orders = [
         h
         for n, h in enumerate(orders)

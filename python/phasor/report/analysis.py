@@ -198,7 +198,9 @@ def _states(terminal: Terminal, event: Event | None) -> tuple[tuple[State, ...],
         # The first pass spans little enough that no turn can be mistaken for another.
         for span in (min(length, round(2 * period)), length):
             period = measured_period(live, start, start + span, period)
-        windows = [("steady", fit(waveform.samples, start, start + length, period))]
+        windows = [
+            ("steady", fit(waveform.samples, start, start + length, period, offset_decays=False))
+        ]
     states = tuple(
         State(
             label,

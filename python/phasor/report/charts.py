@@ -23,6 +23,7 @@ Span = tuple[float, float]
 
 _WIDTH_IN, _PANEL_IN, _TRACK_IN = 11.0, 1.75, 0.2
 _BINS = 700
+_STEPS = (1, 2, 5, 10)
 _LONGEST_LABEL = 30
 _SEQUENCE_COLOURS = ("C4", "k", "C3")
 # Text stays text, so that the browser finds a font for any script.
@@ -113,7 +114,7 @@ def harmonics(figure: Figure, analysis: Analysis) -> None:
                 axes.fill_between(edges, heights, step="post", color=f"C{at}", linewidth=0)
             axes.set_ylim(0, max(1.1 * np.nanmax(shares, initial=0), 1))
             axes.set_xticks(range(2, shares.shape[1] + 2))
-            axes.yaxis.set_major_locator(MaxNLocator(4))
+            axes.yaxis.set_major_locator(MaxNLocator(4, steps=_STEPS))
             axes.grid(False, axis="x")
         panels[0].set_ylabel(f"{group.label} (%)")
         _legend(panels[-1], panels[-1].collections, group.names)
@@ -182,7 +183,7 @@ def _stack(figure: Figure, heights: list[float], analysis: Analysis, span: Span)
 
 def _dress(axes: Axes, unit: str, names: Sequence[str]) -> None:
     axes.set_ylabel(_label(unit))
-    axes.yaxis.set_major_locator(MaxNLocator(5))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=_STEPS))
     axes.yaxis.set_major_formatter(EngFormatter(sep=""))
     _legend(axes, axes.lines, names)
 
