@@ -69,3 +69,8 @@ def test_a_railway_or_aircraft_waveform_is_not_silently_taken_for_50_hz(freq, na
     assert f"waveform is near {named} Hz" in caplog.text
     with pytest.raises(ValueError, match=f"Give --nominal-freq {named} if"):
         nominal_freq_of(record())
+
+
+def test_sampling_that_changes_its_rate_each_cycle_still_shows_the_frequency():
+    cycles = [(1440 + cycle % 3, 24) for cycle in range(20)]
+    assert nominal_freq_of(record_of(*cycles, signal=lambda t: mains(t, 60))) == 60

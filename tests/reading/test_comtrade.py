@@ -12,6 +12,7 @@ from gnuradio.phasor.records.reading import files_of
 from support.comtrade_files import (
     COUNTS,
     RATE,
+    STAMPS,
     STATES,
     VALUES,
     cff_bytes,
@@ -206,6 +207,7 @@ def test_rows_beyond_the_declared_ones_are_left_out_with_a_warning(tmp_path, cap
         ("cp1251", ("Iа", "Iв")),
         ("cp1251", ("IА", "3Uо")),
         ("cp1251", ("Ia", "Iн")),
+        ("cp1251", ("IaВН", "UaНН")),
         ("cp866", ("Uа", "Uс")),
         ("cp866", ("Iф.А", "Iф.B")),
         ("cp1252", ("IØ", "Uü")),
@@ -274,3 +276,35 @@ def test_points_among_semicolons_are_not_taken_for_decimals(tmp_path):
     dat = dat_bytes().replace(b",", b";").replace(b";9000;", b";9.000;")
     with pytest.raises(phasor.RecordError, match="line 1"):
         phasor.read(write_pair(tmp_path, dat=dat))
+
+
+@pytest.mark.parametrize("rate", [800, 960, 1020, 1200])
+def test_timestamps_in_whole_milliseconds_make_no_gaps(tmp_path, rate, caplog):
+    dat = dat_bytes(stamps=np.arange(240) * 1000 // rate * 1000)
+    record = phasor.read(write_pair(tmp_path, cfg_text(rates=("1", f"{rate},240")), dat))
+    np.testing.assert_allclose(record.time, np.arange(240) / rate)
+    assert caplog.messages == []
+
+
+def test_one_lost_sample_shows_among_timestamps_in_whole_milliseconds(tmp_path):
+    stamps = np.delete(np.arange(241), 100) * 1000
+    path = write_pair(tmp_path, cfg_text(rates=("1", "1000,240")), dat_bytes(stamps=stamps))
+    np.testing.assert_allclose(phasor.read(path).time, stamps / 1e6)
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        np.r_[0, STAMPS[1:] + 5_000_000],
+        np.r_[STAMPS[:-1], 0],
+        np.r_[STAMPS[:-6], [0] * 6],
+        np.minimum(STAMPS, STAMPS[-6]),
+        (STAMPS + 2**24 - 99_000) % 2**24,
+        (STAMPS + 59_900_000) % 60_000_000,
+        STAMPS.astype(np.int16).astype(np.uint32),
+    ],
+    ids=["first", "last", "zeros", "stuck", "24 bits", "minute", "signed 16 bits"],
+)
+def test_timestamps_that_stick_or_start_again_leave_time_to_the_rate(tmp_path, stamps):
+    dat = dat_bytes("BINARY", stamps=stamps)
+    assert_is_the_record(phasor.read(write_pair(tmp_path, cfg_text("BINARY"), dat)))

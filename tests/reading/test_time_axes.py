@@ -161,3 +161,10 @@ def test_a_variable_step_simulation_is_interpolated_with_a_warning(tmp_path, cap
     assert len(record.stretches) == 1
     assert record.time[-1] == pytest.approx(time[-1], abs=2e-4)
     assert "interpolated" in caplog.text
+
+
+@pytest.mark.parametrize("spelling", ["%.5f", "%.4g"])
+@pytest.mark.parametrize("rate", [1020, 1920, 3840, 7680])
+def test_rounding_does_not_cut_up_a_capture_of_three_cycles(tmp_path, rate, spelling):
+    (stretch,) = from_column(tmp_path, np.arange(rate // 20) / rate, spelling).stretches
+    assert stretch.samp_rate == pytest.approx(rate, rel=1e-4)

@@ -54,7 +54,9 @@ _LETTER_COSTS = {
 }
 _COMMON_ACCENTS = frozenset("éèáàãâçíóõôúñäöüßåøæêąćęłńśżźčřšžěůőűăşğı")
 _SYMBOLS = frozenset("°µ²³±№–—«»“”’·Ω€×ºª\u00a0（），：、＃ⅠⅡⅢⅣ\u3000")
-_SUBSCRIPTED = re.compile(r"(?<![^\W\d_])[IU](?=(?![Øøü])[^\W\x00-\x7f]++(?![A-Za-z]))")
+_SUBSCRIPTED = re.compile(
+    r"(?<![^\W\d_])[IU](?:[abc](?=[^\W\x00-\x7f]{2}))?(?=(?![Øøü])[^\W\x00-\x7f]++(?![A-Za-z]))"
+)
 _UNLIKELY = 14.0
 _CLOSE_CALL = 2.0
 _SAMPLE_BYTES = 4000

@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
+from .chains import chains_of
 from .notes import name_of, say_once
 from .record import Recording
 
@@ -85,9 +86,9 @@ def detect_nominal_freq(samples: NDArray[np.floating], samp_rate: float) -> floa
 def _recording_votes(recording: Recording) -> Counter[float]:
     rows = range(min(len(recording.channels), _MAX_CHANNELS))
     windows = [
-        (start, stop, stretch.samp_rate)
-        for stretch in recording.stretches
-        for start, stop in _windows(stretch.start, stretch.stop, stretch.samp_rate)
+        (start, stop, chain.samp_rate)
+        for chain in chains_of(recording.stretches)
+        for start, stop in _windows(chain.start, chain.stop, chain.samp_rate)
     ]
     votes: Counter[float] = Counter()
     for start, stop, rate in windows[:: len(windows) // (2 * _WINDOWS) + 1]:

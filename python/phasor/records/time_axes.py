@@ -59,7 +59,7 @@ def from_stamps(stamps: Floats, remarks: Remarks) -> TimeAxis | None:
     forward = np.count_nonzero(steps > 0)
     if forward <= 2 * np.count_nonzero(steps < 0) or forward < min(3, len(steps)):
         return None
-    jitter = _jitter(steps)
+    jitter, digit = _jitter(steps), _last_digit(steps)
     changes = _step_changes(steps, jitter)
     if changes and _is_rounded_line(stamps, steps, len(changes)):
         return at_one_rate(len(stamps), _fitted_rate(stamps - stamps[0])[0], remarks)
@@ -78,7 +78,8 @@ def from_stamps(stamps: Floats, remarks: Remarks) -> TimeAxis | None:
         own_steps = np.diff(own)
         tolerance = 1.1 * jitter + min(0.025 / rate, max(0.002 / rate, 1e-6))
         # Rounding moves a stamp by more than a step only if it also repeats stamps.
-        if scatter <= 2 * tolerance and (scatter * rate <= 1.5 or not own_steps.all()):
+        is_even = scatter <= max(2 * tolerance, 1.5 * digit)
+        if is_even and (scatter * rate <= 1.5 or not own_steps.all()):
             pieces.append(piece)
         elif np.ptp(own_steps) * rate <= _TRACKING:
             pieces += _chords(own, piece, tolerance)
@@ -123,6 +124,21 @@ def _jitter(steps: Floats) -> float:
     # A gap makes two large changes, and a few gaps must not pass for jitter.
     outliers = min(max(2, len(changes) // 5), max(40, len(changes) // 50))
     return float(changes[max(0, len(changes) - 1 - outliers)])
+
+
+def _last_digit(steps: Floats) -> float:
+    """Seconds that the stamps' last digit stands for, where that is a small part of a step.
+
+    Rounding may show in too few steps to pass for jitter. The largest stamps, which have the
+    fewest decimals, are at either end.
+    """
+    usual = np.median(steps[steps > 0][:1000])
+    for power in (-1, -2, -3):
+        digit = float(10 ** (np.floor(np.log10(usual)) + power))
+        for end in (steps[:_SHORT] / digit, steps[-_SHORT:] / digit):
+            if np.abs(end - np.rint(end)).max() < 1e-4:
+                return digit
+    return 0.0
 
 
 def _step_changes(steps: Floats, jitter: float) -> list[int]:

@@ -13,8 +13,8 @@ from .config import Config
 
 Table = list[tuple[int, float]]
 
-_WRAPS = (2**15, 2**16, 10**6, 2**31, 2**32, 10**9, 10**10)
-"""Where timestamps start again: at a counter's width, each second, or after ten digits."""
+_WRAPS = (2**15, 2**16, 2**24, 2**31, 2**32, 10**6, 60 * 10**6, 10**9, 10**10)
+"""Where timestamps start again: at a counter's width, each second or minute, or at ten digits."""
 
 
 def rate_table(config: Config, rows: int, remarks: Remarks) -> Table:
@@ -88,6 +88,14 @@ def _wrap(error: float, tolerance: float, remarks: Remarks) -> int:
     return 0
 
 
+def _rounding(steps: Floats) -> float:
+    """The counts by which rounding may move a step, as where a clock resolves milliseconds."""
+    digits = (10**power for power in range(6, 0, -1))
+    digit = next((each for each in digits if np.ptp(steps) and not (steps % each).any()), None)
+    # Just under a digit: where the step is one digit, a step of two is a lost sample.
+    return 0.999 * digit if digit else 1.01
+
+
 def _jumps(table: Table, stamps: Floats, stamp_s: float, remarks: Remarks) -> dict[int, float]:
     """Seconds from the sample before, wherever otherwise sound timestamps leave the table."""
     steps = np.diff(stamps)
@@ -102,8 +110,9 @@ def _jumps(table: Table, stamps: Floats, stamp_s: float, remarks: Remarks) -> di
         remarks.odd("the timestamps are blank or do not advance, so time comes from the rate")
         return {}
     usual = float(np.median(some))
+    rounding = _rounding(some)
     ratio = usual * stamp_s * rate
-    if abs(ratio - 1) > 0.02 + 1 / usual:
+    if abs(ratio - 1) > 0.02 + rounding / usual:
         decades = math.log10(ratio) if 0 < ratio < math.inf else 0.5
         remark = remarks.odd if abs(decades - round(decades)) < 0.01 else remarks.warn
         remark(f"the timestamps step {ratio:.4g} times as far as the rate says. The rate is used")
@@ -111,7 +120,7 @@ def _jumps(table: Table, stamps: Floats, stamp_s: float, remarks: Remarks) -> di
     errors: dict[int, float] = {}
     for (start, stop), rate in segments:
         expected = 1 / (rate * stamp_s)
-        tolerance = max(expected / 2, 1.01)
+        tolerance = max(expected / 2, rounding)
         part = steps[start:stop]
         strays = np.flatnonzero((part > expected + tolerance) | (part < expected - tolerance))
         if len(strays) > max(4, len(part) / 20):
@@ -119,11 +128,18 @@ def _jumps(table: Table, stamps: Floats, stamp_s: float, remarks: Remarks) -> di
             return {}
         for at in (strays + start).tolist():
             error = float(steps[at]) - expected
-            if math.isfinite(error) and not _wrap(error, tolerance, remarks):
+            # In a binary file, a counter that turns negative seems to leap by 2**32.
+            signed = error - 2**32 if error > 2**32 - 2**24 else error
+            if math.isfinite(error) and not _wrap(signed, tolerance, remarks):
                 errors[at] = error
     # One bad timestamp makes two errors that cancel, and no gap.
     bad = [at for at in errors if abs(errors[at] + errors.get(at + 1, math.inf)) <= usual / 2]
-    if bad:
-        remarks.odd(f"{counted(len(bad), 'stray timestamp')} ignored")
-    kept = errors.keys() - bad - {at + 1 for at in bad}
+    # Nor does one at either end, or a run of equal ones.
+    still = {at for at in errors if steps[at] == 0}
+    stuck = {at for at in still if at - 1 in still or at + 1 in still}
+    lone = (errors.keys() & {0, len(steps) - 1}) - stuck
+    if count := len(bad) + len(stuck) + len(lone):
+        remarks.odd(f"{counted(count, 'stray timestamp')} ignored")
+    kept = errors.keys() - bad - lone - {at + 1 for at in bad}
+    kept -= {at + side for at in stuck for side in (-1, 0, 1)}
     return {at + 1: float(steps[at]) * stamp_s for at in sorted(kept)}
