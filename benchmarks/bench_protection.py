@@ -146,6 +146,27 @@ def locator_rows(faults):
         yield label, len(some), *quantiles, *shares
 
 
+def line_of_120_km_rows():
+    """The study's line cut to 120 km, with 0.1, 5 and 15 Ω and load in either direction."""
+    for label, scales in (
+        ("nominal", (1, 1)),
+        ("0.5 here, 2 there", (0.5, 2)),
+        ("2 here, 0.5 there", (2, 0.5)),
+    ):
+        worst = []
+        for km in (6, 30, 60, 90, 108, 114):
+            errors = []
+            for kind, ohms, deg in product(("AG", "BC", "CAG", "ABC"), (0.1, 5, 15), (10, -10)):
+                line = replace(LINE.with_sources(*scales), length_km=120)
+                line = replace(line, remote=replace(line.remote, angle_deg=deg))
+                record = phasor.simulate(
+                    kind, line=line, distance_km=km, resistance_ohm=ohms
+                ).record
+                errors.append(phasor.locate(record, line.z1, line.z0, 120).distance_km - km)
+            worst.append(f"{np.abs(errors).max() / 1.2:.1f}")
+        yield label, *worst
+
+
 def speed_rows():
     record = phasor.simulate(duration_s=60).record
     line = LINE.z1, LINE.z0, LINE.length_km
@@ -162,5 +183,7 @@ def main():
     print_table("Zone 1 at 80 %", [*header, "median cycles", "95th percentile"], relay_rows(faults))
     header = ["", "faults", "median %", "95th percentile", "worst", "within 2 %", "right type %"]
     print_table("The locator's error, in % of the line", header, locator_rows(faults))
+    header = ["sources", *(f"at {percent} %" for percent in (5, 25, 50, 75, 90, 95))]
+    print_table("Its worst error on 120 km, from one end", header, line_of_120_km_rows())
     header = ["a minute at 1920 S/s", "times the DFT of its six channels", "times real time"]
     print_table("Line protection", header, speed_rows())

@@ -81,20 +81,28 @@ def clearing(
     fault, and ``first`` those of its first cycle.
     """
     cycle = round(period)
-    ends = []
-    for phase in phases:
-        size = sizes[phase, onset + cycle :]
-        before, level = abs(load[phase]), abs(first[phase])
-        # Either the breaker opens, or another clears the fault and the load returns.
-        ended = size < _EXTINGUISHED * level
-        if level > 1.5 * before:
-            ended |= size < before + _EXTINGUISHED * (level - before)
-        # An offset makes the magnitude swing, so it has to stay down.
+
+    def end_in(row: int, by_returning: bool, by_vanishing: bool) -> int | None:
+        size, before, level = sizes[row, onset + cycle :], abs(load[row]), abs(first[row])
+        ended = by_vanishing & (size < _EXTINGUISHED * level)
+        ended |= by_returning & ((size - before) / (level - before + 1e-30) < _EXTINGUISHED)
+        # An offset makes the magnitude swing, so it has to stay where it is.
         stays = np.convolve(~ended, np.ones(cycle))[cycle - 1 :] == 0 if len(size) else ended
         if not stays.any():
             return None
-        seen = onset + cycle + int(stays.argmax())
-        ends.append(_extinction(samples[phase], onset, seen, level, period))
+        return _extinction(samples[row], onset, onset + cycle + int(stays.argmax()), level, period)
+
+    ends = []
+    for phase in phases:
+        # Either this breaker opens, or another clears the fault and the load returns. Where the
+        # fault's current is lost in the load, the voltage shows that.
+        risen = bool(abs(first[phase]) > 1.5 * abs(load[phase]))
+        end = end_in(phase, risen, True)
+        if end is None and not risen and abs(first[phase + 3]) < 0.9 * abs(load[phase + 3]):
+            end = end_in(phase + 3, True, False)
+        if end is None:
+            return None
+        ends.append(end)
     return max(ends)
 
 
@@ -138,24 +146,25 @@ def _rise(size: Samples, earliest: int, peak: float, noise: float, cycle: int) -
     index = earliest + int(np.argmax(size[earliest:] >= min(0.2 * peak + 3 * noise, 0.9 * peak)))
     # An offset current may begin with a small loop the other way.
     since = max(index - cycle // 2, earliest)
-    clear = np.flatnonzero(size[since:index] > max(2 * _ONSET * peak, 5 * noise))
+    usual = size[max(since - cycle, 0) : since].max(initial=0)
+    clear = np.flatnonzero(size[since:index] > max(2 * _ONSET * peak, 5 * noise, 2 * usual))
     index = since + int(clear[0]) if len(clear) else index
     while index > earliest and size[index] > max(_ONSET * peak, 2.5 * noise):
         index -= 1
     return index
 
 
-def _extinction(current: NDArray, onset: int, seen: int, level: float, period: float) -> int:
-    """Looks back from ``seen`` for where the current began to be what it is afterwards."""
+def _extinction(wave: NDArray, onset: int, seen: int, level: float, period: float) -> int:
+    """Looks back from ``seen`` for where the wave began to be what it is afterwards."""
     cycle = round(period)
     start = max(seen - cycle // 3, 0)
-    stop = min(start + cycle, len(current))
+    stop = min(start + cycle, len(wave))
     first = max(seen - cycle - cycle // 2, onset)
     index = np.arange(first, seen + 1)
     after = 0j
     if stop - start == cycle:
-        after = np.nan_to_num(fit(current[None], start, stop, period).phasors[0])
-    rest = current[index] - np.sqrt(2) * (after * np.exp(2j * np.pi * index / period)).real
+        after = np.nan_to_num(fit(wave[None], start, stop, period).phasors[0])
+    rest = wave[index] - np.sqrt(2) * (after * np.exp(2j * np.pi * index / period)).real
     # A CT's tail decays slowly, and the fault's last loop falls as steeply as a sine at its zero.
     slopes = np.abs(np.diff(rest)) * period / (2 * np.pi * np.sqrt(2))
     steep = np.flatnonzero(slopes > 0.3 * abs(level - abs(after)))

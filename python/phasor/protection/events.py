@@ -17,8 +17,8 @@ from .phase_selection import phases_of
 from .terminal import Terminal
 from .window_fit import Fit, fit, measured_period
 
-# All in cycles: the load's window, and those that are tried inside a fault.
-_LOAD_WINDOW = 4
+# All in cycles: the load's windows, and those that are tried inside a fault.
+_LOAD_WINDOWS = (4, 2.5, 1.5)
 _GUARD = 0.15
 _STARTS = (0.25, 0.5, 1, 1.5, 2, 3, 5, 8)
 _LENGTHS = (1.25, 1.5, 2, 3, 4)
@@ -148,19 +148,29 @@ def _events_in(waveform: Waveform, nominal: float, line: LineModel | None) -> It
                 break
     for onset in onsets:
         stop = onset + 1 - guard
-        start = _after_gaps(samples, max(stop - _LOAD_WINDOW * cycle, quiet_from), stop)
+        start = _after_gaps(samples, max(stop - _LOAD_WINDOWS[0] * cycle, quiet_from), stop)
         if stop - start < cycle or count - onset < _SHORTEST * cycle:
             continue
-        live = samples[3:] if sizes[3:, stop - 1].max() > 0 else samples[:3]
-        period = measured_period(live, start, stop, rough)
-        if abs(period / rough - 1) > 0.01:
-            period = rough
-        if event := measured(onset, fit(samples, start, stop, period, offset_decays=False), period):
+        if event := measured(onset, *_load_before(samples, start, stop, rough)):
             yield event
             if not event.fault_type:
                 quiet_from = onset + cycle // 4
             else:
                 quiet_from = count if event.cleared is None else event.cleared + cycle // 2
+
+
+def _load_before(samples: np.ndarray, start: int, stop: int, rough: float) -> tuple[Fit, float]:
+    """The longest steady window that ends at ``stop``, and the period in it."""
+    last = fit(samples, stop - min(round(rough), stop - start), stop, rough, offset_decays=False)
+    rows = slice(3, 6) if last.phasors[3:].any() else slice(0, 3)
+    allowed = 1.5 * last.rest[rows].max() + _CLEAN * np.abs(last.phasors[rows]).max()
+    for first in sorted({max(start, stop - round(n * rough)) for n in _LOAD_WINDOWS}):
+        period = measured_period(samples[rows], first, stop, rough)
+        period = period if abs(period / rough - 1) < 0.01 else rough
+        load = fit(samples, first, stop, period, offset_decays=stop - first >= 2 * period)
+        if load.rest[rows].max() <= allowed:
+            return load, period
+    return last, rough
 
 
 def _after_gaps(samples: np.ndarray, start: int, stop: int) -> int:

@@ -16,13 +16,13 @@ from .line_model import LineModel, Phasors, loops, to_phases, to_sequences
 from .phase_selection import FAULT_TYPES, MEASURING_LOOP, phases_of
 
 _SHARES = np.concatenate([np.linspace(-0.1, 1.1, 49), np.geomspace(1.15, 6, 14)])
-# Far sources: sizes as multiples of the local source and line, and angles off the local source's.
+# Far sources: sizes as multiples of the local source, and angles off the local source's.
 _SIZES = np.geomspace(0.01, 30, 29)
 _ANGLES = np.radians(np.linspace(-6, 6, 13))
-# Their angle is expected this share of the way from the local source's to a grid's usual one.
-_USUAL_ANGLE, _PULL = np.radians(85), 0.4
+# Their angle is expected this share of the way from the local source's to a grid's usual ones.
+_USUAL_ANGLES, _PULL = np.radians([85, 88]), 0.5
 # Standard deviations: of the logarithm of a size, and of an angle.
-_SIZE_SPREAD = 2.0
+_SIZE_SPREAD = 1.5
 _ANGLE_SPREAD = np.radians(2.5)
 _ZERO_SIZE_SPREAD = 0.7
 _ZERO_ANGLE_SPREAD = np.radians(4)
@@ -71,7 +71,7 @@ def one_ended(
 
     with np.errstate(invalid="ignore", divide="ignore"):
         which, share, ohms, gain = _crossings(voltage, current, gain)
-        weights = weights[which] * np.where((share > -0.02) & (share < 1.01), 1, _OFF_THE_LINE)
+        weights = weights[which] * np.where((share > -0.02) & (share < 1.03), 1, _OFF_THE_LINE)
         weights *= ohms > -0.1 * abs(line.impedance) - 1
         if fault_type.endswith("G") and sequence and remote_z1 is None:
             zero = _far_zero_sequence(share, new_v[0], new_i[0], gain * fault_i[0], line, freq)
@@ -117,9 +117,10 @@ def _far_sources(
 ) -> tuple[Phasors, NDArray[np.float64]]:
     if known is not None:
         return np.array([known], complex), np.ones(1)
-    size = np.sqrt(max(abs(local), 0.05 * abs(line.impedance)) * abs(line.impedance))
+    whole = abs(line.impedance)
+    size = np.clip(abs(local), 0.15 * whole, 0.7 * whole)
     angle = np.clip(np.angle(local), np.radians(45), np.pi / 2)
-    angle += np.clip(_PULL * (_USUAL_ANGLE - angle), -_ANGLE_SPREAD, _ANGLE_SPREAD) + _ANGLES
+    angle += min(_PULL * (np.clip(angle, *_USUAL_ANGLES) - angle), _ANGLE_SPREAD) + _ANGLES
     far = size * np.outer(_SIZES, np.exp(1j * angle))
     weights = np.outer(_bell(np.log(_SIZES), _SIZE_SPREAD), _bell(_ANGLES, _ANGLE_SPREAD))
     return far.ravel(), weights.ravel()

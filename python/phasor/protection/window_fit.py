@@ -34,7 +34,7 @@ class Fit:
 def fit(samples: Samples, start: int, stop: int, period: float, offset_decays: bool = True) -> Fit:
     """Fits ``samples[channel, start:stop]``, whose cycle takes ``period`` samples.
 
-    Load has a constant offset at most, and its phasors are the less noisy for knowing that.
+    Without ``offset_decays`` the offset is a constant, and a short window is less noisy.
     """
     model, solver, weights, offsets = _design(stop - start, round(period, 5), offset_decays)
     window = samples[:, start:stop].astype(np.float64)
