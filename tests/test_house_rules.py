@@ -8,6 +8,7 @@ import sys
 import click
 import pytest
 import yaml
+from click.testing import CliRunner
 from gnuradio import gr, phasor
 from gnuradio.phasor import _native
 from gnuradio.phasor.cli.main import gr_phasor
@@ -21,9 +22,9 @@ LAYERS = [
     "cli",
     "report",
     "plots",
+    "simulation",
     "protection",
     "live",
-    "simulation",
     "pmu",
     "network",
     "records",
@@ -61,7 +62,7 @@ for words in [[], *([name] for name in COMMANDS)]:
 def test_a_commands_help_explains_each_flag_and_ends_with_an_example(name):
     command = commands()[name]
     assert all(flag.help for flag in command.params if isinstance(flag, click.Option))
-    text = command.get_help(click.Context(command, click.Context(gr_phasor)))
+    text = CliRunner().invoke(gr_phasor, [*name.split()[1:], "--help"]).output.replace("\\\n", "")
     assert text.splitlines()[-1].lstrip().startswith("gr_phasor ")
 
 

@@ -9,6 +9,7 @@ namespace
 {
 
 constexpr float share_of_peak = 0.08f, times_last_change = 3;
+constexpr float disarmed = std::numeric_limits<float>::infinity();
 
 /// Integers in the order of the magnitudes, NaN highest. Their maximum vectorises.
 PHASOR_INLINE std::int32_t magnitude_bits(float value)
@@ -38,6 +39,11 @@ PHASOR_VECTORISED event_detector::peaks raise(event_detector::peaks peaks, const
 
 } // namespace
 
+event_detector::event_detector(std::size_t samples_per_cycle, bool from_silence)
+    : cycle_(samples_per_cycle), threshold_(from_silence ? 0 : disarmed)
+{
+}
+
 std::size_t event_detector::quiet_samples(const float* in, std::size_t count)
 {
     const float* earlier = in - cycle_;
@@ -46,10 +52,11 @@ std::size_t event_detector::quiet_samples(const float* in, std::size_t count)
         peaks_ = raise(peaks_, in + at, earlier + at, size);
         if (!(magnitude(peaks_.change) <= threshold_)) {
             for (std::size_t k = at; k < at + size; ++k) {
-                if (std::abs(in[k] - earlier[k]) > threshold_) {
+                const float change = std::abs(in[k] - earlier[k]);
+                if (change > threshold_ && change <= largest_sample) {
                     peaks_ = {};
                     position_ = 0;
-                    threshold_ = std::numeric_limits<float>::infinity();
+                    threshold_ = disarmed;
                     return k;
                 }
             }

@@ -30,7 +30,7 @@ restarting_kalman::restarting_kalman(std::size_t samples_per_cycle, double decay
       steady_(closed_loop, gains.back(), {2}, settling),
       carrier_(samples_per_cycle),
       samples_(samples_per_cycle),
-      detector_(samples_per_cycle)
+      detector_(samples_per_cycle, true)
 {
 }
 

@@ -72,7 +72,7 @@ subcycle::subcycle(std::size_t samples_per_cycle, std::vector<step> steps)
       dft_(samples_per_cycle, samples_per_cycle),
       sums_(samples_per_cycle, spacing_ + 1),
       samples_(samples_per_cycle),
-      detector_(samples_per_cycle)
+      detector_(samples_per_cycle, false)
 {
     event_.age = steps_->size();
 }

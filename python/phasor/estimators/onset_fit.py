@@ -47,7 +47,8 @@ def subcycle(sampling: Sampling) -> Design:
         shrink = max(0, 1 - _CAUTION * math.sqrt((covariance[0, 0] + covariance[1, 1]) / 2))
         allowed = _MISFIT_ALLOWED * cycle * (row @ spread + noise + _DISTORTION_SIZE**2)
         steps.append(_native.FitStep(row, gain, shrink, reach, 1 / allowed, share))
-    return Design(_native.subcycle(cycle, steps), len(steps))
+    # The stream's start is no event, so it settles as the DFT with its offset correction does.
+    return Design(_native.subcycle(cycle, steps), cycle + (cycle + 2) // 4)
 
 
 def _basis(sampling: Sampling, ages: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -43,7 +43,6 @@ def draw_comparison(figure: Figure, comparison: Comparison) -> None:
         if chart.log_y:
             axes.set_yscale("log")
             axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            axes.yaxis.set_major_formatter("{x:g}")
             axes.yaxis.set_minor_formatter("")
     key = figure.add_subplot(grid[:, 2])
     key.axis("off")

@@ -44,7 +44,6 @@ def _panel(axes: Axes, outcome: Outcome) -> None:
         percent = np.insert(np.maximum(100 * shares, _FLOOR_PERCENT), gaps, np.nan)
         axes.semilogy(x, percent, "-" if len(steps) else "o", color=_COLOURS[name], label=name)
     axes.yaxis.set_major_locator(LogLocator(numticks=12))
-    axes.yaxis.set_major_formatter("{x:g}")
     axes.minorticks_off()
     axes.axhline(100, color="C3", linestyle="--", label="limit")
     passed = all(check.passed for check in outcome.checks)

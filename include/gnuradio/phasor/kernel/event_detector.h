@@ -15,7 +15,8 @@ namespace gr::phasor::kernel
 class event_detector
 {
 public:
-    explicit event_detector(std::size_t samples_per_cycle) : cycle_(samples_per_cycle) {}
+    /// Unless `from_silence`, a signal that is there in the first cycle is no event.
+    event_detector(std::size_t samples_per_cycle, bool from_silence);
 
     /// Takes the samples before the next onset, and says how many they are. If that is less than
     /// `count`, the next call starts at the onset. `in` comes from a delay line of a cycle.
@@ -29,7 +30,7 @@ private:
     std::size_t cycle_;
     std::size_t position_ = 0;
     peaks peaks_;
-    float threshold_ = 0;
+    float threshold_;
 };
 
 } // namespace gr::phasor::kernel

@@ -10,9 +10,6 @@
 namespace gr::phasor::kernel
 {
 
-/// A sample beyond this is no measurement, and a recursive filter takes it as missing.
-inline constexpr float largest_sample = 1e15f;
-
 /// The recursion s[k] = A·s[k−1] + b·x[k], whose states are its outputs. It takes eight steps
 /// at once, as one product of a matrix with the state and eight samples.
 ///

@@ -23,6 +23,9 @@ using complex = std::complex<float>;
 /// Kernels make several plain passes over this many samples, which stay in the first cache.
 inline constexpr std::size_t tile = 256;
 
+/// A sample beyond this is no measurement, and a recursive filter takes it as missing.
+inline constexpr float largest_sample = 1e15f;
+
 template <class T>
 struct alignas(64) scratch : std::array<T, tile> {};
 
