@@ -8,7 +8,7 @@ from gnuradio import phasor
 from gnuradio.phasor.protection.events import main_event
 from gnuradio.phasor.protection.line_model import LineModel
 from gnuradio.phasor.protection.location import location_of
-from gnuradio.phasor.protection.mho import MhoLogic
+from gnuradio.phasor.protection.mho import MhoRelay
 from gnuradio.phasor.protection.terminal import Wiring, as_recording, line_terminal
 from gnuradio.phasor.protection.zones import Zones
 from gnuradio.phasor.simulation.fault_set import SOURCE_SCALES, line_faults
@@ -72,7 +72,7 @@ def zone_1(samples, method):
     cycles, picked = [], []
     for first in range(0, len(samples), 100):
         phasors = phasor.estimate(samples[first : first + 100].swapaxes(0, 1), RATE, FREQ, method)
-        decisions = MhoLogic(RATE, FREQ, MODEL, Zones(), method).process(phasors)
+        decisions = MhoRelay(RATE, FREQ, MODEL, Zones(), method).decide(phasors)
         tripped = decisions.tripped == 1
         cycles.append(np.where(tripped.any(1), tripped.argmax(1) / CYCLE - LOAD_CYCLES, np.nan))
         picked.append((decisions.picked_up == 1).any(1))

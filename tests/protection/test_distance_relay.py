@@ -6,7 +6,7 @@ import pytest
 from gnuradio import phasor
 from gnuradio.phasor.estimators.methods import lookup
 from gnuradio.phasor.protection.line_model import LineModel
-from gnuradio.phasor.protection.mho import MhoLogic, MhoRelay
+from gnuradio.phasor.protection.mho import MhoRelay
 from gnuradio.phasor.protection.zones import Zones
 from gnuradio.phasor.simulation.ct import CurrentTransformer
 from gnuradio.phasor.simulation.fault_set import line_faults
@@ -52,7 +52,7 @@ def last_place():
 def test_no_fault_of_the_study_beyond_90_percent_trips_zone_1(last_place, method):
     phasors = phasor.estimate(last_place.samples.swapaxes(0, 1), 960, 60, method)
     line = LineModel(Line().z1, Line().z0, 180)
-    decisions = MhoLogic(960, 60, line, Zones(), method).process(phasors)
+    decisions = MhoRelay(960, 60, line, Zones(), method).decide(phasors)
     assert not decisions.tripped.any()
     assert (decisions.picked_up[:, -1] > 1).mean() > 0.5
 

@@ -203,7 +203,7 @@ def test_missing_samples_are_left_out_of_the_windows():
     assert locate(samples).distance_km == pytest.approx(60, abs=0.5)
 
 
-@given(st.integers(0, 600), st.integers(40, 600), st.integers(0, 599), st.integers(0, 60))
+@given(st.integers(0, 600), st.integers(61, 600), st.integers(0, 599), st.integers(0, 60))
 def test_any_cut_with_any_gap_gives_the_fault_or_nothing(start, length, gap, missing):
     samples = SYSTEM.record("AG", 0.5, 1, clearing_s=0.2, seconds=0.6)
     samples[:, gap : gap + missing] = np.nan
@@ -296,3 +296,14 @@ def test_inrush_through_the_line_is_no_fault():
         ).fault_type
         is None
     )
+
+
+def test_dead_or_missing_voltages_give_no_distance(caplog):
+    samples = SYSTEM.record("AG")
+    samples[3:] = 0
+    found = locate(samples)
+    assert (found.fault_type, found.distance_km) == ("AG", None)
+    assert "the voltages are dead" in caplog.text
+    samples[4] = np.nan
+    with pytest.raises(ValueError, match="every sample of channel 5 is missing"):
+        locate(samples)

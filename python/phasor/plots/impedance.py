@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _MOST_POINTS = 4000
 _MOST_MARKS = 400
 _LONGEST_TITLE = 70
+_AFTER_THE_TRIP_S, _AROUND_THE_PICKUP_S = 0.01, 0.2
 
 
 def draw_impedances(figure: Figure, result: DistanceResult, title: str = "") -> None:
@@ -46,7 +47,7 @@ def _plane(axes: Axes, result: DistanceResult, loops: range) -> None:
     axes.plot([0, whole.real], [0, whole.imag], "k-s", markersize=3, linewidth=2, label="line")
     chosen = result.fault_type and MEASURING_LOOP[FAULT_TYPES.index(result.fault_type)]
     for loop in loops:
-        path = _visible(result.impedances[loop, : _end_of_pickup(result)], middle, 1.5 * half)
+        path = _visible(result.impedances[loop, : _end_of_trajectory(result)], middle, 1.5 * half)
         axes.plot(
             path.real,
             path.imag,
@@ -68,11 +69,18 @@ def _plane(axes: Axes, result: DistanceResult, loops: range) -> None:
 
 
 def _end_of_pickup(result: DistanceResult) -> int:
-    """The trajectory stops there, since the way out and a later event would only tangle it."""
     if result.pickup_s is None:
         return len(result.time)
     start = int(np.searchsorted(result.time, result.pickup_s))
     return start + int(np.append(result.picked_up[start:], 0).argmin())
+
+
+def _end_of_trajectory(result: DistanceResult) -> int:
+    """Soon after the trip, since the breaker's opening and later events would only tangle it."""
+    if result.trip_s is None or result.pickup_s is None:
+        return _end_of_pickup(result)
+    last_s = result.trip_s + min((result.trip_s - result.pickup_s) / 2, _AFTER_THE_TRIP_S)
+    return int(np.searchsorted(result.time, last_s, "right"))
 
 
 def _visible(path: np.ndarray, middle: complex, radius: float) -> np.ndarray:
@@ -94,6 +102,10 @@ def _timeline(axes: Axes, result: DistanceResult) -> None:
             edges = np.flatnonzero(np.diff(within, prepend=False, append=False))
             spans = [(time[a], time[b - 1] - time[a]) for a, b in edges.reshape(-1, 2)]
             axes.broken_barh(spans, (number - 0.35, 0.7), color=colour, label=label * (number == 1))
-    axes.set(xlabel="time (s)", xlim=(time[0], time[-1]), ylim=(0.4, count + 0.6))
+    first, last = time[0], time[-1]
+    if result.pickup_s is not None:
+        first = max(first, result.pickup_s - _AROUND_THE_PICKUP_S)
+        last = min(last, time[_end_of_pickup(result) - 1] + _AROUND_THE_PICKUP_S)
+    axes.set(xlabel="time (s)", xlim=(first, last), ylim=(0.4, count + 0.6))
     axes.set_yticks(range(1, count + 1), [f"Z{number}" for number in range(1, count + 1)])
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)

@@ -31,9 +31,7 @@ def location_facts(location: Location, length_km: float | None = None) -> dict[s
     if length_km is not None:
         facts["Distance"] = _distance(location, length_km)
     if location.range_km and location.range_km[1] - location.range_km[0] >= 0.1:
-        facts["Likely range"] = "{:.1f} to {:.1f} km, as the far source is not known".format(
-            *location.range_km
-        )
+        facts["Likely range"] = "{:.1f} to {:.1f} km".format(*location.range_km)
     if location.resistance_ohm is not None:
         to = "to ground" if len(location.fault_type.removesuffix("G")) == 1 else "between phases"
         facts["Resistance"] = f"{location.resistance_ohm:.1f} Ω {to}"

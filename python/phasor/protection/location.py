@@ -96,7 +96,10 @@ def locate(
             recording, far_wiring, nominal_freq, flag_prefix="--remote-", far_end=True
         )
         _check_ends(near, far)
-    return location_of(near, main_event(near, line), line, far, remote_z1)
+    location = location_of(near, main_event(near, line), line, far, remote_z1)
+    if not location.fault_type and any(np.isnan(each.samples).any() for each in near.waveforms):
+        log.warning("%s: samples are missing, and may hide a fault", near.source)
+    return location
 
 
 def location_of(
@@ -111,6 +114,9 @@ def location_of(
         return Location()
     found = Location(event.fault_type, event.inception_s, event.clearing_s, event.window_s)
     if line is None:
+        return found
+    if _has_no_voltage(event):
+        log.warning("%s: there is no distance, since the voltages are dead", near.source)
         return found
     if is_behind(event.before, event.during, line):
         return replace(found, where="behind")
@@ -152,6 +158,14 @@ def location_of(
         resistance_ohm=solution.resistance_ohm,
         ends=2 if far else 1,
     )
+
+
+def _has_no_voltage(event: Event) -> bool:
+    """Load with no voltage is a sign of the wrong channels, or of blown fuses."""
+    load = event.load
+    if load is None or np.abs(load.phasors[:3]).max() <= 3 * load.rest[:3].max():
+        return False
+    return bool(np.abs(load.phasors[3:]).max() <= load.rest[3:].max())
 
 
 def _states(terminal: Terminal, event: Event) -> tuple[Phasors, Phasors]:

@@ -60,8 +60,8 @@ class Decisions:
         return _pick(self.impedances, MEASURING_LOOP[self.fault_type])
 
 
-class MhoLogic:
-    """Phasors in, decisions out. Its state carries over from one call to the next."""
+class MhoRelay:
+    """Samples or phasors in, decisions out. Its state carries over from one call to the next."""
 
     def __init__(
         self,
@@ -73,9 +73,10 @@ class MhoLogic:
         options: Mapping[str, Any] | None = None,
         backwards: bool = False,
     ) -> None:
-        """``method`` is the phasors' estimator. ``backwards`` is for phases that turn A, C, B."""
+        """``method`` is the estimator. ``backwards`` is for phases that turn A, C, B."""
         self._line, self._zones = line, zones
-        settling = lookup(method).settling_samples(samp_rate, nominal_freq, **(options or {}))
+        design = lookup(method).design(samp_rate, nominal_freq, **(options or {}))
+        self._kernels, settling = [design.kernel.clone() for _ in range(6)], design.settling_samples
         self._unsettled = min(settling, round(_START_UP * samp_rate / nominal_freq))
         # A method that corrects for frequency takes a fault's first cycles for a change of it, and
         # is then steadily wrong. Its whole window has to lie inside the fault.
@@ -85,16 +86,21 @@ class MhoLogic:
         self._turns = _TURNS.conj() if backwards else _TURNS
         self._past = History()
 
-    def process(self, phasors: Phasors) -> Decisions:
-        """``phasors[6, ..., time]`` are IA, IB, IC, VA, VB and VC, from the estimator's start."""
+    def process(self, samples: Sequence[NDArray[np.float32]] | NDArray[np.float32]) -> Decisions:
+        """``samples`` are IA, IB, IC, VA, VB and VC."""
+        pairs = zip(self._kernels, samples, strict=True)
+        return self.decide(np.stack([kernel.process(row)[0] for kernel, row in pairs]))
+
+    def decide(self, phasors: Phasors) -> Decisions:
+        """``phasors[6, ..., time]`` are what the estimator made of them, from its start."""
         if self._unsettled:
             phasors = phasors.copy()
             phasors[..., : self._unsettled] = np.nan
             self._unsettled = max(self._unsettled - phasors.shape[-1], 0)
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            return self._process(phasors)
+            return self._decide(phasors)
 
-    def _process(self, phasors: Phasors) -> Decisions:
+    def _decide(self, phasors: Phasors) -> Decisions:
         cycle, reach, whole = self._cycle, self._zones.reach, self._line.impedance
         current, voltage = self._line.loop_currents(phasors[:3]), loops(phasors[3:])
         flowing = np.abs(phasors[:3]) >= self._zones.min_current_a
@@ -202,29 +208,6 @@ class MhoLogic:
 
     def _polarising(self, positive: Phasors) -> Phasors:
         return loops(np.multiply.outer(self._turns.conj(), positive))
-
-
-class MhoRelay:
-    """Samples in, decisions out: an estimator for each channel, and the logic."""
-
-    def __init__(
-        self,
-        samp_rate: float,
-        nominal_freq: float,
-        line: LineModel,
-        zones: Zones,
-        method: str,
-        options: Mapping[str, Any] | None = None,
-        backwards: bool = False,
-    ) -> None:
-        design = lookup(method).design(samp_rate, nominal_freq, **(options or {}))
-        self._kernels = [design.kernel.clone() for _ in range(6)]
-        self._logic = MhoLogic(samp_rate, nominal_freq, line, zones, method, options, backwards)
-
-    def process(self, samples: Sequence[NDArray[np.float32]] | NDArray[np.float32]) -> Decisions:
-        """``samples`` are IA, IB, IC, VA, VB and VC."""
-        pairs = zip(self._kernels, samples, strict=True)
-        return self._logic.process(np.stack([kernel.process(row)[0] for kernel, row in pairs]))
 
 
 def _mho_reach(voltage: Phasors, drop: Phasors, polarising: Phasors) -> NDArray[np.float32]:

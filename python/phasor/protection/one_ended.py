@@ -26,6 +26,8 @@ _SIZE_SPREAD = 1.5
 _ANGLE_SPREAD = np.radians(2.5)
 _ZERO_SIZE_SPREAD = 0.7
 _ZERO_ANGLE_SPREAD = np.radians(4)
+# The share of that doubt about its angle that remains when the far source is given.
+_KNOWN_DOUBT = 0.05
 # How much less likely a fault is to lie off the line than on it.
 _OFF_THE_LINE = 0.005
 # With less negative- than zero-sequence current than this, only a transformer is behind the relay.
@@ -73,7 +75,7 @@ def one_ended(
         which, share, ohms, gain = _crossings(voltage, current, gain)
         weights = weights[which] * np.where((share > -0.02) & (share < 1.03), 1, _OFF_THE_LINE)
         weights *= ohms > -0.1 * abs(line.impedance) - 1
-        if fault_type.endswith("G") and sequence and remote_z1 is None:
+        if fault_type.endswith("G") and sequence:
             zero = _far_zero_sequence(share, new_v[0], new_i[0], gain * fault_i[0], line, freq)
             weights *= _likeness(zero / far[which], _source(step_v[0], step_i[0], line) / local)
     if not weights.sum() > 0:
@@ -82,7 +84,7 @@ def one_ended(
     marks = np.array([0.05, 0.5, 0.95]) * weights.sum()
     low, middle, high = order[np.searchsorted(np.cumsum(weights[order]), marks)]
     distances = np.maximum(share * line.length_km, 0)
-    spread = None if remote_z1 is not None else (float(distances[low]), float(distances[high]))
+    spread = float(distances[low]), float(distances[high])
     return Solution(float(distances[middle]), max(float(ohms[middle]), 0.0), spread)
 
 
@@ -116,11 +118,12 @@ def _far_sources(
     local: complex, line: LineModel, known: complex | None
 ) -> tuple[Phasors, NDArray[np.float64]]:
     if known is not None:
-        return np.array([known], complex), np.ones(1)
+        # A fault can lie where the equation only touches zero, and one exact source would miss it.
+        return known * np.exp(1j * _KNOWN_DOUBT * _ANGLES), _bell(_ANGLES, _ANGLE_SPREAD)
     whole = abs(line.impedance)
     size = np.clip(abs(local), 0.15 * whole, 0.7 * whole)
     angle = np.clip(np.angle(local), np.radians(45), np.pi / 2)
-    angle += min(_PULL * (np.clip(angle, *_USUAL_ANGLES) - angle), _ANGLE_SPREAD) + _ANGLES
+    angle += min(_PULL * (np.clip(angle, *_USUAL_ANGLES) - angle), _ANGLE_SPREAD / 2) + _ANGLES
     far = size * np.outer(_SIZES, np.exp(1j * angle))
     weights = np.outer(_bell(np.log(_SIZES), _SIZE_SPREAD), _bell(_ANGLES, _ANGLE_SPREAD))
     return far.ravel(), weights.ravel()

@@ -25,6 +25,8 @@ _MOST_PER_CYCLE = 256
 _AFTER_DECIMATION = 128
 # No line's voltage peaks below this, and no VT's secondary above it.
 _SECONDARY_VOLTS = 250.0
+# Amperes or volts. A larger value is a mark for a missing one.
+_LARGEST_VALUE = 1e12
 _ARRAY_CHANNELS = [
     Channel(letter + phase, unit, phase, to_primary=1.0)
     for letter, unit in ("IA", "VV")
@@ -100,6 +102,10 @@ def line_terminal(
     if set(sets[0].rows) & set(sets[1].rows):
         raise ValueError(f"{name_of(recording)}: a channel cannot be both a current and a voltage")
     terminal = terminal_of(recording, sets[0], sets[1], wiring, nominal_freq, cycle_multiple)
+    known = np.any([np.isfinite(each.samples).any(axis=1) for each in terminal.waveforms], axis=0)
+    if not known.all():
+        row = (sets[0].rows + sets[1].rows)[known.argmin()]
+        raise ValueError(f"{terminal.source}: every sample of channel {row + 1} is missing")
     peak = max(np.nanmax(np.abs(each.samples[3:]), initial=0) for each in terminal.waveforms)
     if 0 < peak < _SECONDARY_VOLTS:
         say_once(
@@ -133,7 +139,7 @@ def terminal_of(
         samples = np.zeros((6, waveform.samples.shape[1]), np.float32)
         with np.errstate(over="ignore"):
             samples[places] = waveform.samples * np.array(gains)[:, None]
-        samples[np.isinf(samples)] = np.nan
+        samples[np.abs(samples) > _LARGEST_VALUE] = np.nan
         waveforms.append(replace(waveform, samples=samples))
     turned = _turns_backwards(waveforms, slice(3, 6) if voltages else slice(0, 3), freq)
     return Terminal(waveforms, freq, currents, voltages, name_of(recording), turned)

@@ -199,7 +199,7 @@ def _states(terminal: Terminal, event: Event | None) -> tuple[tuple[State, ...],
         for span in (min(length, round(2 * period)), length):
             period = measured_period(live, start, start + span, period)
         windows = [
-            ("steady", fit(waveform.samples, start, start + length, period, offset_decays=False))
+            ("at first", fit(waveform.samples, start, start + length, period, offset_decays=False))
         ]
     states = tuple(
         State(
@@ -221,7 +221,7 @@ def _states(terminal: Terminal, event: Event | None) -> tuple[tuple[State, ...],
 def _harmonics(window: NDArray[np.float32], period: float) -> NDArray[np.float64]:
     """By least squares at the measured frequency, beside an offset if there is room for one."""
     length = window.shape[1]
-    highest = max(min(_HIGHEST_HARMONIC, int((min(period, length) - 2) / 2)), 1)
+    highest = max(min(_HIGHEST_HARMONIC, int((min(period, length) - 1.5) / 2)), 1)
     highest = highest if length >= 0.97 * period else 1
     angles = 2 * np.pi * np.outer(np.arange(length), np.arange(1, highest + 1)) / period
     trend = np.vander(np.linspace(-1, 1, length), 1 if length < 1.2 * period else 3)

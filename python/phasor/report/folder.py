@@ -12,6 +12,7 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import astuple, fields, replace
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from ..estimators.arrays import _cores
 from ..records.atomic import FilePath, refuse_to_replace, whole_file
@@ -112,18 +113,33 @@ def _run(jobs: dict[Path, Path], request: Request) -> Iterator[tuple[Path, Entry
 
 
 def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    _on_signals(signal.SIG_DFL)
     # Each page carries its own warnings.
     PACKAGE_LOG.handlers, PACKAGE_LOG.propagate = [logging.NullHandler()], False
 
 
 def _entry(path: Path, page: Path, request: Request) -> Entry:
     try:
+        _on_signals(_unwind)
         return report_record(path, page, request)
+    except KeyboardInterrupt:
+        # The scratch file is gone by now. Returning would start the next record.
+        os._exit(1)
     except Exception as error:
         cause = str(error).replace(f"{path.parent}{os.sep}", "").removeprefix(f"{path.name}: ")
         return Entry(str(path), error=cause or type(error).__name__)
+    finally:
+        _on_signals(signal.SIG_DFL)
+
+
+def _on_signals(handler: Any) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handler)
+
+
+def _unwind(*_: object) -> None:
+    _on_signals(lambda *_: None)
+    raise KeyboardInterrupt
 
 
 def _cell(value: str | float | None) -> str:
@@ -148,12 +164,12 @@ def _index(folder: Path, entries: list[Entry]) -> str:
     bad = [(entry.file, entry.error) for entry in entries if entry.error]
     faults = sum(entry.fault_type is not None for entry in entries)
     title = f"Events in {folder.resolve().name}"
-    header = ["record", "station", "start", "event", "lasted (ms)", "current (A)"]
+    header = ["record", "station", "start", "event", "lasted, ms", "current, A"]
     counts = f"{counted(len(entries), 'record')}: {faults} with a fault, {len(bad)} with no page. "
     parts = [
         tag("h1", title),
         tag("p", counts, link(EVENTS, EVENTS)),
-        table(header, map(row, good), (4, 5)),
+        table(header, map(row, good), (2, 4, 5)),
     ]
     if bad:
         parts += [tag("h2", "Records with no page"), table(["file", "cause"], bad)]

@@ -24,11 +24,11 @@ div { overflow-x: auto; margin: .6rem 0 }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal }
 th, td { padding: .18rem 1.1rem .18rem 0; text-align: left; vertical-align: top }
 th { color: #535c66; font-weight: 600 }
-thead th { border-bottom: 1px solid #9aa3ad }
+thead th, thead th.number { border-bottom: 1px solid #9aa3ad; white-space: normal }
 thead + tbody td { border-bottom: 1px solid #eceef1 }
 .number { text-align: right; white-space: nowrap }
 summary { cursor: pointer; margin: .5rem 0 }
-a { color: #1558a8 }
+a { color: #1558a8; overflow-wrap: anywhere }
 """
 
 

@@ -172,9 +172,7 @@ def _channels(analysis: Analysis, span: Span) -> Iterator[Html]:
     if analysis.groups and (others := _other_groups(analysis)):
         shown = others[:_MOST_PANELS]
         counts = (sum(len(group.rows) for group in groups) for groups in (shown, others))
-        summary = tag(
-            "summary", "Waveforms of {} of the {} other channels, as stored".format(*counts)
-        )
+        summary = tag("summary", f"Waveforms of {_some_of(*counts)} other channels, as stored")
         image = picture(svg(charts.waveforms, analysis, shown, [], span), "The other channels")
         yield tag("details", summary, image)
     rows = (
@@ -187,10 +185,12 @@ def _channels(analysis: Analysis, span: Span) -> Iterator[Html]:
         (0, 3, 4, 5),
     )
     count = len(record.channels)
-    summary = tag(
-        "summary", f"Table of {min(count, _MOST_ROWS)} of {count} analog channels, as stored"
-    )
+    summary = tag("summary", f"Table of {_some_of(_MOST_ROWS, count)} analog channels, as stored")
     yield listed if count <= 12 else tag("details", summary, listed)
+
+
+def _some_of(most: int, count: int) -> str:
+    return f"{most} of the {count}" if most < count else f"the {count}"
 
 
 def _extremes(record: Record, row: int) -> list[str]:
