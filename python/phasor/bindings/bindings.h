@@ -9,3 +9,5 @@ void bind_kernels(py::module_& module);
 void bind_blocks(py::module_& module);
 void bind_records(py::module_& module);
 void bind_pmu(py::module_& module);
+void bind_live(py::module_& module);
+void bind_streams(py::module_& module);

@@ -13,6 +13,8 @@ PYBIND11_MODULE(_native, module)
     bind_blocks(module);
     bind_records(module);
     bind_pmu(module);
+    bind_live(module);
+    bind_streams(module);
 
     // One owner is the block's Python object and one is this argument.
     module.def("in_a_flowgraph",

@@ -4,15 +4,14 @@
 from __future__ import annotations
 
 import math
-import os
 import re
 from typing import Any
 
-from gnuradio import audio, blocks, gr
+from gnuradio import audio
 
-from .feed import Chunk
+from .. import _native
+from .feed import POLL_S, Chunk
 from .health import Health
-from .interleaved import Interleaved, Pipe
 from .loss import Runaway
 from .stock import StockFeed, driver_messages
 
@@ -20,7 +19,7 @@ _USUAL_RATE = 48000
 _MAX_RATE = 1e7
 # Waking Python costs more than the samples do, so it happens no more often than frames are due.
 _BATCH_S = 0.02
-_BUFFER_S = 2.0
+_BUFFER_S = 4.0
 
 
 class AudioFeed(StockFeed):
@@ -33,7 +32,6 @@ class AudioFeed(StockFeed):
     ) -> None:
         super().__init__(health)
         self._device = device
-        self._pipe: Pipe | None = None
         self.samp_rate = samp_rate or _USUAL_RATE
         if self.samp_rate % 1 or self.samp_rate > _MAX_RATE:
             raise ValueError(f"no sound card runs at {self.samp_rate:.10g} S/s. Try {_USUAL_RATE}.")
@@ -56,33 +54,16 @@ class AudioFeed(StockFeed):
             )
         return block
 
-    def _connect(self, top: gr.top_block, block: Any) -> None:
-        self._close_pipe()
-        count, (ours, theirs) = len(self.names), os.pipe()
-        self._pipe = Pipe(ours, Interleaved(count, "=f4"))
-        merge = blocks.streams_to_vector(gr.sizeof_float, count)
-        merge.set_output_multiple(math.ceil(_BATCH_S * self.samp_rate))
-        block.set_min_output_buffer(math.ceil(_BUFFER_S * self.samp_rate))
-        for port in range(count):
-            top.connect((block, port), (merge, port))
-        sink = blocks.file_descriptor_sink(gr.sizeof_float * count, theirs)
-        # Its only error is the pipe that we close.
-        sink.set_log_level("critical")
-        top.connect(merge, sink)
+    def _run(self, block: Any) -> _native.capture:
         self._runaway = Runaway(self.samp_rate)
+        sizes = len(self.names), math.ceil(_BATCH_S * self.samp_rate), round(_BUFFER_S / _BATCH_S)
+        return _native.capture(block.to_basic_block(), *sizes)
 
     def _receive(self) -> list[Chunk]:
-        assert self._pipe is not None
-        chunks = self._pipe.read() or []
-        if any(map(self._runaway.shows_in, chunks)):
+        assert isinstance(self._running, _native.capture)
+        if (samples := self._running.read(POLL_S)) is None:
+            return []
+        chunk = Chunk(samples)
+        if self._runaway.shows_in(chunk):
             raise OSError(f"{self.health.name} is gone: its driver now makes samples up")
-        return chunks
-
-    def close(self) -> None:
-        super().close()
-        self._close_pipe()
-
-    def _close_pipe(self) -> None:
-        if self._pipe:
-            os.close(self._pipe.descriptor)
-        self._pipe = None
+        return [chunk]

@@ -15,11 +15,11 @@ from ..records.atomic import FilePath
 from ..records.selection import Selection
 from ..streams import tags
 from ..streams.flowgraph import WORK_DONE, PythonBlock
+from ..streams.gateway import LeanSync
 from ..streams.source import Source
 from .acquisition import Acquisition
 from .conditioner import Conditioner
 from .feed import numbered_names
-from .gateway import LeanSync
 from .grid import Piece
 from .health import Health
 from .request import Request

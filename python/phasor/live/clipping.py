@@ -13,7 +13,8 @@ def clipped(samples: NDArray[np.float32], level: float | None) -> NDArray[np.boo
     Floats without a known ``level`` may be volts, so only three equal samples at ±1 count.
     """
     sizes = np.abs(samples)
-    if sizes.max(initial=0) < (level or _FULL_SCALE):
+    # On a few samples, argmax is several times quicker than max.
+    if not sizes.size or sizes.item(sizes.argmax()) < (level or _FULL_SCALE):
         return None
     marks = sizes >= (level or _FULL_SCALE)
     if level is None:

@@ -43,6 +43,10 @@ class EdgeFinder:
         self._margin = self._apart + self._guard
         self._wanted = (round(_BLOCK_S * rate) + 2 * self._margin) * self._group
         self._interpolate = Interpolator(1.0)
+        guard = self._guard
+        self._fine = np.linspace(3 * guard, 5 * guard, 2 * guard * _FINER + 1)
+        # These weights fit a line to the samples that lead up to an edge, and read it there.
+        self._to_edge = np.linalg.pinv(np.vander(np.arange(-4 * guard, -guard), 2))[1]
         self._pieces: list[NDArray[np.float32]] = []
         self._held = self._first = 0
 
@@ -58,7 +62,7 @@ class EdgeFinder:
             signal = signal.reshape(-1, group).mean(axis=1)
         edges = [
             Edge(self._start_s + (self._first + (at + 0.5) * group - 0.5) / self._samp_rate, height)
-            for at, height in self._find(np.nan_to_num(signal, posinf=0, neginf=0))
+            for at, height in self._find(np.where(np.isfinite(signal), signal, 0))
         ]
         used = (len(signal) - 2 * self._margin) * group
         self._pieces, self._held, self._first = [raw[used:]], len(raw) - used, self._first + used
@@ -69,7 +73,9 @@ class EdgeFinder:
         steps = np.zeros(len(signal), np.float32)
         steps[half:-half] = signal[2 * half :] - signal[: -2 * half]
         sizes = np.abs(steps)
-        threshold = max(_ABOVE_NOISE * float(np.median(sizes[::8])), _SMALLEST)
+        some = sizes[::8].copy()
+        some.partition(len(some) // 2)
+        threshold = max(_ABOVE_NOISE * float(some[len(some) // 2]), _SMALLEST)
         found = []
         for _ in range(_MOST_IN_A_BLOCK):
             peak = int(sizes.argmax())
@@ -90,12 +96,8 @@ class EdgeFinder:
         """Where the signal crosses half way between the lines fitted before and after the edge."""
         guard = self._guard
         around = sign * signal[at - 4 * guard : at + 4 * guard + 1].astype(float)
-        offsets = np.arange(-4 * guard, 4 * guard + 1)
-        before, after = offsets < -guard, offsets > guard
-        fine = np.linspace(3 * guard, 5 * guard, 2 * guard * _FINER + 1)
-        edge = self._interpolate(around[None], fine)[0].astype(float)
-        low = np.polyfit(offsets[before], around[before], 1)[1]
-        high = np.polyfit(offsets[after], around[after], 1)[1]
+        edge = self._interpolate(around[None], self._fine)[0].astype(float)
+        low, high = self._to_edge @ around[: 3 * guard], self._to_edge @ around[: 5 * guard : -1]
         if high - low < (edge.max() - low) / 2:
             high = edge.max()
         middle = (low + high) / 2

@@ -5,8 +5,7 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import dataclass
-
-import numpy as np
+from statistics import linear_regression
 
 from .edges import Edge
 
@@ -71,9 +70,11 @@ class PulseTrain:
             self.line = None
 
     def _fit(self, edge: Edge) -> None:
-        device, second = np.array(self._pulses).T
-        slope, offset = np.polyfit(device - device[-1], second - second[-1], 1)
-        self.line = Line(float(device[-1]), float(second[-1] + offset), float(slope))
+        device_s, second = self._pulses[-1]
+        slope, offset = linear_regression(
+            [at - device_s for at, _ in self._pulses], [n - second for _, n in self._pulses]
+        )
+        self.line = Line(device_s, second + offset, slope)
         self._last, self._stray = edge, False
 
     def _train_to(self, edge: Edge) -> list[Edge]:

@@ -4,14 +4,15 @@
 from __future__ import annotations
 
 import math
+import threading
 from typing import Any
 
 import numpy as np
 from gnuradio import gr, soapy
 
 from ..streams.flowgraph import PythonBlock
+from ..streams.gateway import LeanSync
 from .feed import Backlog, Chunk
-from .gateway import LeanSync
 from .health import Health
 from .stock import StockFeed, driver_messages
 from .tagged import TagReader
@@ -37,6 +38,23 @@ class _Capture(PythonBlock, LeanSync, gr.sync_block):
         for chunk in self._reader.chunks(inputs, self.nitems_read(0), found):
             self.backlog.put(chunk)
         return len(inputs[0])
+
+
+class _Flowgraph:
+    def __init__(self, top: gr.top_block) -> None:
+        top.start()
+        self._top = top
+        # The thread owns the flowgraph, since a source that hangs in its driver cannot be joined.
+        wait = gr.top_block_wait_unlocked
+        self._waiter = threading.Thread(target=wait, args=(top._impl,), daemon=True)
+        self._waiter.start()
+
+    def is_alive(self) -> bool:
+        return self._waiter.is_alive()
+
+    def stop(self, timeout_s: float) -> None:
+        self._top.stop()
+        self._waiter.join(timeout_s)
 
 
 class SoapyFeed(StockFeed):
@@ -74,13 +92,15 @@ class SoapyFeed(StockFeed):
             )
         return block
 
-    def _connect(self, top: gr.top_block, block: Any) -> None:
+    def _run(self, block: Any) -> _Flowgraph:
+        top = gr.top_block()
         capture = self._capture = _Capture(len(self.names), self.samp_rate)
         buffer = min(math.ceil(_BUFFER_S * self.samp_rate), _MAX_BUFFER)
         block.set_min_output_buffer(buffer)
         capture.set_output_multiple(min(math.ceil(_BATCH_S * self.samp_rate), buffer // 8 + 1))
         for port in range(len(self.names)):
             top.connect((block, port), (capture, port))
+        return _Flowgraph(top)
 
     def _receive(self) -> list[Chunk]:
         assert self._capture is not None

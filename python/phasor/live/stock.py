@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Runs a stock source in a flowgraph of its own, so that it can be reopened while the rest runs."""
+"""Runs a stock source on its own, so that it can be reopened while the rest runs."""
 
 from __future__ import annotations
 
@@ -7,14 +7,11 @@ import math
 import os
 import re
 import tempfile
-import threading
 import time
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
-
-from gnuradio import gr
+from typing import Any, Protocol
 
 from .feed import POLL_S, Chunk, Feed
 from .health import Health
@@ -49,6 +46,15 @@ def driver_messages(action: str) -> Iterator[list[str]]:
         raise OSError(f"cannot {action}: {logged[-1] if logged else failure}")
 
 
+class Running(Protocol):
+    """A source block at work."""
+
+    def is_alive(self) -> bool: ...
+
+    def stop(self, timeout_s: float, /) -> None:
+        """A source that hangs in its driver for longer than that is left behind."""
+
+
 class StockFeed(Feed):
     """A device behind one of GNU Radio's source blocks."""
 
@@ -58,7 +64,7 @@ class StockFeed(Feed):
     def __init__(self, health: Health) -> None:
         super().__init__(health)
         self._block: Any = None
-        self._running: tuple[gr.top_block, threading.Thread] | None = None
+        self._running: Running | None = None
         self._heard_at = self._tried_at = self._silent_s = 0.0
         self._cause = ""
 
@@ -67,8 +73,8 @@ class StockFeed(Feed):
         """The source block, or OSError."""
 
     @abstractmethod
-    def _connect(self, top: gr.top_block, block: Any) -> None:
-        """Leads the block's outputs to where ``_receive`` finds them."""
+    def _run(self, block: Any) -> Running:
+        """Starts the block, with its outputs led to where ``_receive`` finds them."""
 
     @abstractmethod
     def _receive(self) -> list[Chunk]:
@@ -85,7 +91,7 @@ class StockFeed(Feed):
             self._heard_at, self._silent_s = time.monotonic(), 0.0
             return chunks
         self._silent_s += POLL_S
-        if not self._running[1].is_alive() or self._silent_s > self.dead_after_s:
+        if not self._running.is_alive() or self._silent_s > self.dead_after_s:
             self.health.warn("reopen", "the device has stopped; trying to reopen it")
             self._cause = "it sends no samples"
             self.close()
@@ -93,21 +99,15 @@ class StockFeed(Feed):
 
     def close(self) -> None:
         if self._running:
-            self._running[0].stop()
-            self._running[1].join(_CLOSE_WITHIN_S)
+            self._running.stop(_CLOSE_WITHIN_S)
         self._block = self._running = None
 
     def _start(self) -> None:
-        top, block, self._block = gr.top_block(), self._block, None
+        block, self._block = self._block, None
         # It would log each buffer's size, and repeat a read error as fast as it can.
         block.set_log_level("error")
-        self._connect(top, block)
         with driver_messages(f"record {len(self.names)} channels from {self.health.name}"):
-            top.start()
-        # The thread owns the flowgraph, since a source that hangs in its driver cannot be joined.
-        waiter = threading.Thread(target=gr.top_block_wait_unlocked, args=(top._impl,), daemon=True)
-        waiter.start()
-        self._running, self._silent_s = (top, waiter), 0.0
+            self._running, self._silent_s = self._run(block), 0.0
 
     def _reopen(self) -> None:
         time.sleep(POLL_S)

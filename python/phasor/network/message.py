@@ -3,14 +3,13 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
-
-import numpy as np
 
 from ..streams.frames import Frames, Layout
 
@@ -82,27 +81,32 @@ def topic(station: str) -> bytes:
 
 def encode(layout: Layout, frames: Frames, first_seq: int) -> Iterator[bytes]:
     """The body of each frame's message."""
-    # Filling in a template is several times faster than json.dumps on each message.
+    # Filling in a template is several times faster than json.dumps on each message. For the one
+    # frame of a live run, plain floats are as much faster than NumPy.
+    template, origin = _template(layout, frames.clock), frames.origin
+    unknown = [math.nan] * len(frames.time)
+    frequency = unknown if frames.frequency is None else frames.frequency.tolist()
+    rocof = unknown if frames.rocof is None else frames.rocof.tolist()
+    columns = frames.time.tolist(), frames.valid.tolist(), frames.phasors, frequency, rocof
+    for seq, (time_s, valid, phasors, *values) in enumerate(zip(*columns, strict=True), first_seq):
+        for phasor in phasors.tolist():
+            values += abs(phasor), math.degrees(math.atan2(phasor.imag, phasor.real))
+        numbers = [f"{x:#.8g}".rstrip(".") if math.isfinite(x) else "null" for x in values]
+        time = origin.second + (origin.fraction + time_s)
+        yield (template % (seq, time, "true" if valid else "false", *numbers)).encode()
+
+
+@functools.lru_cache(maxsize=16)
+def _template(layout: Layout, clock: str) -> str:
     channels = ", ".join(
         f'{{"name": {_quoted(name)}, "unit": {_quoted(unit)}, "mag": %s, "deg": %s}}'
         for name, unit in zip(layout.names, layout.units, strict=True)
     )
-    template = (
+    return (
         f'{{"v": {VERSION}, "station": {_quoted(layout.station)}, "seq": %d, "time": %r, '
-        f'"clock": {_quoted(frames.clock)}, "nominal_freq": {float(layout.nominal_freq)!r}, '
+        f'"clock": {_quoted(clock)}, "nominal_freq": {float(layout.nominal_freq)!r}, '
         f'"valid": %s, "freq": %s, "rocof": %s, "channels": [{channels}]}}'
     )
-    phasors = frames.phasors.astype(complex)
-    values = np.full((len(phasors), 2 + 2 * len(layout.names)), np.nan)
-    for column, measured in enumerate((frames.frequency, frames.rocof)):
-        if measured is not None:
-            values[:, column] = measured
-    values[:, 2::2], values[:, 3::2] = np.abs(phasors), np.angle(phasors, deg=True)
-    times = frames.origin.second + (frames.origin.fraction + frames.time)
-    rows = zip(times.tolist(), frames.valid, values, strict=True)
-    for seq, (time, valid, row) in enumerate(rows, first_seq):
-        numbers = [f"{x:#.8g}".rstrip(".") if math.isfinite(x) else "null" for x in row.tolist()]
-        yield (template % (seq, time, "true" if valid else "false", *numbers)).encode()
 
 
 def _quoted(text: str) -> str:

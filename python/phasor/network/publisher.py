@@ -32,6 +32,7 @@ _PATIENCE_S = 5.0
 _SIOCOUTQNSD = 0x894B  # Linux: how much of a TCP socket's queue is yet to be sent.
 _LIVE_QUEUE_S = 2.0
 _LIVE_QUEUE_MESSAGES = 1000
+_TRACK_EVERY = 50
 _LIVE_SOCKET_BYTES = 128 * 1024
 
 
@@ -81,6 +82,10 @@ class _Publisher(Writer):
         first, self._seq = self._seq, self._seq + len(frames.time)
         return message.encode(self._layout, frames, first)
 
+    def _send_plain(self, body: bytes) -> None:
+        self._socket.send(self._topic, zmq.SNDMORE)
+        self._socket.send(body)
+
     def _send_tracked(self, body: bytes) -> zmq.MessageTracker:
         """The tracker is done once the message is in no subscriber's queue."""
         frame = zmq.Frame(body, track=True, copy=False)
@@ -111,17 +116,28 @@ class LivePublisher(_Publisher):
         self._bind()
 
     def write(self, frames: Frames) -> None:
-        self._queued.extend(self._send_tracked(body) for body in self._bodies(frames))
+        # Tracking a message wakes two more threads, so it is done only now and then until one of
+        # them stays queued. That shows long before a queue is full.
+        first = self._seq
+        for seq, body in enumerate(self._bodies(frames), first):
+            self._forget_sent()
+            if self._queued or seq % _TRACK_EVERY == 0:
+                self._queued.append(self._send_tracked(body))
+            else:
+                self._send_plain(body)
         self._count_drops()
+
+    def _forget_sent(self) -> None:
+        while self._queued and self._queued[0].done:
+            self._queued.popleft()
 
     def _count_drops(self) -> None:
         # libzmq does not tell what it drops. But queues keep their order, so a message that is
         # let go while an older one is still held never entered the queue that holds the older.
+        self._forget_sent()
         queued = self._queued
-        while queued and queued[0].done:
-            queued.popleft()
         # A queue can count as full from half its capacity on.
-        if len(queued) > self._capacity // 2:
+        if len(queued) > self._capacity // 2 - _TRACK_EVERY:
             held = deque(tracker for tracker in queued if not tracker.done)
             if len(held) < len(queued) and not queued[0].done:
                 self.dropped += len(queued) - len(held)
@@ -208,8 +224,7 @@ class FilePublisher(_Publisher):
             if self._sent + 1 == self._seq:
                 self._last = self._send_tracked(body)
             else:
-                self._socket.send(self._topic, zmq.SNDMORE)
-                self._socket.send(body)
+                self._send_plain(body)
         except zmq.Again:
             return
         self._sent += 1

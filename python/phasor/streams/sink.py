@@ -9,15 +9,17 @@ from collections.abc import Sequence
 import numpy as np
 from gnuradio import gr
 
+from .. import _native
 from .flowgraph import PythonBlock
 from .frames import Frames, Layout, Writer
+from .gateway import LeanSync
 from .timeline import Timeline
 
 _DRAIN_S = 0.1
 _MAX_FRAMES = 16384
 
 
-class FrameSink(PythonBlock, gr.sync_block):
+class FrameSink(PythonBlock, LeanSync, gr.sync_block):
     """A complex port for each channel, then float ports for frequency and ROCOF, if any.
 
     Frames lie at whole multiples of ``1 / layout.frame_rate`` after the time origin, and each
@@ -57,7 +59,7 @@ class FrameSink(PythonBlock, gr.sync_block):
         # lets the scheduler stop us, and the last frame is out before the stream ends.
         if not self._undelivered:
             longest = _MAX_FRAMES * math.ceil(self._samp_rate / self._layout.frame_rate)
-            self._undelivered = self._timeline.follow(self, min(len(inputs[0]), longest))
+            self._undelivered = self._timeline.follow(self.gateway, min(len(inputs[0]), longest))
             frames = self._frames(inputs, self._undelivered)
             if len(frames.time):
                 for writer in self._writers:
@@ -80,11 +82,9 @@ class FrameSink(PythonBlock, gr.sync_block):
 
     def _frames(self, inputs: list[np.ndarray], count: int) -> Frames:
         layout, timeline = self._layout, self._timeline
-        first = self.nitems_read(0)
+        first = self.gateway.nitems_read(0)
         self.time_s = timeline.time_of(first + count)
-        items: slice | np.ndarray
         if layout.frame_rate == self._samp_rate:
-            items = slice(count)
             numbers = np.arange(first, first + count)
             times = timeline.time_of(numbers)
         else:
@@ -93,24 +93,13 @@ class FrameSink(PythonBlock, gr.sync_block):
             numbers = timeline.item_at(times)
             inside = (numbers >= first) & (numbers < first + count)
             numbers, times = numbers[inside], times[inside]
-            items = numbers - first
 
-        settled = numbers >= self._settling
-        valid = settled.copy()
-
-        def gather(ports: list[np.ndarray]) -> np.ndarray:
-            rows = np.stack([port[items] for port in ports])
-            known = np.isfinite(rows) & settled
-            rows[~known] = np.nan
-            valid[:] &= known.all(axis=0)
-            return rows
-
-        channels = len(layout.names)
-        phasors = gather(inputs[:channels]).T
-        floats = [gather([port])[0] for port in inputs[channels:]]
+        phasors, floats, valid = _native.pick_frames(
+            inputs, len(layout.names), numbers, first, self._settling
+        )
         return Frames(
             time=times,
-            phasors=np.ascontiguousarray(phasors),
+            phasors=phasors,
             frequency=floats[0] if layout.has_frequency else None,
             rocof=floats[-1] if layout.has_rocof else None,
             valid=valid,

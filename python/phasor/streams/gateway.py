@@ -1,23 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A cheaper way into a Python block's ``work``, for blocks that run for every few samples."""
 
-import ctypes
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-_address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
-_Memory: Any = ctypes.c_char * (2**31 - 1)
-
-
-def _views(buffers: Sequence[Any], types: Sequence[np.dtype], count: int) -> list[np.ndarray]:
-    return [
-        np.frombuffer(_Memory.from_address(_address_in(buffer, None)), kind, count)
-        for buffer, kind in zip(buffers, types, strict=True)
-    ]
+from .. import _native
 
 
 class LeanSync:
@@ -36,14 +25,14 @@ class LeanSync:
         self: Any, count: int, available: Any, inputs: Sequence[Any], outputs: Sequence[Any]
     ) -> int:
         if self._types is None:
-            # Never released, so that the block's thread keeps its state between calls.
-            ctypes.pythonapi.PyGILState_Ensure()
+            _native.keep_thread_state()
             self._types = (
                 self.in_sig().port_types(len(inputs)),
                 self.out_sig().port_types(len(outputs)),
             )
         in_types, out_types = self._types
-        made = self.work(_views(inputs, in_types, count), _views(outputs, out_types, count))
+        arrays = _native.port_arrays
+        made = self.work(arrays(inputs, in_types, count), arrays(outputs, out_types, count))
         if inputs and made > 0:
             self.gateway.consume_each(made)
         return made

@@ -1,0 +1,116 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/phasor/capture.h>
+
+#include <condition_variable>
+#include <deque>
+#include <mutex>
+#include <stdexcept>
+#include <thread>
+
+namespace gr::phasor
+{
+namespace
+{
+
+using rows = std::vector<std::vector<float>>;
+
+/// Empty if the source ends first.
+rows record(gr::sync_block& source, int ports, int batch)
+{
+    const int period = source.output_multiple();
+    const int length = (batch + period - 1) / period * period;
+    rows samples(ports, std::vector<float>(length + period));
+    gr_vector_const_void_star no_inputs;
+    gr_vector_void_star outputs(ports);
+    int count = 0;
+    while (count < batch) {
+        for (int port = 0; port < ports; ++port)
+            outputs[port] = samples[port].data() + count;
+        const int room = (length - count + period - 1) / period * period;
+        const int made = source.work(room, no_inputs, outputs);
+        if (made < 0)
+            return {};
+        count += made;
+    }
+    for (auto& row : samples)
+        row.resize(count);
+    return samples;
+}
+
+} // namespace
+
+struct capture::shared {
+    std::mutex mutex;
+    std::condition_variable changed;
+    std::deque<rows> batches;
+    bool alive = true;
+    bool stopping = false;
+
+    /// False if no more is wanted.
+    bool put(rows samples, std::size_t backlog)
+    {
+        std::unique_lock lock(mutex);
+        changed.wait(lock, [&] { return stopping || batches.size() < backlog; });
+        if (stopping || samples.empty())
+            return false;
+        batches.push_back(std::move(samples));
+        lock.unlock();
+        changed.notify_all();
+        return true;
+    }
+
+    void set(bool& flag, bool value)
+    {
+        const std::lock_guard lock(mutex);
+        flag = value;
+        changed.notify_all();
+    }
+};
+
+capture::capture(std::shared_ptr<gr::sync_block> source, int ports, int batch, std::size_t backlog)
+    : shared_(std::make_shared<shared>())
+{
+    if (!source || ports < 1 || batch < 1 || backlog < 1 ||
+        source->output_signature()->sizeof_stream_item(0) != sizeof(float))
+        throw std::invalid_argument("a capture needs a source of floats, and room for them");
+    if (!source->check_topology(0, ports) || !source->start())
+        throw std::runtime_error("the source does not start");
+    std::thread([=, state = shared_, source = std::move(source)]() mutable {
+        try {
+            while (state->put(record(*source, ports, batch), backlog)) {
+            }
+            source->stop();
+        } catch (const std::exception&) { // To the reader, a source that fails has ended.
+        }
+        source.reset();
+        state->set(state->alive, false);
+    }).detach();
+}
+
+capture::~capture() { shared_->set(shared_->stopping, true); }
+
+rows capture::read(seconds timeout)
+{
+    std::unique_lock lock(shared_->mutex);
+    if (!shared_->changed.wait_for(lock, timeout, [&] { return !shared_->batches.empty(); }))
+        return {};
+    rows samples = std::move(shared_->batches.front());
+    shared_->batches.pop_front();
+    shared_->changed.notify_all();
+    return samples;
+}
+
+bool capture::is_alive() const
+{
+    const std::lock_guard lock(shared_->mutex);
+    return shared_->alive;
+}
+
+void capture::stop(seconds timeout)
+{
+    shared_->set(shared_->stopping, true);
+    std::unique_lock lock(shared_->mutex);
+    shared_->changed.wait_for(lock, timeout, [&] { return !shared_->alive; });
+}
+
+} // namespace gr::phasor

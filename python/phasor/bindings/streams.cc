@@ -1,0 +1,86 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What a Python block does in every call. For one frame, NumPy's overhead would outweigh it all.
+#include "bindings.h"
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+
+#include <cmath>
+
+namespace
+{
+
+template <typename T>
+using dense = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using complex = std::complex<float>;
+
+py::list port_arrays(const py::sequence& buffers, const py::sequence& types, py::ssize_t count)
+{
+    py::list arrays;
+    for (std::size_t port = 0; port < buffers.size(); ++port) {
+        const auto buffer = buffers[port].cast<py::capsule>();
+        arrays.append(
+            py::array(types[port].cast<py::dtype>(), count, buffer.get_pointer(), buffer));
+    }
+    return arrays;
+}
+
+bool is_known(float value) { return std::isfinite(value); }
+bool is_known(complex value) { return is_known(value.real()) && is_known(value.imag()); }
+
+/// Which of a call's items are frames, and what is known of them so far.
+struct picking {
+    const std::int64_t* numbers;
+    py::ssize_t count;
+    std::int64_t first, settling;
+    bool* valid;
+
+    template <typename T>
+    void copy(const dense<T>& port, T* out, py::ssize_t stride) const
+    {
+        const T* items = port.data();
+        const std::uint64_t available = port.size();
+        for (py::ssize_t frame = 0; frame < count; ++frame) {
+            const std::uint64_t item = numbers[frame] - first;
+            if (item >= available)
+                throw py::value_error("a frame lies outside the ports");
+            const bool known = numbers[frame] >= settling && is_known(items[item]);
+            out[frame * stride] = known ? items[item] : T(NAN);
+            valid[frame] &= known;
+        }
+    }
+};
+
+py::tuple pick_frames(const py::list& ports, py::ssize_t channels,
+                      const dense<std::int64_t>& numbers, std::int64_t first, std::int64_t settling)
+{
+    const py::ssize_t count = numbers.size();
+    dense<bool> valid(count);
+    std::fill_n(valid.mutable_data(), count, true);
+    const picking picked{numbers.data(), count, first, settling, valid.mutable_data()};
+
+    dense<complex> phasors({count, channels});
+    for (py::ssize_t port = 0; port < channels; ++port)
+        picked.copy(ports[port].cast<dense<complex>>(), phasors.mutable_data() + port, channels);
+    py::list floats;
+    for (std::size_t port = channels; port < ports.size(); ++port) {
+        dense<float> values(count);
+        picked.copy(ports[port].cast<dense<float>>(), values.mutable_data(), 1);
+        floats.append(values);
+    }
+    return py::make_tuple(phasors, floats, valid);
+}
+
+} // namespace
+
+void bind_streams(py::module_& module)
+{
+    module.def("port_arrays", &port_arrays, "Views of the first `count` items of each buffer.");
+    module.def("pick_frames", &pick_frames,
+               "The items `numbers` of ports that start at item `first`: phasors[frame, channel], "
+               "an array for each float port, and which frames are valid. An item that is not "
+               "finite, or comes before item `settling`, turns into NaN.");
+    module.def(
+        "keep_thread_state", [] { PyGILState_Ensure(); },
+        "Lets a scheduler's thread keep its Python state from one call to the next.");
+}
