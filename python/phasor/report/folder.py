@@ -16,9 +16,9 @@ from typing import Any
 
 from ..estimators.arrays import _cores
 from ..records.atomic import FilePath, refuse_to_replace, whole_file
-from ..records.csv_writer import _as_text
 from ..records.reading import files_of
 from ..records.remarks import counted
+from ..records.writing import spreadsheet_text
 from .analysis import Request
 from .markup import document, link, table, tag
 from .page import PACKAGE_LOG, Entry, report_record
@@ -145,7 +145,7 @@ def _unwind(*_: object) -> None:
 def _cell(value: str | float | None) -> str:
     if isinstance(value, float):
         return f"{value:.8g}"
-    return _as_text(str(value or ""))
+    return spreadsheet_text(str(value or ""))
 
 
 def _index(folder: Path, entries: list[Entry]) -> str:
