@@ -60,7 +60,8 @@ def test_a_run_whose_device_hangs_ends_at_a_signal_with_its_rows_whole(tmp_path,
         alsa_card(tmp_path, Card(freq=60), lost=[(0.6, 200)]) as env,
         started("estimate", "audio:mains", "--channels", 1, "-o", path, env=env) as process,
     ):
-        assert "no samples are coming" in process.stderr.readline()
+        # GNU Radio 3.10.12 logs a line of its own in a new home folder.
+        assert any("no samples are coming" in line for line in process.stderr)
         process.send_signal(number)
         assert process.wait(60) == (0 if number == signal.SIGTERM else -number)
     assert columns(path.read_text())["time_s"][-1] == pytest.approx(0.6, abs=0.02)

@@ -135,3 +135,22 @@ def test_a_terminal_shows_the_table_with_warnings_above_it(tmp_path):
     assert "input      10 samples clipped" in text
     assert "dropped    0 frames" in text
     assert "warning: standard input: clipping" in text
+
+
+def test_interleaved_channels_read_as_one_point_to_the_flags_for_raw_samples():
+    phases = np.cos(2 * np.pi * (50 * np.arange(6400) / 6400 - np.arange(3)[:, None] / 3))
+    _, said = piped(phases, "pmu", "-", "--samp-rate", 6400, status=2)
+    assert "--channel-count and --sample-format" in said
+
+
+def test_a_bare_endpoint_points_to_the_zmq_input_and_to_listen():
+    _, said = piped(np.zeros(1), "pmu", "ipc://samples", status=2)
+    assert "zmq:ipc://samples" in said
+    assert "listen" in said
+
+
+def test_one_clipped_sample_is_counted_in_the_singular():
+    counts = 16000 * np.cos(2 * np.pi * 50 * np.arange(3200) / 3200)
+    counts[2000] = 32767
+    flags = "--samp-rate", 3200, "--sample-format", "s16"
+    assert "in all, 1 sample clipped" in piped(counts, "estimate", "-", *flags, dtype="<i2")[1]

@@ -150,6 +150,16 @@ def test_a_duration_ends_a_wait_for_a_publisher():
     assert (done.stdout, done.stderr) == ("", "warning: received 0 frames, lost 0\n")
 
 
+def test_sigint_ends_a_listener_that_a_script_started_in_the_background():
+    def as_a_shell_does():
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    with running("listen", free_endpoint(), preexec_fn=as_a_shell_does) as listener:
+        assert "waiting for frames" in listener.stderr.readline()
+        listener.send_signal(signal.SIGINT)
+        assert listener.wait(PATIENCE_S) == 0
+
+
 def test_a_terminal_shows_the_table_until_ctrl_c():
     endpoint = free_endpoint()
     screen, terminal = pty.openpty()

@@ -35,6 +35,8 @@ def shown(packet, name):
 
 def number(packet, name):
     (text,) = shown(packet, name)
+    # Wireshark 4.2 and later spell a flag out.
+    text = {"False": "0", "True": "1"}.get(text, text)
     return int(text, 16) if text.startswith("0x") else float(text)
 
 

@@ -25,6 +25,9 @@ class Given(Request):
     duration: float | None = None
 
 
+stream = click.option(
+    "--stream", metavar="ID", help="Which sampled values: an svID, or APPID 0x4000."
+)
 _FLAGS = (
     click.argument("input"),
     shared.channels,
@@ -46,14 +49,15 @@ _FLAGS = (
         "--channel-count",
         type=click.IntRange(1, MAX_CHANNELS),
         metavar="COUNT",
-        help="How many channels a live input has. Default: the highest that is named.",
+        help="How many channels a live input has. Default: the highest that is named, and on a "
+        "sound card at least 2.",
     ),
     click.option(
         "--sample-format",
         type=click.Choice(list(SAMPLE_FORMATS)),
         help="Of raw samples from - or zmq:, little-endian. Default: f32.",
     ),
-    click.option("--stream", metavar="ID", help="Which sampled values: an svID, or APPID 0x4000."),
+    stream,
 )
 
 

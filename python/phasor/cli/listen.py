@@ -6,6 +6,7 @@ from __future__ import annotations
 import logging
 import math
 import re
+import signal
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -70,6 +71,8 @@ def command(
       udp://HOST:PORT              the same over UDP
       FILE, or - for stdin         the bytes of a C37.118.2 stream
     """
+    # A script's background job starts with SIGINT ignored. It ends a pmu there, and so this too.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     receiver = _open(endpoint, station, idcode, ClientKeys.load(zmq_key, zmq_server_key))
     rows = Rows(sys.stdout)
     # The table and the printed lines cannot share a screen.

@@ -127,7 +127,7 @@ class Acquisition:
             return freq
         raise ValueError(
             f"{self.health.name} shows no clear 50 or 60 Hz waveform at "
-            f"{self._feed.samp_rate:g} S/s. Check the input, or give --nominal-freq."
+            f"{self._feed.samp_rate:g} S/s. {self._feed.advice}, or give --nominal-freq."
         )
 
     def _note_silence(self, silent: bool) -> None:

@@ -76,6 +76,8 @@ class Feed(ABC):
     """The converter's full scale, if it is known."""
     usual_freq: float | None = None
     """The nominal frequency to assume when the signal does not show it."""
+    advice = "Check the input"
+    """What to do if the samples make no sense."""
     patience_s: float | None = 10.0
     """How long to wait for the first sample."""
 

@@ -5,6 +5,8 @@ import logging
 import time
 from dataclasses import dataclass, field
 
+from ..records.remarks import counted
+
 log = logging.getLogger(__name__)
 
 _REPEAT_S = 10.0
@@ -42,8 +44,8 @@ class Health:
     def summary(self) -> str:
         """The counts in words. Empty if all are 0."""
         counts = {
-            f"{self.gaps} gap{'s' * (self.gaps != 1)}, {self.lost_s:.4g} s lost": self.gaps,
-            f"{self.clipped} samples clipped": self.clipped,
-            f"{self.invalid} samples of bad quality": self.invalid,
+            f"{counted(self.gaps, 'gap')}, {self.lost_s:.4g} s lost": self.gaps,
+            f"{counted(self.clipped, 'sample')} clipped": self.clipped,
+            f"{counted(self.invalid, 'sample')} of bad quality": self.invalid,
         }
         return ", ".join(text for text, count in counts.items() if count)

@@ -17,6 +17,8 @@ _ADVICE = "Check --channel-count and --sample-format."
 
 
 class _RawFeed(Feed):
+    advice = "Check --samp-rate, --channel-count and --sample-format"
+
     def __init__(
         self, health: Health, samp_rate: float | None, count: int, sample_format: str | None
     ) -> None:

@@ -55,7 +55,12 @@ class Request:
         return "standard input" if self.kind == "stdin" else self.input
 
     def check(self) -> None:
-        """Refuses an option that this kind of input would ignore."""
+        """Refuses an option that this kind of input would ignore, and a bare ZMQ endpoint."""
+        if self.input.startswith(("tcp://", "ipc://")):
+            raise ValueError(
+                f"{self.input} is no input. Give zmq:{self.input} for raw samples, or use "
+                "'gr_phasor listen' for phasors."
+            )
         for option, kinds in _OPTIONS.items():
             if getattr(self, option) and self.kind not in kinds:
                 raise ValueError(f"--{option.replace('_', '-')} does not apply to {self.name}")

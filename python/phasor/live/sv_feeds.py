@@ -18,7 +18,7 @@ from ..records.record import RecordError
 from .feed import POLL_S, Backlog, Chunk, Feed
 from .health import Health
 from .sv_frames import ETHERTYPE, decode
-from .sv_stream import Stamped, SvStream, choose, matches, rate_of
+from .sv_stream import Stamped, SvStream, choose, describe, matches, rate_of
 
 # From Linux's headers; Python's socket module lacks them.
 _SOL_PACKET, _PACKET_ADD_MEMBERSHIP, _PACKET_MR_ALLMULTI = 263, 1, 2
@@ -47,6 +47,7 @@ class _SvFeed(Feed):
         if (highest := max(asdu.count for _, asdu in self._seen)) >= rate:
             raise ValueError(f"{self.health.name} counts to {highest}, so it is not at {rate} S/s")
         stream = self._stream = SvStream(self._seen[0][1], rate, self.health, live)
+        self.stream_name = describe(self._seen[0][1])
         self.samp_rate, self.usual_freq = rate, stream.usual_freq
         self.names, self.units = stream.names, stream.units
 
