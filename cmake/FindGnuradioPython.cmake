@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 # Sets PYTHON_EXECUTABLE to the Python that GNU Radio was built for, which need not be the
-# first one on PATH.
+# first one on PATH, and GR_PYTHON_DIR to the folder for its packages under the prefix.
 if(NOT PYTHON_EXECUTABLE)
     if(SKBUILD)
         set(python "${Python_EXECUTABLE}")
@@ -13,4 +13,16 @@ if(NOT PYTHON_EXECUTABLE)
                             "or name its Python with -DPYTHON_EXECUTABLE=...")
     endif()
     set(PYTHON_EXECUTABLE "${python}" CACHE FILEPATH "The Python that imports gnuradio")
+endif()
+
+# This comes before GNU Radio's own CMake files, whose guess Debian's Python does not search.
+if(NOT GR_PYTHON_DIR)
+    # Where this Python already looks under the prefix, or else the usual place.
+    execute_process(COMMAND "${PYTHON_EXECUTABLE}" -c [[
+import os, site, sys
+library = os.path.join(sys.argv[1], "lib", "")
+usual = library + "python%d.%d/site-packages" % sys.version_info[:2]
+known = [path for path in site.getsitepackages() if path.startswith(library)]
+print(os.path.relpath([*known, usual][0], sys.argv[1]), end="")
+]] "${CMAKE_INSTALL_PREFIX}" OUTPUT_VARIABLE GR_PYTHON_DIR)
 endif()

@@ -4,16 +4,6 @@ if(SKBUILD)
     set(package_dir gnuradio/phasor)
     set(data_dir "${SKBUILD_DATA_DIR}/share")
 else()
-    if(NOT GR_PYTHON_DIR)
-        # Where this Python already looks under the prefix, or else the usual place.
-        execute_process(COMMAND "${PYTHON_EXECUTABLE}" -c [[
-import os, site, sys
-library = os.path.join(sys.argv[1], "lib", "")
-usual = library + "python%d.%d/site-packages" % sys.version_info[:2]
-known = [path for path in site.getsitepackages() if path.startswith(library)]
-print(os.path.relpath([*known, usual][0], sys.argv[1]), end="")
-]] "${CMAKE_INSTALL_PREFIX}" OUTPUT_VARIABLE GR_PYTHON_DIR)
-    endif()
     set(package_dir "${GR_PYTHON_DIR}/gnuradio/phasor")
     set(data_dir "${CMAKE_INSTALL_DATADIR}")
 endif()

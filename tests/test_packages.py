@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import site
 import subprocess
 import sys
 import tarfile
@@ -61,6 +62,8 @@ def test_cpack_makes_a_debian_package(tmp_path):
     assert "libgnuradio-runtime" in depends
     run("dpkg-deb", "--extract", package, tmp_path / "root")
     assert_works(tmp_path / "root/usr", tmp_path)
+    packages = next(tmp_path.rglob("gnuradio/phasor/py.typed")).parents[2]
+    assert f"/{packages.relative_to(tmp_path / 'root')}" in site.getsitepackages(["/usr"])
 
 
 def test_pip_builds_and_installs_a_wheel_from_the_sdist(tmp_path):

@@ -239,3 +239,10 @@ def test_any_fault_starts_from_the_load_and_stays_bounded(kind, share, length, o
 def test_a_bad_setting_is_named(settings, named):
     with pytest.raises(ValueError, match=named):
         simulate(**settings)
+
+
+def test_a_ct_far_from_saturation_passes_a_bolted_bus_fault_as_it_is():
+    settings = {"location": "local_bus", "resistance_ohm": 0.01, "inception_deg": 90}
+    ideal = simulate("ABC", **settings).record.samples[:3]
+    real = simulate("ABC", ct=CurrentTransformer(5e4), **settings).record.samples[:3]
+    assert abs(real - ideal).max() < 0.01 * abs(ideal).max()

@@ -64,7 +64,7 @@ def run_rows(kernel: _native.Kernel, x: ArrayLike, port: int, dtype: DTypeLike) 
         with np.errstate(over="ignore"):
             kernel.process_rows(np.ascontiguousarray(part, np.float32), port, into)
 
-    threads = min(len(rows), rows.size // _SAMPLES_PER_THREAD, _cores())
+    threads = min(len(rows), rows.size // _SAMPLES_PER_THREAD, core_count())
     if threads > 1:
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(run, np.array_split(rows, threads), np.array_split(result, threads)))
@@ -73,5 +73,6 @@ def run_rows(kernel: _native.Kernel, x: ArrayLike, port: int, dtype: DTypeLike) 
     return result.reshape(samples.shape)
 
 
-def _cores() -> int:
+def core_count() -> int:
+    """Those that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

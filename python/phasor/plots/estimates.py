@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..records.remarks import printable
+from ..records.remarks import shortened
 from ..streams.flowgraph import PythonBlock
 from ..streams.frames import Layout
 from ..streams.source import Source
@@ -83,7 +83,7 @@ class EstimatePlot(PythonBlock, gr.sync_block):
         time, low, high = self._envelope.bins()
         low, high = (values.reshape(3, len(self._rows), len(time)) for values in (low, high))
         figure.set_size_inches(max(10, 5.5 * len(self._columns)), 7.5)
-        figure.suptitle(_label(title, 4 * _MAX_LABEL))
+        figure.suptitle(shortened(title, 4 * _MAX_LABEL))
         grid = figure.subplots(3, len(self._columns), sharex=True, squeeze=False)
         for (unit, rows), axes in zip(self._columns.items(), grid.T, strict=True):
             places = [self._rows.index(row) for row in rows]
@@ -93,7 +93,7 @@ class EstimatePlot(PythonBlock, gr.sync_block):
                 _line(axes[0], time, [low[0, at], high[0, at]], color=f"C{number}", linewidth=0.7)
                 _line(axes[1], time, [low[1, at], high[1, at]], color=f"C{number}")
                 _line(axes[2], time, angles, color=f"C{number}")
-            self._label_column(axes, _label(unit), rows)
+            self._label_column(axes, shortened(unit, _MAX_LABEL), rows)
         if len(time) > 1:
             grid[0, 0].set_xlim(time[0], time[-1])
 
@@ -138,7 +138,7 @@ def _angle_points(low: np.ndarray, high: np.ndarray, clear: np.ndarray) -> list[
 
 
 def _legend(axes: Axes, names: list[str]) -> None:
-    labels = [_label(name) for name in names]
+    labels = [shortened(name, _MAX_LABEL) for name in names]
     legend = axes.legend(
         [Line2D([], [], color=f"C{number}", linewidth=2) for number in range(len(labels))],
         # The text is set afterwards: matplotlib leaves out a label that starts with an underscore.
@@ -155,8 +155,3 @@ def _legend(axes: Axes, names: list[str]) -> None:
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
-
-
-def _label(text: str, longest: int = _MAX_LABEL) -> str:
-    text = " ".join(printable(text).split())
-    return text if len(text) <= longest else f"{text[: longest - 1]}…"

@@ -95,7 +95,3 @@ def _header(layout: Layout) -> bytes:
     names = [spreadsheet_text(column.name) for column in columns_of(layout)]
     csv.writer(text, lineterminator="\n").writerow(["time_s", *names])
     return text.getvalue().encode()
-
-
-# The name under which report/folder.py imports it.
-_as_text = spreadsheet_text

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..plots.figure import STYLE
 from ..protection.disturbances import running_phasors
 from ..protection.line_model import to_sequences
-from ..records.remarks import printable
+from ..records.remarks import shortened
 from .analysis import Analysis, Group, State
 
 Span = tuple[float, float]
@@ -197,8 +197,7 @@ def _legend(axes: Axes, handles: Any, names: Sequence[str]) -> None:
 
 
 def _label(text: str) -> str:
-    text = " ".join(printable(text).split())
-    return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…"
+    return shortened(text, _LONGEST_LABEL)
 
 
 def _thinned(time: NDArray, values: NDArray) -> tuple[NDArray, NDArray]:

@@ -14,7 +14,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ..estimators.arrays import _cores
+from ..estimators.arrays import core_count
 from ..records.atomic import FilePath, refuse_to_replace, whole_file
 from ..records.reading import files_of
 from ..records.remarks import counted
@@ -93,7 +93,7 @@ def _page_names(paths: list[Path]) -> Iterator[str]:
 def _run(jobs: dict[Path, Path], request: Request) -> Iterator[tuple[Path, Entry]]:
     # A forked worker starts with matplotlib loaded, and a calling script needs no main guard.
     context = multiprocessing.get_context("fork")
-    pool = ProcessPoolExecutor(min(_cores(), len(jobs)), context, _start_worker)
+    pool = ProcessPoolExecutor(min(core_count(), len(jobs)), context, _start_worker)
     lost = []
     try:
         futures = {pool.submit(_entry, path, page, request): path for path, page in jobs.items()}

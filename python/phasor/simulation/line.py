@@ -124,6 +124,10 @@ def simulate(
     )
     if ct:
         primary = probes[12 + _CURRENTS]
+        # At a switching the line's end discharges within a microsecond. A sample of that spike
+        # would stand for a whole step, and fill the core.
+        switched = np.flatnonzero(np.diff(which)) + 1
+        primary[:, switched] = primary[:, switched - 1]
         error = ct.secondary(primary, fine * samp_rate, nominal_freq) - primary
         probes[_CURRENTS] += antialiased(error, fine * samp_rate, antialias_hz)
 
