@@ -1,10 +1,12 @@
 """IEC 61850-9-2LE from an independent publisher: in capture files, and over a veth pair."""
 
+import json
 import shlex
 import shutil
 import subprocess
 import sys
 from contextlib import closing, suppress
+from datetime import datetime
 
 import dpkt
 import numpy as np
@@ -58,6 +60,20 @@ def test_a_capture_gives_named_phasors_in_amperes_and_volts(capture):
     for name, truth in zip(NAMES, TRUTH, strict=True):
         assert tve(table[name][100:], truth) < 1e-4
     assert table["time_s"][-1] == pytest.approx((4399 - 3120) / 4000)
+
+
+def test_info_tells_a_captures_channels_rate_start_and_gap(capture):
+    ours = packets(stream(), 1000, 2000) + packets(stream(), 2010, 5000)
+    path = capture(sorted(ours + packets(stream("MU02", app_id=0x4001), 1000, 1100)))
+    assert "Give --stream" in refusal("info", path)
+    facts = json.loads(gr_phasor("info", path, "--stream", "MU01", "--json").stdout)
+    assert [channel["name"] for channel in facts["channels"]] == list(NAMES)
+    assert datetime.fromisoformat(facts["start_time"]).timestamp() == SECOND + 0.25
+    assert facts["stretches"] == [
+        {"time_s": 0, "samples": 1000, "samp_rate": 4000},
+        {"time_s": pytest.approx(1010 / 4000), "samples": 2990, "samp_rate": 4000},
+    ]
+    assert "1 gap, 0.0025 s lost" in facts["oddities"]
 
 
 def test_the_pmu_takes_its_frequency_from_the_voltages_of_a_capture(capture):

@@ -8,11 +8,12 @@ from typing import Any
 
 import click
 
+from ..live.request import Request
 from ..records.nominal import unstated_freq
 from ..records.reading import open_recording
 from ..records.record import Record, Recording
 from ..records.remarks import printable
-from . import options
+from . import inputs, options
 
 _STRETCHES_SHOWN = 10
 
@@ -22,19 +23,30 @@ _STRETCHES_SHOWN = 10
 @options.nominal_freq
 @options.samp_rate
 @options.encoding
+@inputs.stream
 @options.as_json
 def command(
     file: str,
     nominal_freq: float | None,
     samp_rate: float | None,
     encoding: str | None,
+    stream: str | None,
     as_json: bool,
 ) -> None:
     """Show a record's channels, units, rates and times, and what is odd about it.
 
-    FILE is COMTRADE (.cfg, .dat, .cff or .zip), CSV or other text, WAV, FLAC, .npy or raw float32.
+    FILE is COMTRADE (.cfg, .dat, .cff or .zip), CSV or other text, WAV, FLAC, .npy, raw float32,
+    or a pcap of sampled values.
     """
-    facts = _facts(open_recording(file, samp_rate=samp_rate, encoding=encoding), nominal_freq)
+    request = Request(file, stream=stream, encoding=encoding)
+    request.check()
+    if request.kind == "capture":
+        from ..live.captured import read_capture
+
+        recording = read_capture(file, stream, samp_rate)
+    else:
+        recording = open_recording(file, samp_rate=samp_rate, encoding=encoding)
+    facts = _facts(recording, nominal_freq)
     if as_json:
         options.print_json(facts)
     else:
