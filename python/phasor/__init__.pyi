@@ -41,4 +41,5 @@ from .simulation.on_record import compare_on_record as compare_on_record
 from .simulation.studies import run_study as run_study
 from .simulation.system import Infeed as Infeed
 from .simulation.system import Line as Line
+from .simulation.transformer import Transformer as Transformer
 from .simulation.transformer import simulate_transformer as simulate_transformer

@@ -24,6 +24,8 @@ def commands(command=gr_phasor, name="gr_phasor"):
 def _arguments(name, function):
     for place, argument in enumerate(inspect.signature(function).parameters.values()):
         order = f" at {place}" if argument.kind == argument.POSITIONAL_OR_KEYWORD else ""
+        if inspect.isfunction(argument.default):
+            argument = argument.replace(default=...)
         yield f"{name}({argument.replace(annotation=argument.empty)}){order}"
 
 
