@@ -9,6 +9,10 @@ namespace gr::phasor
 namespace
 {
 
+/// Waking the next block costs more than a kernel's work on a usual buffer. A longer one adds no
+/// delay, since each sample still passes on as soon as it is there.
+constexpr int buffered_items = 32768, usual_items = 8192;
+
 gr::io_signature::sptr signature(const std::vector<kernel::item>& ports, std::size_t optional,
                                  int channels)
 {
@@ -35,6 +39,8 @@ kernel_block::kernel_block(const std::string& name, const kernel::any_kernel& ke
       out_(kernel.outputs.size())
 {
     set_tag_propagation_policy(TPP_DONT);
+    for (int port = 0; port < output_signature()->max_streams(); ++port)
+        set_min_output_buffer(port, std::max(buffered_items / channels, usual_items));
 }
 
 int kernel_block::work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs)
