@@ -16,8 +16,8 @@ from .estimators.three_phase import gdsc_sequence as gdsc_sequence
 from .estimators.three_phase import gdsc_stage as gdsc_stage
 from .estimators.three_phase import park as park
 from .estimators.three_phase import symmetrical_components as symmetrical_components
-from .live import front_end as front_end
-from .live import live_source as live_source
+from .live.blocks import front_end as front_end
+from .live.blocks import live_source as live_source
 from .network import c37118_sink as c37118_sink
 from .network import zmq_sink as zmq_sink
 from .network import zmq_source as zmq_source

@@ -12,6 +12,7 @@ import click
 from ..live.acquisition import Acquisition
 from ..live.calibration import corrected, measure
 from ..live.settings import update_settings
+from ..records.remarks import printable
 from . import inputs, options
 
 _DURATION_S = 3.0
@@ -98,7 +99,5 @@ def command(
         options.print_json({"channels": listed})
         return
     for number, channel in changes.items():
-        label = "".join(
-            filter(str.isprintable, f"{channel.name}: scale {channel.scale:g} {channel.unit}")
-        )
+        label = printable(f"{channel.name}: scale {channel.scale:g} {channel.unit}")
         click.echo(f"channel {number}, {label.rstrip()}, phase {channel.phase_deg:+.3f}°")

@@ -7,6 +7,7 @@ from dataclasses import asdict
 import click
 
 from ..live.discovery import devices
+from ..records.remarks import printable
 from . import options
 
 log = logging.getLogger(__name__)
@@ -25,9 +26,7 @@ def command(as_json: bool) -> None:
         return
     width = max((len(device.input) for device in found), default=0)
     for device in found:
-        click.echo(
-            "".join(filter(str.isprintable, f"{device.input:{width}}  {device.description}"))
-        )
+        click.echo(printable(f"{device.input:{width}}  {device.description}"))
     for scheme, kind in (("audio:", "sound card"), ("soapy:", "SoapySDR device")):
         if not any(device.input.startswith(scheme) for device in found):
             log.info("found no %s", kind)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..live.health import Health
+from ..records.remarks import printable
 from ..streams.frames import Frames, Layout, Writer
 from ..streams.source import Source
 
@@ -36,10 +37,6 @@ def live_table(
     if not sys.stderr.isatty():
         return None
     return _Table(layout, dropped, getattr(source.block, "health", None) if source else None)
-
-
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def _number(value: float, form: str) -> str:
@@ -102,9 +99,9 @@ class _Table(Writer):
         for name, unit, value in zip(layout.names, layout.units, phasors, strict=True):
             degrees = round(math.degrees(np.angle(value)), 2) + 0.0
             table.add_row(
-                Text(_printable(name)),
+                Text(printable(name)),
                 _number(abs(value), "#.6g").rstrip("."),
-                Text(_printable(unit)),
+                Text(printable(unit)),
                 f"{degrees:.2f}°" if math.isfinite(degrees) else "-",
             )
         return Group(self._heading(frames), table, self._footing(frames))
@@ -112,7 +109,7 @@ class _Table(Writer):
     def _heading(self, frames: Frames | None) -> Text:
         from rich.text import Text
 
-        line = Text.assemble((_printable(self._layout.station), "bold"), "  ")
+        line = Text.assemble((printable(self._layout.station), "bold"), "  ")
         if frames is None:
             return line.append("waiting for the first frame")
         now = frames.origin + float(frames.time[-1])
@@ -130,7 +127,7 @@ class _Table(Writer):
         if frames and frames.rocof is not None:
             lines.append(f"ROCOF      {_number(frames.rocof[-1], '+.3f')} Hz/s\n")
         if frames:
-            label, style = _CLOCKS.get(frames.clock, (_printable(frames.clock), ""))
+            label, style = _CLOCKS.get(frames.clock, (printable(frames.clock), ""))
             lines.append("clock      ").append(f"{label}\n", style)
         if health := self._health:
             troubles = ["no samples" * health.silent, health.lock, health.summary()]

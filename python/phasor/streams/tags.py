@@ -4,7 +4,7 @@
 ``rx_time`` is GNU Radio's own: the Unix time of the tagged item, as whole and fractional
 seconds. Later items follow at the stream's rate until the next such tag. ``time_origin``, in
 the same form, is the instant that ``time_s`` counts from; without it that is the first item.
-``clock`` names where the time comes from.
+``clock`` names where the time comes from: record, system, device or pps.
 """
 
 from __future__ import annotations
@@ -18,7 +18,6 @@ import pmt
 TIME = "rx_time"
 ORIGIN = "time_origin"
 CLOCK = "clock"
-CLOCKS = ("record", "system", "device", "pps")
 
 
 @dataclass(frozen=True)
