@@ -62,7 +62,7 @@ def test_cpack_makes_a_debian_package(tmp_path):
     assert "libgnuradio-runtime" in depends
     run("dpkg-deb", "--extract", package, tmp_path / "root")
     assert_works(tmp_path / "root/usr", tmp_path)
-    packages = next(tmp_path.rglob("gnuradio/phasor/py.typed")).parents[2]
+    packages = next(tmp_path.glob("root/**/gnuradio/phasor/py.typed")).parents[2]
     assert f"/{packages.relative_to(tmp_path / 'root')}" in site.getsitepackages(["/usr"])
 
 
