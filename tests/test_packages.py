@@ -37,9 +37,11 @@ def assert_works(prefix, folder):
     )
     assert (folder / "out.csv").read_text().startswith("time_s,IA_mag,IA_deg")
     assert (folder / "out.png").read_bytes().startswith(b"\x89PNG")
-    run(command, "doctor", "--register", HOME=str(folder))
-    assert next(folder.rglob("phasor_kalman.block.yml")).resolve().is_relative_to(prefix)
-    run("grcc", "-o", folder, examples / "six_estimators.grc", HOME=str(folder))
+    home = folder / "home"
+    home.mkdir()
+    run(command, "doctor", "--register", HOME=str(home))
+    assert next(home.rglob("phasor_kalman.block.yml")).resolve().is_relative_to(prefix)
+    run("grcc", "-o", folder, examples / "six_estimators.grc", HOME=str(home))
     assert "phasor.kalman(" in (folder / "six_estimators.py").read_text()
     assert {"py.typed", "_native.pyi"} <= {path.name for path in prefix.rglob("phasor/*")}
 
