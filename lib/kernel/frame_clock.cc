@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "simd.h"
+
 #include <gnuradio/phasor/kernel/frame_clock.h>
 
 #include <cmath>
@@ -50,7 +52,7 @@ double frame_clock::frame_after(std::int64_t sample) const
 std::complex<double> frame_clock::to_utc() const
 {
     const std::int64_t steps = frame_ % frame_rate_ * nominal_freq_ % frame_rate_;
-    return std::polar(1.0, -2 * M_PI * steps / frame_rate_);
+    return std::polar(1.0, -two_pi * steps / frame_rate_);
 }
 
 } // namespace gr::phasor::kernel

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "simd.h"
+
 #include <gnuradio/phasor/kernel/interpolator.h>
 
 #include <algorithm>
 #include <cmath>
 #include <cstring>
-#include <limits>
 #include <stdexcept>
 
 namespace gr::phasor::kernel
@@ -61,7 +62,7 @@ void interpolator::process(const float* in, std::size_t available, const double*
     for (std::size_t k = 0; k < count; ++k) {
         const double position = positions[k];
         if (!(position >= lowest && position < beyond)) {
-            out[k] = std::numeric_limits<float>::quiet_NaN();
+            out[k] = not_a_number;
             continue;
         }
         const auto whole = static_cast<std::ptrdiff_t>(position);

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "simd.h"
+
 #include <gnuradio/phasor/kernel/method_filter.h>
 
 #include <cmath>
@@ -39,7 +41,7 @@ void method_filter::push(const float* in, std::size_t count)
 std::complex<double> method_filter::phasor(std::size_t age) const
 {
     const double turns = std::fmod(described_ - static_cast<std::int64_t>(age), cycle_) / cycle_;
-    return std::complex<double>(*phasors_.from(age)) * std::polar(1.0, 2 * M_PI * turns);
+    return std::complex<double>(*phasors_.from(age)) * std::polar(1.0, two_pi * turns);
 }
 
 std::optional<double> method_filter::frequency(std::size_t age) const

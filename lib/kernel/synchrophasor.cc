@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "simd.h"
+
 #include <gnuradio/phasor/kernel/synchrophasor.h>
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <numeric>
 #include <stdexcept>
 
@@ -14,9 +15,7 @@ namespace
 
 using precise = std::complex<double>;
 
-constexpr double turn = 2 * M_PI;
-constexpr float unknown = std::numeric_limits<float>::quiet_NaN();
-constexpr std::complex<float> unknown_phasor(unknown, unknown);
+constexpr std::complex<float> unknown_phasor(not_a_number, not_a_number);
 /// The fundamental of a signal holds at least this share of its power.
 constexpr double least_share = 0.4;
 /// The image depends on the frequency and disturbs its measurement; each pass gains two digits.
@@ -83,7 +82,7 @@ void synchrophasor::push(const float* const* in, std::size_t first, std::size_t 
 const synchrophasor::frame& synchrophasor::pop()
 {
     frame_.time = clock_.frame_time();
-    frame_.frequency = frame_.rocof = unknown;
+    frame_.frequency = frame_.rocof = not_a_number;
     std::fill(frame_.phasors.begin(), frame_.phasors.end(), unknown_phasor);
     if (since_jump_ >= span())
         measure();
@@ -115,7 +114,7 @@ void synchrophasor::measure()
     const auto [offset_hz, rocof] = present ? measure_swing(phases) : swing{0, 0};
     const double ahead_s = clock_.frame_after(taken_ - 1 - latency()) / design_.samp_rate;
     const double turns = (design_.nominal_freq + offset_hz) * ahead_s + offset_hz * design_.lag_s;
-    const precise rotation = std::polar(1.0, turn * turns) * clock_.to_utc();
+    const precise rotation = std::polar(1.0, two_pi * turns) * clock_.to_utc();
     const equaliser equalise(design_, offset_hz);
 
     auto& phasors = frame_.phasors;
@@ -151,7 +150,7 @@ synchrophasor::swing synchrophasor::measure_swing(const std::array<triple, 3>& p
 synchrophasor::swing synchrophasor::from_angles(const std::array<triple, 3>& phases) const
 {
     const double stride_s = design_.stride / design_.samp_rate;
-    const precise nominal_advance = std::polar(1.0, -turn * design_.nominal_freq * stride_s);
+    const precise nominal_advance = std::polar(1.0, -two_pi * design_.nominal_freq * stride_s);
     swing found{0, 0};
     for (int pass = 0; pass < passes; ++pass) {
         const equaliser equalise(design_, found.offset_hz);
@@ -160,8 +159,8 @@ synchrophasor::swing synchrophasor::from_angles(const std::array<triple, 3>& pha
             early += equalise(now) * std::conj(equalise(before));
             late += equalise(after) * std::conj(equalise(now));
         }
-        const double early_hz = std::arg(early * nominal_advance) / (turn * stride_s);
-        const double late_hz = std::arg(late * nominal_advance) / (turn * stride_s);
+        const double early_hz = std::arg(early * nominal_advance) / (two_pi * stride_s);
+        const double late_hz = std::arg(late * nominal_advance) / (two_pi * stride_s);
         found = {(early_hz + late_hz) / 2, (late_hz - early_hz) / stride_s};
     }
     return found;

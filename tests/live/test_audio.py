@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from support.commands import gr_phasor, refusal
-from support.live_runs import columns, started
-from support.network import free_endpoint, receive, subscriber, until
+from support.live_runs import columns
+from support.network import free_endpoint, receive, running, subscriber, until
 from support.signals import polar, tve
 from support.sound_card import DEG, RMS, Card, alsa_card
 
@@ -22,7 +22,7 @@ def test_a_sound_card_with_a_pps_is_a_pmu_on_utc(tmp_path):
     with (
         alsa_card(tmp_path, Card(ppm=100, noise=0.002)) as env,
         subscriber(endpoint) as sub,
-        started(*command, env=env) as process,
+        running(*command, env=env) as process,
     ):
         locked = []
         while len(locked) < 50:
@@ -58,7 +58,7 @@ def test_a_run_whose_device_hangs_ends_at_a_signal_with_its_rows_whole(tmp_path,
     path = tmp_path / "out.csv"
     with (
         alsa_card(tmp_path, Card(freq=60), lost=[(0.6, 200)]) as env,
-        started("estimate", "audio:mains", "--channels", 1, "-o", path, env=env) as process,
+        running("estimate", "audio:mains", "--channels", 1, "-o", path, env=env) as process,
     ):
         # GNU Radio 3.10.12 logs a line of its own in a new home folder.
         assert any("no samples are coming" in line for line in process.stderr)
@@ -78,10 +78,10 @@ def test_a_card_is_listed_and_a_missing_one_gets_one_line(tmp_path):
 
 def test_a_card_whose_supply_ends_stops_the_run_and_keeps_its_rows(tmp_path):
     path = tmp_path / "out.csv"
-    with ExitStack() as running:
+    with ExitStack() as stack:
         with alsa_card(tmp_path, Card()) as env:
             command = "estimate", "audio:mains", "--channels", 1, "-o", path
-            process = running.enter_context(started(*command, env=env))
+            process = stack.enter_context(running(*command, env=env))
             until(lambda: path.exists() and path.read_text().count("\n") > 70)
         assert process.wait(60) == 2
         assert "audio:mains is gone" in process.stderr.read().splitlines()[-1]

@@ -15,8 +15,8 @@ from gnuradio.phasor.live.acquisition import Acquisition
 from gnuradio.phasor.live.request import Request
 
 from support.commands import gr_phasor, refusal
-from support.live_runs import columns, piped, started
-from support.network import free_endpoint
+from support.live_runs import columns, piped
+from support.network import free_endpoint, running
 from support.signals import polar, tone, tve
 from support.sound_card import DEG, RMS, Card
 
@@ -86,7 +86,7 @@ def test_a_remote_digitiser_is_heard_over_zmq():
     with (
         zmq.Context() as context,
         context.socket(zmq.XPUB) as publisher,
-        started("estimate", f"zmq:{endpoint}", *flags) as process,
+        running("estimate", f"zmq:{endpoint}", *flags) as process,
     ):
         publisher.linger, publisher.rcvtimeo = 0, 60_000
         publisher.bind(endpoint)
@@ -120,7 +120,7 @@ def test_a_terminal_shows_the_table_with_warnings_above_it(tmp_path):
     env = {**os.environ, "TERM": "xterm", "COLUMNS": "100"}
     with (
         (tmp_path / "raw").open() as raw,
-        started("pmu", "-", *flags, stdin=raw, stdout=subprocess.DEVNULL, stderr=theirs, env=env),
+        running("pmu", "-", *flags, stdin=raw, stdout=subprocess.DEVNULL, stderr=theirs, env=env),
     ):
         os.close(theirs)
         shown = b""

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from support.commands import gr_phasor, refusal
-from support.live_runs import columns, started
-from support.network import free_endpoint, receive, subscriber
+from support.live_runs import columns
+from support.network import free_endpoint, receive, running, subscriber
 from support.signals import polar, tve
 
 EPOCH = 1_700_000_000
@@ -51,7 +51,7 @@ def test_an_overflow_of_a_radio_without_a_clock_is_counted_however_short(env):
 def test_a_radio_that_breaks_is_reopened_and_its_own_time_goes_out(env):
     endpoint = free_endpoint()
     device = f"soapy:driver=mains,epoch={EPOCH},fail_at=0.5"
-    with subscriber(endpoint) as sub, started("pmu", device, "--zmq", endpoint, env=env) as process:
+    with subscriber(endpoint) as sub, running("pmu", device, "--zmq", endpoint, env=env) as process:
         while not ((frame := receive(sub))["valid"] and frame["time"] > EPOCH + 1):
             pass
         process.terminate()

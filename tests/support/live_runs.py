@@ -2,7 +2,6 @@
 
 import io
 import subprocess
-from contextlib import contextmanager
 
 import numpy as np
 
@@ -26,14 +25,3 @@ def piped(samples, *args, dtype="<f4", status=0):
     )
     assert done.returncode == status, done.stderr
     return done.stdout.decode(), done.stderr.decode()
-
-
-@contextmanager
-def started(*args, **options):
-    """A running command, which is killed on leaving if it has not ended."""
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
-    with subprocess.Popen([*GR_PHASOR, *map(str, args)], **options) as process:
-        try:
-            yield process
-        finally:
-            process.kill()

@@ -4,7 +4,6 @@
 
 #include <gnuradio/phasor/kernel_block.h>
 #include <pybind11/complex.h>
-#include <pybind11/numpy.h>
 
 using namespace gr::phasor;
 using namespace py::literals;
@@ -14,14 +13,11 @@ using kernel::item;
 namespace
 {
 
-template <class T>
-using packed = py::array_t<T, py::array::c_style | py::array::forcecast>;
-
 py::array as_items(item type, py::handle values)
 {
     if (type == item::real)
-        return values.cast<packed<float>>();
-    return values.cast<packed<kernel::complex>>();
+        return values.cast<dense<float>>();
+    return values.cast<dense<kernel::complex>>();
 }
 
 py::tuple process(any_kernel& kernel, const py::args& arguments)
@@ -40,8 +36,8 @@ py::tuple process(any_kernel& kernel, const py::args& arguments)
     py::list results;
     std::vector<void*> out;
     for (const item type : kernel.outputs) {
-        py::array result = type == item::real ? py::array(packed<float>(count))
-                                              : py::array(packed<kernel::complex>(count));
+        py::array result = type == item::real ? py::array(dense<float>(count))
+                                              : py::array(dense<kernel::complex>(count));
         out.push_back(result.mutable_data());
         results.append(result);
     }
@@ -52,7 +48,7 @@ py::tuple process(any_kernel& kernel, const py::args& arguments)
     return results;
 }
 
-void process_rows(const any_kernel& kernel, const packed<float>& rows, std::size_t port,
+void process_rows(const any_kernel& kernel, const dense<float>& rows, std::size_t port,
                   py::array result)
 {
     if (kernel.inputs != std::vector{item::real} || rows.ndim() != 2 ||

@@ -6,7 +6,6 @@
 #include <gnuradio/phasor/synchrophasor.h>
 
 #include <pybind11/complex.h>
-#include <pybind11/numpy.h>
 #include <pybind11/stl.h>
 
 namespace
@@ -15,8 +14,6 @@ namespace
 namespace kernel = gr::phasor::kernel;
 using namespace py::literals;
 
-template <typename T>
-using dense = py::array_t<T, py::array::c_style | py::array::forcecast>;
 using pmu_pointer = std::shared_ptr<kernel::synchrophasor>;
 using filter_list = std::vector<std::unique_ptr<kernel::phasor_filter>>;
 

@@ -3,15 +3,11 @@
 
 #include <gnuradio/phasor/kernel/csv_rows.h>
 #include <gnuradio/phasor/kernel/interpolator.h>
-#include <pybind11/numpy.h>
 
 namespace
 {
 
 namespace kernel = gr::phasor::kernel;
-
-template <typename T>
-using dense = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
 kernel::interpolator make_interpolator(const dense<float>& taps)
 {

@@ -3,15 +3,12 @@
 #include "bindings.h"
 
 #include <pybind11/complex.h>
-#include <pybind11/numpy.h>
 
 #include <cmath>
 
 namespace
 {
 
-template <typename T>
-using dense = py::array_t<T, py::array::c_style | py::array::forcecast>;
 using complex = std::complex<float>;
 
 py::list port_arrays(const py::sequence& buffers, const py::sequence& types, py::ssize_t count)

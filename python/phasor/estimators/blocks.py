@@ -77,8 +77,8 @@ class kalman(Block):
         nominal_freq: float,
         harmonics: Sequence[int] = kalman_gains.PAPER_HARMONICS,
         tau_cycles: float = 2.0,
-        process_variance: float = 20.0,
-        dc_variance: float = 60.0,
+        process_variance: float = kalman_gains.PROCESS_VARIANCE,
+        dc_variance: float = kalman_gains.DC_VARIANCE,
         measurement_variance: float = 1.0,
     ) -> None:
         sampling = Sampling("kalman", samp_rate, nominal_freq)

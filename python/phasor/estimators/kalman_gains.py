@@ -20,6 +20,8 @@ from .offset import LONGEST_TAU_CYCLES
 Matrix = NDArray[np.float64]
 
 PAPER_HARMONICS = (1, 2, 5)
+# Against a measurement variance of 1, these give the filter the noise gain of the DFT.
+PROCESS_VARIANCE, DC_VARIANCE = 20.0, 60.0
 _SETTLED = 5e-5
 _LONGEST_SETTLING_CYCLES = 10_000
 _WIDEST_RATIO = 1e6
@@ -90,8 +92,8 @@ def kalman(
     sampling: Sampling,
     harmonics: Sequence[int] | None = None,
     tau_cycles: float = 2.0,
-    process_variance: float = 20.0,
-    dc_variance: float = 60.0,
+    process_variance: float = PROCESS_VARIANCE,
+    dc_variance: float = DC_VARIANCE,
     measurement_variance: float = 1.0,
 ) -> Design:
     if harmonics is None:

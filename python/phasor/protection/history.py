@@ -7,6 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+def run_lengths(flags: NDArray[np.bool_], before: NDArray[np.int64] | int) -> NDArray[np.int64]:
+    """For how many samples in a row each flag has been set, counting on from ``before``."""
+    index = np.arange(1, flags.shape[-1] + 1)
+    return index - np.maximum.accumulate(np.where(flags, -before, index), axis=-1)
+
+
 class History:
     """Each element has a name, under which its state carries over from one piece to the next."""
 
@@ -33,9 +39,6 @@ class History:
 
     def run(self, name: str, flags: NDArray[np.bool_]) -> NDArray[np.int64]:
         """For how many samples in a row each flag has been set."""
-        index = np.arange(1, flags.shape[-1] + 1)
-        lengths = index - np.maximum.accumulate(
-            np.where(flags, -self._state.get(name, 0), index), -1
-        )
+        lengths = run_lengths(flags, self._state.get(name, 0))
         self._state[name] = lengths[..., -1:]
         return lengths

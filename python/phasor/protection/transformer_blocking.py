@@ -10,6 +10,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from .history import run_lengths
+
 Flags = NDArray[np.bool_]
 Real = NDArray[np.floating]
 
@@ -23,8 +25,7 @@ class Age:
         self._age = np.array([0 if held_before else _NEVER])
 
     def __call__(self, condition: Flags) -> NDArray[np.int64]:
-        index = np.arange(1, condition.shape[-1] + 1)
-        ages = index - np.maximum.accumulate(np.where(condition, index, -self._age), axis=-1)
+        ages = run_lengths(~condition, self._age)
         self._age = ages[..., -1:]
         return ages
 
