@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from gnuradio import phasor
 from gnuradio.phasor.cli.main import gr_phasor
 from gnuradio.phasor.formats.limits import MAX_CHANNELS
+from gnuradio.phasor.formats.record import uniform_record
 from gnuradio.phasor.signals.record import Stretch
 from measure import cpu_seconds, print_table
 
@@ -18,7 +18,7 @@ RATE, SAMPLES, PERIOD = 1600, 200, 333
 def write_record(path: Path, channels: int, stretches: int) -> None:
     time = (PERIOD * np.arange(stretches)[:, None] + np.arange(SAMPLES)).ravel() / RATE
     samples = 141 * np.cos(2 * np.pi * (50 * time - np.arange(channels)[:, None] / 3))
-    record = phasor.Record.uniform(samples, RATE, [f"c{n}" for n in range(channels)], 50)
+    record = uniform_record(samples, RATE, [f"c{n}" for n in range(channels)], 50)
     starts = range(0, len(time), SAMPLES)
     parts = tuple(Stretch(start, start + SAMPLES, RATE, time[start]) for start in starts)
     replace(record, time=time, stretches=parts).write(path)

@@ -14,16 +14,14 @@ from gnuradio.phasor import _native
 from gnuradio.phasor.cli.main import gr_phasor
 
 from support.files import ROOT
-from support.surface import commands
 
 PACKAGE = ROOT / "python" / "phasor"
 # Each may import only from those after it.
 LAYERS = [
     "cli",
     "grc_checks",
-    "record_estimates",
-    "record_pipeline",
     "pipeline",
+    "monitor",
     "report",
     "archive",
     "plots",
@@ -34,6 +32,7 @@ LAYERS = [
     "live",
     "network",
     "outputs",
+    "quality",
     "pmu",
     "estimators",
     "streams",
@@ -45,6 +44,16 @@ LAYERS = [
 ]
 CATEGORIES = ["Sources", "Conditioning", "Estimators", "Transforms", "PMU", "Protection", "Sinks"]
 BLOCK_FILES = sorted((ROOT / "grc").glob("*.block.yml"))
+
+
+def commands(command=gr_phasor, name="gr_phasor"):
+    """Every command and subcommand, by the words that call it."""
+    found = {name: command}
+    if isinstance(command, click.Group):
+        context = click.Context(command)
+        for word in command.list_commands(context):
+            found |= commands(command.get_command(context, word), f"{name} {word}")
+    return found
 
 
 def binding_nodes(node):

@@ -24,8 +24,10 @@ from .estimators.three_phase import symmetrical_components as symmetrical_compon
 from .events.listing import Event as Event
 from .events.listing import find_events as find_events
 from .formats.reading import read as read
+from .formats.record import Record as Record
 from .live.blocks import front_end as front_end
 from .live.blocks import live_source as live_source
+from .monitor.phasor_diagram import phasor_diagram as phasor_diagram
 from .network import c37118_sink as c37118_sink
 from .network import zmq_sink as zmq_sink
 from .network import zmq_source as zmq_source
@@ -33,7 +35,8 @@ from .network.sinks import influx_sink as influx_sink
 from .network.sinks import mqtt_sink as mqtt_sink
 from .outputs.csv_sink import csv_sink as csv_sink
 from .outputs.recorder.block import fault_recorder as fault_recorder
-from .plots.phasor_diagram import phasor_diagram as phasor_diagram
+from .pipeline.record_estimates import Estimates as Estimates
+from .pipeline.record_estimates import estimate_record as estimate_record
 from .pmu import synchrophasor as synchrophasor
 from .pmu import synchrophasors as synchrophasors
 from .pmu.conformance import Check as Check
@@ -48,11 +51,8 @@ from .protection.line.location import locate as locate
 from .protection.transformer.differential import Verdict as Verdict
 from .protection.transformer.differential import differential as differential
 from .protection.transformer.differential import differential_relay as differential_relay
-from .record_estimates import Estimates as Estimates
-from .record_estimates import estimate_record as estimate_record
 from .report.entry import Entry as Entry
 from .report.page import write_report as write_report
-from .signals.record import Record as Record
 from .signals.record import RecordError as RecordError
 from .simulation.ct import CurrentTransformer as CurrentTransformer
 from .simulation.cvt import CapacitiveVoltageTransformer as CapacitiveVoltageTransformer

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.phasor import Record, find_events
-from gnuradio.phasor.events.phase_selection import FAULT_TYPES
+from gnuradio.phasor.formats.record import uniform_record
+from gnuradio.phasor.signals.phase_selection import FAULT_TYPES
 
 from support.field_events import NAMES, Feeder, Line
 
@@ -282,7 +283,7 @@ def test_voltages_alone_tell_the_fault_behind_a_dip_and_doubt_it():
 @pytest.mark.parametrize("counts", [0.3, 2, 30])
 def test_noise_is_no_event(counts):
     noise = 0.02 * np.round(counts * np.random.default_rng(1).standard_normal((6, 3000)) + 2)
-    assert find_events(Record.uniform(noise, 1000, NAMES, 50)) == []
+    assert find_events(uniform_record(noise, 1000, NAMES, 50)) == []
 
 
 def test_a_hum_of_a_few_counts_is_no_event():

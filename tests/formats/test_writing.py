@@ -7,8 +7,9 @@ import comtrade
 import numpy as np
 import pytest
 from gnuradio import phasor
+from gnuradio.phasor.formats.record import uniform_record
 from gnuradio.phasor.formats.writing import write_record
-from gnuradio.phasor.signals.record import Channel, Record
+from gnuradio.phasor.signals.record import Channel
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -57,7 +58,7 @@ def test_every_value_comes_back_as_it_was(tmp_path_factory, samples, samp_rate, 
     samples[:, -1] = 1
     channels = [Channel("=A1", "A"), Channel("Напряжение (ВН)", "kV")]
     path = tmp_path_factory.mktemp("out") / f"r{suffix}"
-    write_record(Record.uniform(samples, samp_rate, channels), path)
+    write_record(uniform_record(samples, samp_rate, channels), path)
     back = phasor.read(path)
     np.testing.assert_array_equal(back.samples, samples)
     np.testing.assert_allclose(back.time, np.arange(30) / samp_rate, rtol=1e-9)
@@ -65,7 +66,7 @@ def test_every_value_comes_back_as_it_was(tmp_path_factory, samples, samp_rate, 
 
 
 def test_names_cannot_break_a_cfg_or_become_a_formula(tmp_path):
-    record = Record.uniform(VALUES, RATE, [Channel("=1+1"), Channel("a,b\nc")])
+    record = uniform_record(VALUES, RATE, [Channel("=1+1"), Channel("a,b\nc")])
     write_record(record, tmp_path / "r.csv")
     write_record(record, tmp_path / "r.cfg")
     assert (tmp_path / "r.csv").read_text().startswith('time_s,\'=1+1,"a,b c"\n')
@@ -76,5 +77,5 @@ def test_names_cannot_break_a_cfg_or_become_a_formula(tmp_path):
 def test_a_write_that_fails_leaves_nothing(tmp_path, name):
     (tmp_path / "r.dat").mkdir()
     with pytest.raises(ValueError, match="cannot write"):
-        write_record(Record.uniform(VALUES, RATE, [Channel("a"), Channel("b")]), tmp_path / name)
+        write_record(uniform_record(VALUES, RATE, [Channel("a"), Channel("b")]), tmp_path / name)
     assert [path.name for path in tmp_path.iterdir()] == ["r.dat"]

@@ -9,9 +9,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 from gnuradio.phasor.network import message
-from gnuradio.phasor.network.courier import Courier, CourierWriter, Parcel
 from gnuradio.phasor.network.influx import InfluxLink
 from gnuradio.phasor.network.mqtt import MqttLink
+from gnuradio.phasor.network.send_queue import Courier, Parcel, QueuedWriter
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
@@ -34,7 +34,7 @@ def influxd(tmp_path_factory):
 
 
 def send(link, layout, *batches):
-    with CourierWriter(link, layout, live=False) as writer:
+    with QueuedWriter(link, layout, live=False) as writer:
         for batch in batches:
             writer.write(batch)
             until(lambda: writer.drain(0.1))
@@ -91,7 +91,7 @@ def test_any_name_stays_one_tag(influxd, name):
 @pytest.mark.parametrize("live", [False, True], ids=["file", "live"])
 def test_nothing_is_lost_when_the_server_restarts(kind, live, tmp_path, caplog):
     with kind[0](tmp_path) as server:
-        with CourierWriter(kind[1](server.url), LAYOUT, live=live) as writer:
+        with QueuedWriter(kind[1](server.url), LAYOUT, live=live) as writer:
             writer.write(frames(300))
             server.stop()
             writer.write(frames(300, 300))
@@ -99,7 +99,7 @@ def test_nothing_is_lost_when_the_server_restarts(kind, live, tmp_path, caplog):
             assert writer.drain(0.01) == live
             server.start()
             writer.write(frames(300, 600))
-            until(lambda: writer._courier._wait(0.1))
+            until(lambda: writer._queued._wait(0.1))
         assert writer.dropped == 0
         assert numbers_held(server, 899) == list(range(900))
 

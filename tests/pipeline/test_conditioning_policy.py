@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import soundfile
-from gnuradio import phasor
+from gnuradio.phasor.formats.record import uniform_record
 from gnuradio.phasor.signals.record import Channel
 
 from support.commands import in_process
@@ -27,7 +27,7 @@ def test_settings_change_the_scale_and_angle_of_a_sound_file_but_not_its_rows(tm
 
 
 def test_primary_ratios_and_settings_multiply(tmp_path):
-    record = phasor.Record.uniform(tone(1600, np.sqrt(2)), 1600, ["IA"], 50)
+    record = uniform_record(tone(1600, np.sqrt(2)), 1600, ["IA"], 50)
     replace(record, channels=(Channel("IA", "A", to_primary=600),)).write(tmp_path / "in.cfg")
     (tmp_path / "bay.toml").write_text("version = 1\n[channel.1]\nscale = -1.01\n")
     flags = "--settings", tmp_path / "bay.toml", "--primary", "-o", tmp_path / "o.npz"

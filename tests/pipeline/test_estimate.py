@@ -12,9 +12,10 @@ import pytest
 import soundfile
 import zmq
 from gnuradio import phasor
+from gnuradio.phasor.formats.record import uniform_record
 from gnuradio.phasor.formats.writing import write_record
 from gnuradio.phasor.plots.figure import figure_file
-from gnuradio.phasor.signals.record import Channel, Record
+from gnuradio.phasor.signals.record import Channel
 from matplotlib.image import imread
 
 from support.commands import GR_PHASOR, free_port, gr_phasor, refusal
@@ -34,7 +35,7 @@ def record(tmp_path):
     samples = [tone(abs(x), np.angle(x, deg=True), 60, 1000, 0.3) for x in phasors]
     channels = [Channel(f"I{phase}", "A", to_primary=200) for phase in "ABC"]
     channels.append(Channel("=$V_a$", "V", to_primary=1000))
-    write_record(Record.uniform(np.array(samples), 1000, channels, 60), tmp_path / "in.cfg")
+    write_record(uniform_record(np.array(samples), 1000, channels, 60), tmp_path / "in.cfg")
     return tmp_path / "in.cfg"
 
 
@@ -125,7 +126,7 @@ def test_an_option_reaches_the_method(tmp_path):
 def test_a_methods_frequency_is_the_voltages_and_comes_last(tmp_path):
     samples = np.array([tone(0), tone(63, freq=49.5)])
     channels = [Channel("I", "A"), Channel("V", "kV")]
-    write_record(Record.uniform(samples, 3200, channels, 50), tmp_path / "in.cfg")
+    write_record(uniform_record(samples, 3200, channels, 50), tmp_path / "in.cfg")
     lines = gr_phasor("estimate", tmp_path / "in.cfg", "--method", "smart_dft").stdout.splitlines()
     assert lines[0] == "time_s,I_mag,I_deg,V_mag,V_deg,freq_hz"
     assert float(lines[-1].split(",")[-1]) == pytest.approx(49.5, abs=0.01)
@@ -228,7 +229,7 @@ def test_a_capture_too_short_for_the_method_says_so(tmp_path):
 
 def test_a_waveform_is_drawn_without_a_break(tmp_path):
     write_record(
-        Record.uniform(np.linspace(-1, 1, 700)[None], 1200, [Channel("ramp")], 50),
+        uniform_record(np.linspace(-1, 1, 700)[None], 1200, [Channel("ramp")], 50),
         tmp_path / "in.cfg",
     )
     gr_phasor("estimate", tmp_path / "in.cfg", "--plot", tmp_path / "out.png")

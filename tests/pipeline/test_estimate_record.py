@@ -14,6 +14,7 @@ import numpy as np
 import pandas
 import pytest
 from gnuradio import phasor
+from gnuradio.phasor.formats.record import uniform_record
 from gnuradio.phasor.signals.record import Stretch
 
 from support import merging_unit
@@ -38,9 +39,7 @@ def bay(rate=1600):
 
 def with_a_gap(phasors):
     time = np.r_[0:200, 1003:1203] / 1600
-    record = phasor.Record.uniform(
-        waves(phasors, time), 1600, [f"c{n}" for n in range(len(phasors))], 50
-    )
+    record = uniform_record(waves(phasors, time), 1600, [f"c{n}" for n in range(len(phasors))], 50)
     stretches = Stretch(0, 200, 1600, 0), Stretch(200, 400, 1600, time[200])
     return replace(record, time=time, stretches=stretches)
 
@@ -101,7 +100,7 @@ def test_more_channels_than_a_machine_has_buffers_each_get_their_own_phasor():
 
 def test_a_pmu_of_more_channels_than_there_are_buffers_is_refused_at_once(tmp_path, monkeypatch):
     (tmp_path / "shmmni").write_text("4096\n")
-    monkeypatch.setattr("gnuradio.phasor.pipeline._SEGMENTS", tmp_path / "shmmni")
+    monkeypatch.setattr("gnuradio.phasor.pipeline.pmu._SEGMENTS", tmp_path / "shmmni")
     with_a_gap(np.ones(1300)).write(tmp_path / "in.cfg")
     with pytest.raises(
         ValueError, match=r"shmmni allows a PMU 1016 channels, not 1300.*--channels"

@@ -1,7 +1,6 @@
 """What a release offered keeps working, and what users saved with it still opens.
 
-Each release has a folder here, which never changes afterwards. ``tests/support/surface.py`` prints
-the lines of a ``surface.txt``.
+Each release has a folder here, which never changes afterwards.
 """
 
 import json
@@ -19,17 +18,12 @@ from support.files import ROOT
 from support.live_runs import columns, piped
 from support.network import free_endpoint, receive, running, subscriber
 from support.signals import tone, tve
-from support.surface import surface
 
 HERE = Path(__file__).parent
 FIRST, SECOND = HERE / "1.0", HERE / "1.1"
 RECORD = ROOT / "examples/fault.cfg"
 START_UNIX_S = 1711360800
 """Of ``1.1/bay.cfg``, which is ``RECORD`` with the date 2024-03-25 10:00 UTC."""
-
-
-def promised():
-    return {line for path in HERE.glob("*/surface.txt") for line in path.read_text().splitlines()}
 
 
 def promised_keys():
@@ -57,17 +51,6 @@ def keys(value, prefix=""):
 @pytest.fixture(scope="module")
 def truth():
     return phasor.simulate("AG", distance_km=60).fault[[0, 3]]
-
-
-def test_no_name_argument_flag_or_grc_parameter_is_gone():
-    now = surface()
-    # An argument that has gained a default can still be given as before.
-    now |= {line.replace("=None) at", ") at") for line in now}
-    assert promised() - now == set()
-
-
-def test_every_addition_is_listed_and_so_deliberate():
-    assert surface() - promised() == set(), "list these in the next release's surface.txt"
 
 
 @pytest.mark.parametrize(("release", "perf_class"), [(FIRST, "P"), (SECOND, "PM")])

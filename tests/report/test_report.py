@@ -6,6 +6,7 @@ from urllib.parse import unquote
 import numpy as np
 import pytest
 from gnuradio import phasor
+from gnuradio.phasor.formats.record import uniform_record
 from gnuradio.phasor.formats.writing import write_record
 from gnuradio.phasor.report.analysis import analyse
 from gnuradio.phasor.report.entry import ReportRequest
@@ -54,7 +55,7 @@ def test_the_page_of_a_record_of_48_channels_stays_under_8_mb(tmp_path):
 def test_phasors_harmonics_and_frequency_are_those_of_the_signal():
     wave = tone(230, 30, freq=50.3) + tone(11.5, freq=5 * 50.3)
     analysis = analyse(
-        phasor.Record.uniform(wave[None], 3200, [Channel("mains", "V")], 50), ReportRequest()
+        uniform_record(wave[None], 3200, [Channel("mains", "V")], 50), ReportRequest()
     )
     (state,) = analysis.states
     assert analysis.main is None
@@ -147,7 +148,7 @@ def test_tells_real_faults_from_other_events_with_no_channels_given(name, kind, 
 
 def test_estimate_at_gives_the_harmonics_of_the_signal(tmp_path, capsys):
     wave = 23 + tone(230, 30) + tone(11.5, freq=250)
-    phasor.Record.uniform(wave[None], 3200, [Channel("mains", "V")], 50).write(tmp_path / "a.cfg")
+    uniform_record(wave[None], 3200, [Channel("mains", "V")], 50).write(tmp_path / "a.cfg")
     in_process("estimate", tmp_path / "a.cfg", "--at", 0.05)
     row = capsys.readouterr().out.splitlines()[-1].split()
     assert row == ["mains", "230", "V", "30.0", "10.0", "0.0", "0.0", "5.0", "5.0"]

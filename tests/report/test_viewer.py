@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 from gnuradio import phasor
+from gnuradio.phasor.formats.record import uniform_record
 from gnuradio.phasor.report.folder import report_folder
 
 from support.browser import chromium
@@ -168,7 +169,7 @@ def test_the_far_end_is_aligned_whatever_its_clock(folder, tmp_path, show, clock
     timing = {"samp_rate": 4000, "inception_s": 0.065, "clearing_s": 0.145, "deg": 360 * 50 * 0.035}
     samples = SYSTEM.record("BG", 0.5, 2, end=1, **timing)
     start = START + timedelta(seconds=0.035 + clock_error_s)
-    far = phasor.Record.uniform(samples, 4000, fault_record().channels, 50)
+    far = uniform_record(samples, 4000, fault_record().channels, 50)
     replace(far, start_time=start).write(tmp_path / "far.cfg")
     flags = ["--z1", "0.03+0.35j", "--z0", "0.25+1.15j", "--length-km", 120]
     in_process(

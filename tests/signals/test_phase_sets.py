@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import phasor
+from gnuradio.phasor.formats.record import uniform_record
 from gnuradio.phasor.pmu.channels import phase_rows
 from gnuradio.phasor.signals.phase_sets import CURRENT, VOLTAGE, likely_sets
 from gnuradio.phasor.signals.record import Channel
@@ -70,7 +71,7 @@ def test_two_cts_and_voltages_between_phases_give_the_phases_back(text, kind, me
 
 
 def test_a_channel_that_the_user_names_is_used_whatever_its_unit():
-    record = phasor.Record.uniform(SAMPLES, 2000, channels("a|V,b|V,c|V,d|W,e|W,f|W"))
+    record = uniform_record(SAMPLES, 2000, channels("a|V,b|V,c|V,d|W,e|W,f|W"))
     found = phasor.locate(record, *SYSTEM.line, currents="1-3", voltages="4-6")
     assert found.distance_km == pytest.approx(60, abs=0.3)
 
@@ -124,14 +125,14 @@ def test_applies_ratios_and_unit_prefixes(amps, volts, ct, vt, stored, given_rat
     names = [
         Channel(k + phase, unit, to_primary=ratio) for k, unit, ratio in kinds for phase in "abc"
     ]
-    record = phasor.Record.uniform(SAMPLES / np.repeat(stored, 3)[:, None], 2000, names)
+    record = uniform_record(SAMPLES / np.repeat(stored, 3)[:, None], 2000, names)
     assert phasor.locate(record, *SYSTEM.line, **given_ratios).distance_km == pytest.approx(
         60, abs=0.3
     )
 
 
 def test_warns_of_secondary_values_with_no_ratio(caplog):
-    record = phasor.Record.uniform(SAMPLES / 2200, 2000, channels("IA,IB,IC,VA,VB,VC"))
+    record = uniform_record(SAMPLES / 2200, 2000, channels("IA,IB,IC,VA,VB,VC"))
     phasor.locate(record, *SYSTEM.line)
     assert "Give ct_ratio and vt_ratio" in caplog.text
 
@@ -149,13 +150,13 @@ def test_warns_of_secondary_values_with_no_ratio(caplog):
 )
 def test_unclear_or_wrong_channels_are_refused(text, wiring, cause):
     with pytest.raises(ValueError, match=cause):
-        phasor.locate(phasor.Record.uniform(SAMPLES, 2000, channels(text)), *SYSTEM.line, **wiring)
+        phasor.locate(uniform_record(SAMPLES, 2000, channels(text)), *SYSTEM.line, **wiring)
 
 
 @pytest.mark.parametrize(("other", "asks"), [(-0.3, False), (-1, True)])
 def test_locate_takes_the_bay_with_the_fault_and_asks_only_between_equals(other, asks):
     samples = np.vstack([other * SAMPLES[:3], SAMPLES])
-    record = phasor.Record.uniform(samples, 2000, channels("IA1,IB1,IC1,IA2,IB2,IC2,VA,VB,VC"))
+    record = uniform_record(samples, 2000, channels("IA1,IB1,IC1,IA2,IB2,IC2,VA,VB,VC"))
     if asks:
         with pytest.raises(ValueError, match=r"2 sets of currents: 1,2,3 \(IA1\); 4,5,6 \(IA2\)"):
             phasor.locate(record, *SYSTEM.line)

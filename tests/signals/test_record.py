@@ -6,6 +6,7 @@ import comtrade
 import numpy as np
 import pytest
 from gnuradio import phasor
+from gnuradio.phasor.formats.record import uniform_record
 
 from support.comtrade_files import STAMPS, dat_bytes, write_pair
 
@@ -34,7 +35,7 @@ def test_channels_are_found_by_name_and_a_wrong_name_lists_them(record):
 
 
 def test_a_record_of_many_channels_prints_in_a_few_lines():
-    text = repr(phasor.Record.uniform(np.zeros((500, 9)), 1000, [f"c{n}" for n in range(500)]))
+    text = repr(uniform_record(np.zeros((500, 9)), 1000, [f"c{n}" for n in range(500)]))
     assert text.splitlines()[0] == "Record: 9 samples at 1000 S/s"
     assert len(text) < 200
 

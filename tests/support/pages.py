@@ -3,7 +3,7 @@
 from dataclasses import replace
 from html.parser import HTMLParser
 
-from gnuradio import phasor
+from gnuradio.phasor.formats.record import uniform_record
 from gnuradio.phasor.signals.record import Channel
 
 from support.line_faults import System
@@ -15,7 +15,7 @@ NAMES = ["IA", "IB", "IC", "VA", "VB", "VC"]
 
 def fault_record(kind="BG", suffix="", **fields):
     channels = [Channel(n + suffix, "A" if n[0] == "I" else "V", to_primary=1.0) for n in NAMES]
-    record = phasor.Record.uniform(SYSTEM.record(kind, 0.5, 2, clearing_s=0.18), 2000, channels, 50)
+    record = uniform_record(SYSTEM.record(kind, 0.5, 2, clearing_s=0.18), 2000, channels, 50)
     return replace(record, **fields)
 
 

@@ -3,7 +3,8 @@
 import io
 
 import numpy as np
-from gnuradio.phasor.signals.record import Channel, Record, Stretch
+from gnuradio.phasor.formats.record import Record
+from gnuradio.phasor.signals.record import Channel, Stretch
 
 from .signals import polar
 

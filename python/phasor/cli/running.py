@@ -9,7 +9,8 @@ from typing import Any
 
 from ..outputs.csv_writer import CsvWriter
 from ..outputs.phasor_files import FileOutput
-from ..pipeline import Pipeline, open_outputs
+from ..pipeline.base import Pipeline
+from ..pipeline.outputs import open_outputs
 from ..signals.record import Recording
 from .display.live_table import live_table
 from .flags.options import progress

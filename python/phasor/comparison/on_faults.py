@@ -11,17 +11,17 @@ from numpy.typing import NDArray
 
 from ..base.checks import require_number
 from ..base.wording import counted
-from ..events import hindsight
 from ..events.disturbance import FAULT
-from ..events.phase_selection import phases_of
 from ..events.saturation import saturates
-from ..events.story import story_of
-from ..events.terminal import TerminalChannels
-from ..events.window_fit import fits
+from ..events.sequence_of_events import sequence_of_events
 from ..formats.reading import open_recording
 from ..signals.conditioning import uniform_stretches
+from ..signals.phase_selection import phases_of
 from ..signals.record import Recording
 from ..signals.say_once import name_of
+from ..signals.terminal import TerminalChannels
+from ..signals.window_fit import fits
+from . import reference_phasor
 from .contenders import MOST_SAMPLES_PER_CYCLE, Contender, Methods, contenders, labelled
 from .metrics import overshoot_percent, settling_cycles, tve_percent
 from .on_record import lead_in_of
@@ -146,9 +146,11 @@ def fault_currents(
     """Those of a record that have a later steady phasor."""
     recording = source if isinstance(source, Recording) else open_recording(source)
     with np.errstate(all="ignore"):
-        sightings = story_of(recording, TerminalChannels(), nominal_freq).sightings
-    ends = [*(each.event.span_s[0] for each in sightings[1:]), np.inf]
-    for sighting, until_s in zip(sightings, ends, strict=False):
+        terminal_events = sequence_of_events(
+            recording, TerminalChannels(), nominal_freq
+        ).terminal_events
+    ends = [*(each.event.span_s[0] for each in terminal_events[1:]), np.inf]
+    for sighting, until_s in zip(terminal_events, ends, strict=False):
         fault, phases, freq = (
             sighting.event,
             sighting.terminal.currents,
@@ -176,7 +178,9 @@ def _with_truth(
     samples: NDArray, start: int, per_cycle: int, ratio: float
 ) -> tuple[NDArray, NDArray, bool] | None:
     """The samples, the truth and whether it holds from the start. ``ratio`` is of the frequency."""
-    during = samples[start : hindsight.end(samples, per_cycle, start)][: _LONGEST * per_cycle]
+    during = samples[start : reference_phasor.end(samples, per_cycle, start)][
+        : _LONGEST * per_cycle
+    ]
     if len(during) < _SHORTEST * per_cycle:
         return None
     lead_in, length = lead_in_of(samples, per_cycle, start), round(_WINDOW * per_cycle)

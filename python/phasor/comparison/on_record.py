@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from ..base.checks import require_number
 from ..estimators.methods import lookup
-from ..events import hindsight
 from ..formats.reading import open_recording
 from ..signals.conditioning import Waveform, uniform_stretches
 from ..signals.nominal import nominal_freq_of
 from ..signals.record import Recording
 from ..signals.say_once import name_of
 from ..signals.selection import Selection, select
+from . import reference_phasor
 from .contenders import MOST_SAMPLES_PER_CYCLE, Methods, contenders, labelled, response_chart
 from .metrics import tve_percent, worst_settling
 from .results import METHOD, NOISE_GAIN, OVERSHOOT, SETTLING, Chart, Comparison, Progress, Row
@@ -79,7 +79,7 @@ def compare_on_record(
     stop = _stop(waveform, samples, per_cycle, start, stop_s)
     start_s, stop_s = (waveform.time_s + index / waveform.samp_rate for index in (start, stop))
     where = f"{name}: {channel.name} from {start_s:.4f} to {stop_s:.4f} s"
-    ratio = hindsight.freq_ratio(
+    ratio = reference_phasor.freq_ratio(
         waveform.samples[:, start % per_cycle : start][:, -4 * per_cycle :], per_cycle
     )
     truth = _reference(samples[start:stop], per_cycle, ratio, where)
@@ -138,16 +138,18 @@ def _choose(
             if -0.5 < position < waveform.samples.shape[1] - 1:
                 start = round(position)
                 near = waveform.samples[:, max(start - per_cycle, 0) : start + 3 * per_cycle]
-                row = hindsight.most_changed(near, per_cycle, units)
+                row = reference_phasor.most_changed(near, per_cycle, units)
                 return waveform, _strongest(near) if row is None else row, start
         raise ValueError(f"{name} has no waveform at {start_s:g} s")
     for waveform in waveforms:
-        if (row := hindsight.most_changed(waveform.samples, per_cycle, units)) is not None:
-            return waveform, row, hindsight.onset(waveform.samples[row], per_cycle)
+        if (row := reference_phasor.most_changed(waveform.samples, per_cycle, units)) is not None:
+            return waveform, row, reference_phasor.onset(waveform.samples[row], per_cycle)
     waveform = max(waveforms, key=lambda waveform: waveform.samples.shape[1])
     cycles = waveform.samples.shape[1] // per_cycle
-    if cycles <= hindsight.SHORTEST_CYCLES:
-        raise ValueError(f"{name} is too short: {hindsight.SHORTEST_CYCLES + 1} cycles are needed")
+    if cycles <= reference_phasor.SHORTEST_CYCLES:
+        raise ValueError(
+            f"{name} is too short: {reference_phasor.SHORTEST_CYCLES + 1} cycles are needed"
+        )
     log.warning("%s shows no event, so the methods are compared in its steady state", name)
     return waveform, _strongest(waveform.samples), min(cycles // 3, _LEAD_IN_CYCLES) * per_cycle
 
@@ -160,20 +162,25 @@ def _stop(
     waveform: Waveform, samples: NDArray, per_cycle: int, start: int, stop_s: float | None
 ) -> int:
     if stop_s is None:
-        return hindsight.end(samples, per_cycle, start)
+        return reference_phasor.end(samples, per_cycle, start)
     start_s = waveform.time_s + start / waveform.samp_rate
     most = min(len(samples) - start, _LONGEST_EVENT_CYCLES * per_cycle)
     require_number("the event's stop", stop_s, start_s, start_s + (most + 0.5) / waveform.samp_rate)
     return start + min(round((stop_s - start_s) * waveform.samp_rate), most)
 
 
-def _reference(samples: NDArray, per_cycle: int, ratio: float, where: str) -> hindsight.Reference:
-    if len(samples) < hindsight.SHORTEST_CYCLES * per_cycle or not np.isfinite(samples).all():
+def _reference(
+    samples: NDArray, per_cycle: int, ratio: float, where: str
+) -> reference_phasor.Reference:
+    if (
+        len(samples) < reference_phasor.SHORTEST_CYCLES * per_cycle
+        or not np.isfinite(samples).all()
+    ):
         raise ValueError(
             f"{where} is too short or has gaps: "
-            f"{hindsight.SHORTEST_CYCLES} unbroken cycles are needed"
+            f"{reference_phasor.SHORTEST_CYCLES} unbroken cycles are needed"
         )
-    truth = hindsight.reference(samples, per_cycle, ratio)
+    truth = reference_phasor.reference(samples, per_cycle, ratio)
     if truth.misfit_percent > 100:
         raise ValueError(
             f"{where} holds no fundamental to compare with. Choose another channel or start."

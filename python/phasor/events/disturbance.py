@@ -9,7 +9,7 @@ import numpy as np
 
 from ..signals.conditioning import Waveform
 from ..signals.sequences import Phasors
-from .window_fit import Fit, fit
+from ..signals.window_fit import Fit, fit
 
 FAULT, INRUSH, INTERRUPTION, DIP, SWELL, SWING, SWITCHING, OTHER = KINDS = (
     "fault",

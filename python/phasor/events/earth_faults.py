@@ -9,12 +9,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from .cycles import CURRENTS, HOPS, LIVE, SAG, VOLTAGES, Track, earlier, quietest, runs
+from ..signals.onsets import CURRENT_STEP, departure
+from ..signals.phase_selection import FAULT_TYPES
+from ..signals.phasor_series import (
+    CURRENTS,
+    FRAMES_PER_CYCLE,
+    LIVE,
+    SAG,
+    VOLTAGES,
+    PhasorSeries,
+    earlier,
+    quietest,
+    runs,
+)
+from ..signals.terminal import Terminal
 from .disturbance import FAULT, Disturbance
 from .levels import lasting
-from .onsets import CURRENT_STEP, departure
-from .phase_selection import FAULT_TYPES
-from .terminal import Terminal
 
 # The neutral's shift over the phase voltage: the least that is looked at, more than a network's
 # own asymmetry gives, what relays take for an earth fault, and what leaves no doubt of the phase.
@@ -47,34 +57,36 @@ _RESTRIKE_CYCLES = 15
 _SHIFT_LAG = np.exp(1j * np.radians(25))
 
 
-def earth_faults(terminal: Terminal, track: Track) -> Iterator[Disturbance]:
+def earth_faults(terminal: Terminal, track: PhasorSeries) -> Iterator[Disturbance]:
     if not terminal.measures_to_ground:
         return
     zero, turning, other = np.abs(track.voltage_sequences)
     forward = track.voltage_sequences[1]
-    holds = np.abs(forward - earlier(forward, HOPS)) < (1 - SAG) * turning
+    holds = np.abs(forward - earlier(forward, FRAMES_PER_CYCLE)) < (1 - SAG) * turning
     holds &= turning > max(LIVE * np.nanmax(turning, initial=0), track.floors[1])
-    if holds.sum() < min(2 * HOPS, len(holds)):
+    if holds.sum() < min(2 * FRAMES_PER_CYCLE, len(holds)):
         return
     shift = zero / np.maximum(turning, 1e-30)
     asymmetry = quietest(shift[holds])
     shifted = holds & (shift > np.clip(2 * asymmetry, _FAINT, _SHIFTED))
     shifted &= other < _NEGATIVE_PER_ZERO * zero
-    for start, stop in runs(shifted, 3 * HOPS // 4, _RESTRIKE_CYCLES * HOPS):
+    for start, stop in runs(
+        shifted, 3 * FRAMES_PER_CYCLE // 4, _RESTRIKE_CYCLES * FRAMES_PER_CYCLE
+    ):
         sizes = np.where(shifted, shift, 0)[start:stop]
-        peak, usual = sizes.max(), shift[max(start - 2 * HOPS, 0)]
+        peak, usual = sizes.max(), shift[max(start - 2 * FRAMES_PER_CYCLE, 0)]
         faint = peak < _SHIFTED
         if peak < _EARTHED and (
             peak < _OVER_ASYMMETRY * usual or (faint and not _comes_and_goes(track, start, stop))
         ):
             continue
-        if start < HOPS and _rings_down(shift[start:stop]):
+        if start < FRAMES_PER_CYCLE and _rings_down(shift[start:stop]):
             continue
         if peak < _POLES and _follows_closing(track, start, stop):
             continue
         # A compensated network rings at its own frequency once the arc is out, so look early.
         best = int(np.argmax(sizes >= _FULL * peak))
-        best += start + int(np.argmax(sizes[best:][: HOPS // 2]))
+        best += start + int(np.argmax(sizes[best:][: FRAMES_PER_CYCLE // 2]))
         rises = start + int(np.argmax(sizes > min(_EARTHED, peak / 2)))
         found = lasting(track, start if usual < peak / 2 else rises, stop, best, FAULT)
         residual = np.abs(track.samples[VOLTAGES, : track.at[stop - 1] + 1].mean(axis=0))
@@ -95,31 +107,33 @@ def earth_faults(terminal: Terminal, track: Track) -> Iterator[Disturbance]:
         )
 
 
-def _comes_and_goes(track: Track, start: int, stop: int) -> bool:
+def _comes_and_goes(track: PhasorSeries, start: int, stop: int) -> bool:
     """Whether a faint shift lasts and ends, with no switching that could explain it."""
-    currents = track.sizes[CURRENTS, max(start - 2 * HOPS, 0) : stop + HOPS]
+    currents = track.sizes[CURRENTS, max(start - 2 * FRAMES_PER_CYCLE, 0) : stop + FRAMES_PER_CYCLE]
     unswitched = np.ptp(currents, axis=1).max() <= CURRENT_STEP * currents.max() + track.floors[0]
-    return bool(unswitched and start + 2 * HOPS < stop < len(track.at))
+    return bool(unswitched and start + 2 * FRAMES_PER_CYCLE < stop < len(track.at))
 
 
 def _rings_down(shifts: np.ndarray) -> bool:
     """Whether it only fades, as in a compensated network whose fault ended before the record."""
-    cycles = shifts[::HOPS]
+    cycles = shifts[::FRAMES_PER_CYCLE]
     fades = len(cycles) > _BUILD_UP_CYCLES and (cycles[1:] < _FADES * cycles[:-1]).all()
     return bool(fades and cycles[0] < _POLES)
 
 
-def _follows_closing(track: Track, start: int, stop: int) -> bool:
+def _follows_closing(track: PhasorSeries, start: int, stop: int) -> bool:
     """Whether a feeder comes on as the shift begins, and stays on while that dies away."""
     sizes = track.sizes[CURRENTS].min(axis=0)
     before, during, after = sizes[
-        np.clip([start - 3 * HOPS // 2, start + HOPS, stop], 0, len(sizes) - 1)
+        np.clip(
+            [start - 3 * FRAMES_PER_CYCLE // 2, start + FRAMES_PER_CYCLE, stop], 0, len(sizes) - 1
+        )
     ]
-    brief = stop - start < _RESTRIKE_CYCLES * HOPS and stop < len(sizes)
+    brief = stop - start < _RESTRIKE_CYCLES * FRAMES_PER_CYCLE and stop < len(sizes)
     return bool(brief and min(during, after) > max(before / CURRENT_STEP, track.floors[0]))
 
 
-def _earthed_phase(track: Track, found: Disturbance, healthy: float) -> tuple[int, str]:
+def _earthed_phase(track: PhasorSeries, found: Disturbance, healthy: float) -> tuple[int, str]:
     """The phase, and why it may be wrong. ``healthy`` is the RMS phase voltage."""
     voltages = found.during[VOLTAGES]
     shift = voltages.mean()
@@ -142,7 +156,7 @@ def _earthed_phase(track: Track, found: Disturbance, healthy: float) -> tuple[in
     return phase, "the fault's resistance is high, so its phase is not certain" * bool(unclear)
 
 
-def _struck_phase(track: Track, found: Disturbance, healthy: float) -> int | None:
+def _struck_phase(track: PhasorSeries, found: Disturbance, healthy: float) -> int | None:
     """An arc pulls its phase to earth at once, however soon it goes out."""
     if found.onset is None:
         return None
@@ -160,7 +174,7 @@ def _struck_phase(track: Track, found: Disturbance, healthy: float) -> int | Non
     return phase if clear and -sources[phase] / moved[at] > _DRIVES else None
 
 
-def _driving_phase(track: Track, found: Disturbance) -> int | None:
+def _driving_phase(track: PhasorSeries, found: Disturbance) -> int | None:
     """The phase whose voltage explains how the shift u builds up, if one clearly does.
 
     The fault's current, which is that voltage over a resistance, flows on through the network's

@@ -9,16 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..signals.line_model import LineModel
-from ..signals.sequences import (
-    Phasors,
-    between_phases,
-    is_balanced,
-    loops,
-    to_sequences,
-    unbalance_of,
-)
-from .cycles import LIVE, RISEN, SAG
-from .phase_selection import (
+from ..signals.phase_selection import (
     FAULT_TYPES,
     GROUNDED,
     classify,
@@ -27,7 +18,16 @@ from .phase_selection import (
     misfit,
     shows_ground,
 )
-from .window_fit import Fit
+from ..signals.phasor_series import LIVE, RISEN, SAG
+from ..signals.sequences import (
+    Phasors,
+    between_phases,
+    is_balanced,
+    loops,
+    to_sequences,
+    unbalance_of,
+)
+from ..signals.window_fit import Fit
 
 # Shares of the healthy voltage. A fault under a strong source takes at least the slight sag. A
 # motor's start seldom makes a deep one, and no motor starts on a voltage that has collapsed.

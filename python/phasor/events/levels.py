@@ -8,15 +8,23 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from ..signals.onsets import onset
+from ..signals.phase_selection import FAULT_TYPES, classify
+from ..signals.phasor_series import (
+    CURRENTS,
+    FRAMES_PER_CYCLE,
+    SAG,
+    VOLTAGES,
+    PhasorSeries,
+    by_rotation,
+    runs,
+)
 from ..signals.sequences import between_phases, loops, to_sequences
-from .cycles import CURRENTS, HOPS, SAG, VOLTAGES, Track, in_turn, runs
+from ..signals.steady_windows import load_before
+from ..signals.terminal import Terminal
+from ..signals.window_fit import fit
 from .disturbance import DIP, INTERRUPTION, SWELL, SWING, Disturbance
 from .fault_signs import RESIDUAL_VOLTAGE
-from .onsets import onset
-from .phase_selection import FAULT_TYPES, classify
-from .terminal import Terminal
-from .window_fit import fit
-from .windows import load_before
 
 # Shares of the healthy voltage, as in IEC 61000-4-30 and IEEE 1159.
 _SWELL, _INTERRUPTED = 1.1, 0.1
@@ -41,7 +49,9 @@ _TYPED_CYCLES, _TYPED_SAG = 1.2, 0.05
 _APART_CYCLES, _LAG_CYCLES = 1.5, 0.75
 
 
-def voltage_events(terminal: Terminal, track: Track, healthy: NDArray) -> Iterator[Disturbance]:
+def voltage_events(
+    terminal: Terminal, track: PhasorSeries, healthy: NDArray
+) -> Iterator[Disturbance]:
     """Dips, interruptions and swells. ``healthy`` are the six loops' usual voltages."""
     watched = healthy > _WIRED * np.repeat(healthy.reshape(2, 3).max(axis=1), 3)
     watched &= np.repeat(
@@ -55,9 +65,9 @@ def voltage_events(terminal: Terminal, track: Track, healthy: NDArray) -> Iterat
         return
     levels = np.abs(loops(track.phasors[VOLTAGES]))[watched] / healthy[watched, None]
     low, high = levels.min(axis=0), levels.max(axis=0)
-    dips = runs(low < SAG, HOPS // 2, 2 * HOPS)
+    dips = runs(low < SAG, FRAMES_PER_CYCLE // 2, 2 * FRAMES_PER_CYCLE)
     for start, stop in dips:
-        gone = runs(high[start:stop] < _INTERRUPTED, HOPS // 2)
+        gone = runs(high[start:stop] < _INTERRUPTED, FRAMES_PER_CYCLE // 2)
         if gone and start == 0 == gone[0][0]:
             continue
         kind = INTERRUPTION if gone else DIP
@@ -68,7 +78,7 @@ def voltage_events(terminal: Terminal, track: Track, healthy: NDArray) -> Iterat
         if terminal.has_three_voltages and not terminal.currents:
             found = _with_its_cause(track, found)
         yield found
-    for start, stop in runs(high > _SWELL, HOPS // 2, 2 * HOPS):
+    for start, stop in runs(high > _SWELL, FRAMES_PER_CYCLE // 2, 2 * FRAMES_PER_CYCLE):
         if not any(first < stop and start < last for first, last in dips):
             highest = start + int(np.nanargmax(high[start:stop]))
             found = lasting(track, start, stop, highest, SWELL)
@@ -77,8 +87,8 @@ def voltage_events(terminal: Terminal, track: Track, healthy: NDArray) -> Iterat
 
 def healthy_voltages(terminal: Terminal) -> NDArray:
     """Of the six loops: their first steady values, unless the record starts in a deep dip."""
-    steady = np.concatenate([track.phasors[:, track.is_mains] for track in terminal.tracks], axis=1)
-    if steady.shape[1] < HOPS // 2:
+    steady = np.concatenate([track.phasors[:, track.is_mains] for track in terminal.series], axis=1)
+    if steady.shape[1] < FRAMES_PER_CYCLE // 2:
         return np.zeros(6)
     currents = np.abs(steady[CURRENTS]).max(axis=0)
     sizes = np.abs(loops(steady[VOLTAGES]))
@@ -95,7 +105,7 @@ def healthy_voltages(terminal: Terminal) -> NDArray:
     return first
 
 
-def _with_its_cause(track: Track, dip: Disturbance) -> Disturbance:
+def _with_its_cause(track: PhasorSeries, dip: Disturbance) -> Disturbance:
     """With no currents to go by, an unbalanced dip tells the type of the fault that causes it."""
     if dip.onset is None or dip.load is None:
         return dip
@@ -111,11 +121,13 @@ def _with_its_cause(track: Track, dip: Disturbance) -> Disturbance:
     return replace(dip, fault_type=kind, doubt="with no currents, it may be an open phase")
 
 
-def swings(terminal: Terminal, track: Track) -> Iterator[Disturbance]:
+def swings(terminal: Terminal, track: PhasorSeries) -> Iterator[Disturbance]:
     """Balanced currents that rise and fall smoothly, again and again."""
     if not terminal.sees_faults:
         return
-    _, size, other = np.abs(in_turn(to_sequences(np.nan_to_num(track.phasors[CURRENTS, ::HOPS]))))
+    _, size, other = np.abs(
+        by_rotation(to_sequences(np.nan_to_num(track.phasors[CURRENTS, ::FRAMES_PER_CYCLE])))
+    )
     turns = _turning_points(size, max(_SWING_DEPTH / 2 * size.max(), 3 * track.floors[0]))
     legs, smooth = [], []
     for first, last in pairwise(turns):
@@ -133,13 +145,13 @@ def swings(terminal: Terminal, track: Track) -> Iterator[Disturbance]:
         first, last = legs[start][0], legs[stop - 1][1]
         leg_cycles = np.median(np.diff(turns[start : stop + 1]))
         slip = track.waveform.samp_rate / track.period / (2 * leg_cycles)
-        highest = HOPS * (first + int(size[first : last + 1].argmax()))
+        highest = FRAMES_PER_CYCLE * (first + int(size[first : last + 1].argmax()))
         found = lasting(track, 0, len(track.at), highest, SWING)
         goes_on = len(size) - last < (last - first) / (stop - start)
         yield replace(
             found,
-            onset=int(track.at[HOPS * first]) if first else None,
-            cleared=None if goes_on else int(track.at[HOPS * last]),
+            onset=int(track.at[FRAMES_PER_CYCLE * first]) if first else None,
+            cleared=None if goes_on else int(track.at[FRAMES_PER_CYCLE * last]),
             remark=f"at about {slip:.1f} Hz",
         )
 
@@ -162,10 +174,10 @@ def _turning_points(values: NDArray, least: float) -> list[int]:
     return [*turns, highest if rising else lowest]
 
 
-def lasting(track: Track, start: int, stop: int, typical: int, kind: str) -> Disturbance:
+def lasting(track: PhasorSeries, start: int, stop: int, typical: int, kind: str) -> Disturbance:
     """The event of the hops ``start`` to ``stop``, measured in the cycle of the hop ``typical``."""
     voltages, at, load, period = track.samples[VOLTAGES], None, None, track.period
-    if start >= HOPS // 4:
+    if start >= FRAMES_PER_CYCLE // 4:
         at = onset(voltages, period, int(track.at[start]))
         load, period = load_before(track.samples, 0, at, period) or (None, period)
     cleared = None

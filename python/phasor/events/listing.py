@@ -9,15 +9,15 @@ from ..base.atomic import FilePath
 from ..base.results import Result
 from ..formats.reading import open_recording
 from ..signals.phase_sets import PhaseSet
+from ..signals.phasor_series import CURRENTS
 from ..signals.record import Recording
 from ..signals.selection import Selection
-from .cycles import CURRENTS
+from ..signals.terminal import TerminalChannels
+from ..signals.trips import trip_time
 from .disturbance import FAULT, OTHER, Disturbance
 from .relay_filter import clearing_of, smoothing_doubt
 from .saturation import saturates
-from .story import GUESSWORK, Sighting, Story, story_of
-from .terminal import TerminalChannels
-from .trips import trip_time
+from .sequence_of_events import GUESSWORK, SequenceOfEvents, TerminalEvent, sequence_of_events
 
 
 @dataclass(frozen=True)
@@ -79,14 +79,14 @@ def find_events(
     if not isinstance(source, Recording):
         source = open_recording(source, samp_rate=samp_rate)
     with np.errstate(all="ignore"):
-        return events_of(story_of(source, wiring, nominal_freq))
+        return events_of(sequence_of_events(source, wiring, nominal_freq))
 
 
-def events_of(story: Story) -> list[Event]:
-    starts = [each.event.span_s[0] for each in story.sightings]
+def events_of(story: SequenceOfEvents) -> list[Event]:
+    starts = [each.event.span_s[0] for each in story.terminal_events]
     return [
         _event(story, sighting, until_s)
-        for sighting, until_s in zip(story.sightings, [*starts[1:], np.inf], strict=False)
+        for sighting, until_s in zip(story.terminal_events, [*starts[1:], np.inf], strict=False)
     ]
 
 
@@ -109,7 +109,7 @@ def duration(seconds: float) -> str:
     return f"{1e3 * seconds:.0f} ms" if seconds < 0.9995 else f"{seconds:.2f} s"
 
 
-def _event(story: Story, sighting: Sighting, until_s: float) -> Event:
+def _event(story: SequenceOfEvents, sighting: TerminalEvent, until_s: float) -> Event:
     recording, terminal, found = story.recording, sighting.terminal, sighting.event
 
     def names(phases: PhaseSet | None) -> tuple[str, ...]:

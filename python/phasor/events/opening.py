@@ -3,8 +3,12 @@
 
 import numpy as np
 
+from ..signals.onsets import beyond, clearing
+from ..signals.phase_selection import FAULT_TYPES, phases_of, shows_ground
+from ..signals.phasor_series import CURRENTS, FRAMES_PER_CYCLE, SAG, VOLTAGES, PhasorSeries, runs
 from ..signals.sequences import Phasors, between_phases, is_balanced, to_sequences
-from .cycles import CURRENTS, HOPS, SAG, VOLTAGES, Track, runs
+from ..signals.steady_windows import steadiest
+from ..signals.window_fit import Fit, fit
 from .disturbance import FAULT, Disturbance
 from .fault_signs import (
     LONGEST_FAULT,
@@ -14,10 +18,6 @@ from .fault_signs import (
     is_inductive,
     is_short_circuit,
 )
-from .onsets import beyond, clearing
-from .phase_selection import FAULT_TYPES, phases_of, shows_ground
-from .window_fit import Fit, fit
-from .windows import steadiest
 
 # In cycles: enough of three balanced phases to tell their phasors.
 _GLIMPSE = 0.2
@@ -41,7 +41,7 @@ _OPPOSED = 1.85
 _FRESH = 0.2
 
 
-def early_load(track: Track, guard: int) -> Fit | None:
+def early_load(track: PhasorSeries, guard: int) -> Fit | None:
     """The balanced load before a current that rises within the first cycle, up to its onset."""
     cycle, glimpse = track.cycle, max(round(_GLIMPSE * track.period), 3)
     if track.samples.shape[1] < 3 * cycle:
@@ -62,7 +62,7 @@ def early_load(track: Track, guard: int) -> Fit | None:
     return Fit(0, stop, np.concatenate(phasors), np.zeros(6), np.zeros(6))
 
 
-def standing_fault(track: Track, guard: int) -> Disturbance | None:
+def standing_fault(track: PhasorSeries, guard: int) -> Disturbance | None:
     """A fault that is there from the first samples on."""
     at, cycle = round(_GLIMPSE * track.period), track.cycle
     if at + cycle > track.samples.shape[1]:
@@ -76,13 +76,13 @@ def standing_fault(track: Track, guard: int) -> Disturbance | None:
     alternates = level > first.rest[CURRENTS].max()
     if not (level > track.floors[0] and (clean or (collapsed and alternates))):
         return None
-    ends = runs(track.sizes[CURRENTS].max(axis=0) < _OVER * level, HOPS)
-    after = track.sizes[:, ends[0][0] + HOPS - 1] if ends else None
+    ends = runs(track.sizes[CURRENTS].max(axis=0) < _OVER * level, FRAMES_PER_CYCLE)
+    after = track.sizes[:, ends[0][0] + FRAMES_PER_CYCLE - 1] if ends else None
     # A ringing line's voltage may be above the healthy one, which then looks like a sag.
     highest = track.sizes[CURRENTS, : ends[0][0] if ends else 0].max(initial=0)
     if highest > _STANDS_OUT * level and _type_of(first.phasors) == "ABC":
         return None
-    soon = bool(ends) and ends[0][0] < LONGEST_FAULT * HOPS
+    soon = bool(ends) and ends[0][0] < LONGEST_FAULT * FRAMES_PER_CYCLE
     if not _looks_faulted(track, first.phasors, after, soon):
         return None
     load = np.zeros(6, complex) if after is None else after.astype(complex)
@@ -101,7 +101,9 @@ def standing_fault(track: Track, guard: int) -> Disturbance | None:
     )
 
 
-def _looks_faulted(track: Track, during: Phasors, after: np.ndarray | None, soon: bool) -> bool:
+def _looks_faulted(
+    track: PhasorSeries, during: Phasors, after: np.ndarray | None, soon: bool
+) -> bool:
     """``after`` are the magnitudes once the current has ended, and ``soon`` is as a trip would."""
     currents, voltages = during.reshape(2, 3)
     amperes, volts = np.abs(currents), np.abs(voltages)
@@ -128,7 +130,7 @@ def _looks_faulted(track: Track, during: Phasors, after: np.ndarray | None, soon
     return after is not None and (after[CURRENTS].min() > track.floors[0] or _is_fresh(track, high))
 
 
-def _is_fresh(track: Track, level: float) -> bool:
+def _is_fresh(track: PhasorSeries, level: float) -> bool:
     """Whether an offset dies away in the first cycles."""
     cycles = min(track.samples.shape[1] // track.cycle, 4)
     means = track.samples[CURRENTS, : cycles * track.cycle].reshape(3, cycles, -1).mean(axis=2)

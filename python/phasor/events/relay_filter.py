@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What a relay's filter does to an event: it starts on time, and each change takes a cycle."""
 
+from ..signals.terminal import Terminal
 from .disturbance import FAULT, Disturbance
-from .terminal import Terminal
 
 # A shorter fault leaves under three cycles in which the filter holds nothing else.
 _LONG_CYCLES = 4

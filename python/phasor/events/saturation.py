@@ -4,10 +4,10 @@
 import numpy as np
 
 from ..estimators.arrays import find_saturation
-from .cycles import CURRENTS
+from ..signals.phase_selection import phases_of
+from ..signals.phasor_series import CURRENTS
+from ..signals.window_fit import Samples, fits
 from .disturbance import Disturbance
-from .phase_selection import phases_of
-from .window_fit import Samples, fits
 
 # In cycles: a window, its margin from the fault's ends, and how far into the fault to look.
 _WINDOW, _MARGIN, _LONGEST = 1.25, 0.25, 50

@@ -8,9 +8,11 @@ from itertools import islice
 import numpy as np
 
 from ..signals.line_model import LineModel
+from ..signals.phase_selection import FAULT_TYPES
+from ..signals.phasor_series import CURRENTS, RISEN, SAG, VOLTAGES, PhasorSeries
 from ..signals.sequences import between_phases
+from ..signals.terminal import FAINT, Terminal
 from . import levels
-from .cycles import CURRENTS, RISEN, SAG, VOLTAGES, Track
 from .disturbance import (
     DIP,
     FAULT,
@@ -24,9 +26,7 @@ from .disturbance import (
     Disturbance,
 )
 from .earth_faults import earth_faults
-from .phase_selection import FAULT_TYPES
 from .steps import Steps
-from .terminal import FAINT, Terminal
 
 # In cycles: how far apart two signs of one event may begin, and how long the system takes to
 # settle after it.
@@ -48,7 +48,7 @@ _JUDGED_CYCLES, _UNCHANGED = 3, 0.6
 def events(terminal: Terminal, line: LineModel | None = None) -> list[Disturbance]:
     healthy = levels.healthy_voltages(terminal)
     found: list[Disturbance] = []
-    for track in terminal.tracks:
+    for track in terminal.series:
         for each in _events_in(terminal, track, healthy, line):
             going_on = [e for e in found if e.kind == each.kind and e.cleared is None]
             if each.onset is None and going_on and going_on[-1].waveform is not each.waveform:
@@ -92,7 +92,7 @@ def _as_direct(event: Disturbance) -> Disturbance:
 
 
 def _events_in(
-    terminal: Terminal, track: Track, healthy: np.ndarray, line: LineModel | None
+    terminal: Terminal, track: PhasorSeries, healthy: np.ndarray, line: LineModel | None
 ) -> list[Disturbance]:
     steps, earthed, swings, voltages = (
         list(islice(each, MOST_EVENTS))

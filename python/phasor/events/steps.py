@@ -9,11 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..signals.line_model import LineModel
-from ..signals.sequences import Phasors, is_balanced, to_sequences
-from .cycles import CURRENTS, HOPS, LIVE, Track, in_turn, runs
-from .disturbance import FAULT, INRUSH, MOST_EVENTS, OTHER, SWITCHING, Disturbance
-from .fault_signs import SHORTEST_INRUSH, Course, Signs
-from .onsets import (
+from ..signals.onsets import (
     CURRENT_STEP,
     VOLTAGE_STEP,
     beyond,
@@ -23,11 +19,22 @@ from .onsets import (
     onset,
     onsets,
 )
+from ..signals.phase_selection import FAULT_TYPES, GROUNDED, classify, phases_of
+from ..signals.phasor_series import (
+    CURRENTS,
+    FRAMES_PER_CYCLE,
+    LIVE,
+    PhasorSeries,
+    by_rotation,
+    runs,
+)
+from ..signals.sequences import Phasors, is_balanced, to_sequences
+from ..signals.steady_windows import SHORTEST_CYCLES, load_before, steadiest
+from ..signals.terminal import Terminal
+from ..signals.window_fit import Fit, fit
+from .disturbance import FAULT, INRUSH, MOST_EVENTS, OTHER, SWITCHING, Disturbance
+from .fault_signs import SHORTEST_INRUSH, Course, Signs
 from .opening import early_load, standing_fault
-from .phase_selection import FAULT_TYPES, GROUNDED, classify, phases_of
-from .terminal import Terminal
-from .window_fit import Fit, fit
-from .windows import SHORTEST_CYCLES, load_before, steadiest
 
 # In cycles: the margin of a window from an onset, the length below which a fault has no steady
 # state, and the time in which switching settles.
@@ -73,7 +80,7 @@ _HOLDS_PHASE = np.array([[letter in kind for kind in FAULT_TYPES] for letter in 
 class Steps:
     """Goes through one waveform. What happens while a fault lasts belongs to that fault."""
 
-    def __init__(self, terminal: Terminal, track: Track, line: LineModel | None) -> None:
+    def __init__(self, terminal: Terminal, track: PhasorSeries, line: LineModel | None) -> None:
         self.track, self.line, self.terminal = track, line, terminal
         self.count, self.cycle = track.samples.shape[1], track.cycle
         self.guard = max(round(_GUARD * track.cycle), 1)
@@ -209,7 +216,9 @@ class Steps:
         load = np.abs(before[:3]).max()
         early, later = (size(at + cycles * period) - load for cycles in (_EARLY, _SETTLED))
         lasts = (end or self.count) > at + 3 * period
-        evens_out = lasts and is_balanced(moved(at - 1 - period / HOPS, at + 3 * period), _EVEN)
+        evens_out = lasts and is_balanced(
+            moved(at - 1 - period / FRAMES_PER_CYCLE, at + 3 * period), _EVEN
+        )
         course = Course(
             ((self.count if end is None else end) - at) / period,
             gradual=later > _GROWS * early > 0,
@@ -284,10 +293,14 @@ class Steps:
     def _creeping(self, known: list[Disturbance]) -> Disturbance | None:
         """A fault that grows with no step, as through a tree, before any other fault."""
         track = self.track
-        zero, _, negative = np.abs(in_turn(to_sequences(np.nan_to_num(track.phasors[CURRENTS]))))
+        zero, _, negative = np.abs(
+            by_rotation(to_sequences(np.nan_to_num(track.phasors[CURRENTS])))
+        )
         unbalance, largest = np.maximum(zero, negative), track.sizes[CURRENTS].max(axis=0)
         least = max(3 * unbalance[0], _CREEPS * largest[0], track.floors[0])
-        grown = runs((unbalance > least) & (largest > (1 + 3 * _CREEPS) * largest[0]), 2 * HOPS)
+        grown = runs(
+            (unbalance > least) & (largest > (1 + 3 * _CREEPS) * largest[0]), 2 * FRAMES_PER_CYCLE
+        )
         if not grown or not self.terminal.sees_faults or not largest[0] > track.floors[0]:
             return None
         start, stop = grown[0]
@@ -320,7 +333,7 @@ class Steps:
         joined = (sizes > _JOINS * was[:, None]) & (sizes > _JOINED * sizes.max(axis=0, initial=0))
         joined &= _HOLDS_PHASE[:, classify(np.nan_to_num(added))]
         joined[phases] = False
-        if not (found := runs(joined.any(axis=0), HOPS)):
+        if not (found := runs(joined.any(axis=0), FRAMES_PER_CYCLE)):
             return None
         phase = int(joined[:, found[0][0]].argmax())
         at = onset(track.samples[[phase]], track.period, int(track.at[since + found[0][0]]))

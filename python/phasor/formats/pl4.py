@@ -14,11 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.wording import printable
-from ..signals.record import Channel, Record
+from ..signals.record import Channel
 from . import time_axes
 from .file_remarks import FileRemarks
 from .input_file import InputFile
 from .limits import MAX_CHANNELS
+from .record import Record
 from .text.even_grid import evenly_sampled
 from .time_axes import Floats, TimeAxis
 

@@ -2,27 +2,39 @@
 """Opens a file of any format that we read."""
 
 import logging
+import os
 import stat
 from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.atomic import FilePath
+from ..base.checks import require_number
 from ..base.keywords import keyword
 from ..base.wording import counted
-from ..signals.record import Record, Recording
+from ..signals.record import Channel, Recording
 from .comtrade.parts import BESIDE_A_CFG, sibling
 from .comtrade.reader import container_of
 from .encodings import check_encoding
 from .file_remarks import FileRemarks
 from .input_file import HEAD_BYTES, InputFile
+from .record import Record, uniform_record
 from .sv.choice import StreamChoice
 from .table import SUFFIXES, format_of
+
+RecordLike = Recording | FilePath | ArrayLike
+"""A record, the path of one, or an array ``[6, time]`` of IA, IB, IC, VA, VB and VC."""
 
 _log = logging.getLogger(__name__)
 _SAME_RATE = 1e-3
 """A given rate within this share of the file's own is only rounded, and gets no warning."""
+_ARRAY_CHANNELS = [
+    Channel(letter + phase, unit, phase, to_primary=1.0)
+    for letter, unit in ("IA", "VV")
+    for phase in "ABC"
+]
 
 
 def read(
@@ -86,6 +98,23 @@ def open_recording(
     for warning in remarks.warnings:
         _log.warning("%s", warning)
     return replace(recording, source=str(path), oddities=tuple(remarks.oddities))
+
+
+def as_recording(
+    record: RecordLike, samp_rate: float | None = None, encoding: str | None = None
+) -> Recording:
+    if isinstance(record, Recording):
+        return record
+    if isinstance(record, str | os.PathLike):
+        return open_recording(record, samp_rate=samp_rate, encoding=encoding)
+    samples = np.asarray(record)
+    if samples.ndim != 2 or len(samples) != 6 or samples.dtype.kind not in "iuf":
+        raise ValueError(
+            "the samples must be real and [6, time], for IA, IB, IC, VA, VB and VC, not "
+            f"{samples.dtype} of shape {samples.shape}"
+        )
+    require_number("an array's samp_rate", samp_rate, 1, 1e9)
+    return uniform_record(samples, float(samp_rate or 0), _ARRAY_CHANNELS)
 
 
 def files_of(path: FilePath) -> list[Path]:

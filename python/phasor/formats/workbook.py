@@ -9,10 +9,11 @@ from functools import cache
 from typing import Any
 
 from ..base.wording import quoted, shortened
-from ..signals.record import Record, RecordError
+from ..signals.record import RecordError
 from .file_remarks import FileRemarks
 from .input_file import InputFile
 from .limits import MAX_CELLS, MAX_PACKING, MAX_UNPACKED_BYTES
+from .record import Record
 from .text.reader import read_table
 
 _MOST_ROWS = 1 << 20

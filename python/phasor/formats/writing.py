@@ -6,13 +6,13 @@ from pathlib import Path
 
 from ..base.atomic import FilePath, whole_file
 from ..base.wording import printable
-from ..signals.record import Record
+from ..signals.record import RecordData
 from .comtrade.writer import DATA_FORMATS, write_comtrade
 
 _ROWS_AT_ONCE = 1 << 14
 
 
-def write_record(record: Record, path: FilePath, data_format: str = "FLOAT32") -> None:
+def write_record(record: RecordData, path: FilePath, data_format: str = "FLOAT32") -> None:
     """Writes a ``.cfg`` with its ``.dat``, or a ``.csv``. They appear whole or not at all."""
     path, data_format = Path(path), str(data_format).upper()
     if data_format not in DATA_FORMATS:
@@ -35,7 +35,7 @@ def spreadsheet_text(name: str) -> str:
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
 
-def _write_csv(record: Record, path: Path) -> None:
+def _write_csv(record: RecordData, path: Path) -> None:
     titles = [f"{each.name} [{each.unit}]" if each.unit else each.name for each in record.channels]
     titles = [spreadsheet_text(title) for title in titles]
     row = "%.15g" + ",%.9g" * len(titles) + "\n"

@@ -13,7 +13,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 from ..base.atomic import FilePath
 from ..base.keywords import keyword
 from .addresses import Address
-from .courier import Denied
+from .send_queue import Denied
 
 # Connecting delays the start of a run, and a confirmation may wait for a slow disk.
 CONNECT_S = 3.0

@@ -19,7 +19,7 @@ from urllib.parse import quote, urlencode
 from ..base.atomic import FilePath
 from ..base.wording import printable, shortened
 from .access import CONFIRM_S, CONNECT_S, ServerUrl, secret, tls_context, untrusted
-from .courier import Denied, Link, Parcel, Rejected
+from .send_queue import Denied, Link, Parcel, Rejected
 
 _EXAMPLE = "http://127.0.0.1:8086/write?db=grid"
 _STATION_FIELDS = ("freq", "rocof", "valid", "transient", "locked", "clock")

@@ -15,8 +15,8 @@ from paho.mqtt import client as paho
 
 from ..base.atomic import FilePath
 from .access import CONFIRM_S, CONNECT_S, ServerUrl, secret, tls_context, untrusted
-from .courier import Denied, Link, Parcel
 from .message import TOPIC_PREFIX
+from .send_queue import Denied, Link, Parcel
 
 _AT_LEAST_ONCE = 1
 _KEEP_ALIVE_S = 30

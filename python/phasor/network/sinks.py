@@ -15,9 +15,9 @@ from ..streams.sink import FrameSink, require_rates
 from ..streams.tags import Instant
 from ..streams.timeline import Timeline
 from .c37118.writer import C37118Settings, C37118Writer
-from .courier import CourierWriter, Link
 from .curve import KeyPath, ServerKeys
 from .publisher import publisher
+from .send_queue import Link, QueuedWriter
 
 
 def _layout(
@@ -156,9 +156,7 @@ class _CourierSink(FrameSink):
         ca_file: FilePath | None = None,
     ) -> None:
         layout = _layout(samp_rate, nominal_freq, names, units, rate, station, frequency, rocof)
-        self._writer = KeptWriter(
-            lambda: CourierWriter(self._link(url, ca_file), layout, live=live)
-        )
+        self._writer = KeptWriter(lambda: QueuedWriter(self._link(url, ca_file), layout, live=live))
         super().__init__([self._writer], layout, samp_rate, settling_samples, owns_writers=True)
 
     def _link(self, url: str, ca_file: FilePath | None) -> Link:

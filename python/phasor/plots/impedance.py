@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from ..base.wording import printable
-from ..events.phase_selection import FAULT_TYPES, MEASURING_LOOP
 from ..protection.line.findings import relay_facts
+from ..signals.phase_selection import FAULT_TYPES, MEASURING_LOOP
 from ..signals.sequences import LOOPS
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ import logging
 from collections.abc import Sequence
 
 from ..base.keywords import keyword
-from ..events.bays import bays_of
+from ..signals.bays import bays_of
 from ..signals.nominal import nominal_freq_of
-from ..signals.record import Channel, Record, Recording
+from ..signals.record import Channel, RecordData, Recording
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ def panels_of(
     if sum(map(len, panels)) == len(channels):
         return panels
     lively = []
-    if isinstance(recording, Record):
+    if isinstance(recording, RecordData):
         lively = _lively_sets(recording.select([row + 1 for row in rows]), nominal_freq)
     panels = lively[:_MAX_PANELS] or panels
     log.warning(
@@ -47,7 +47,7 @@ def panels_of(
     return panels
 
 
-def _lively_sets(record: Record, nominal_freq: float | None) -> list[list[int]]:
+def _lively_sets(record: RecordData, nominal_freq: float | None) -> list[list[int]]:
     """The currents that change most and their voltages, then other currents that change."""
     try:
         bays = bays_of(record, nominal_freq or nominal_freq_of(record))

@@ -3,10 +3,10 @@
 
 from matplotlib.figure import Figure
 
-from ..signals.record import Record
+from ..signals.record import RecordData
 
 
-def draw_simulation(figure: Figure, record: Record) -> None:
+def draw_simulation(figure: Figure, record: RecordData) -> None:
     """A panel for each circuit's currents, and one for its voltages."""
     groups: dict[tuple[str, str], list[int]] = {}
     for row, channel in enumerate(record.channels):

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..base.wording import shortened
-from ..events.cycles import runs
+from ..signals.phasor_series import runs
 from ..signals.record import Channel
 from ..streams.frames import Frames, Writer
 from .envelope import Envelope, zigzag

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..base.wording import shortened
-from ..events.trips import is_trip
 from ..signals.chains import chains_of
-from ..signals.record import Record
+from ..signals.record import RecordData
+from ..signals.trips import is_trip
 from .envelope import thinned
 from .panels import panels_of
 
@@ -23,7 +23,7 @@ _PIECE = 1000
 _LEGEND_WIDTH, _KEY_WIDTH = 66, 5
 
 
-def draw_record(figure: Figure, record: Record) -> None:
+def draw_record(figure: Figure, record: RecordData) -> None:
     panels = panels_of(record.channels, record, range(len(record.channels)))
     changing = np.flatnonzero(np.diff(record.digital).any(axis=1))
     tracks = sorted(changing, key=lambda row: not is_trip(record.digital_names[row]))[:_MAX_TRACKS]
@@ -49,7 +49,7 @@ def draw_record(figure: Figure, record: Record) -> None:
     bottom.margins(x=0)
 
 
-def _broken_at_gaps(record: Record, row: int) -> np.ndarray:
+def _broken_at_gaps(record: RecordData, row: int) -> np.ndarray:
     values = record.samples[row].copy()
     values[[chain.start for chain in chains_of(record.stretches)[1:]]] = np.nan
     return values

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from ..estimators.methods import lookup
 from ..events.disturbance import OTHER, SWITCHING, Disturbance
-from ..events.terminal import Terminal, primary_gain, terminal_of
-from ..events.window_fit import Fit, fit, harmonics, measured_period
+from ..formats.record import Record
 from ..protection.line.distance import DistanceResult, replay
 from ..protection.line.location import Location
 from ..protection.line.zones import METHOD, Zones
 from ..signals.phase_sets import CURRENT, PhaseSet, kind_of
-from ..signals.record import Record
 from ..signals.sequences import Phasors
+from ..signals.terminal import Terminal, primary_gain, terminal_of
+from ..signals.window_fit import Fit, fit, harmonics, measured_period
 from .entry import Entry, ReportRequest, verdict_on
 
 _HIGHEST_HARMONIC = 13

@@ -9,17 +9,17 @@ import numpy as np
 
 from ..base.atomic import FilePath
 from ..base.results import Result
-from ..events.cycles import CURRENTS
 from ..events.disturbance import FAULT
 from ..events.listing import Event, events_of, title
-from ..events.story import Story, story_at, story_of
-from ..events.terminal import Terminal, TerminalChannels, named_sets, require_short
+from ..events.sequence_of_events import SequenceOfEvents, sequence_of_events, sequence_of_events_at
 from ..formats.reading import open_recording
 from ..protection.line.line_data import LineData, LineSettings, line_data
 from ..protection.line.line_end import line_terminal
 from ..protection.line.location import Location, location_of, with_sources
+from ..signals.phasor_series import CURRENTS
 from ..signals.record import Recording
 from ..signals.say_once import name_of, say_once
+from ..signals.terminal import Terminal, TerminalChannels, named_sets, require_short
 
 NO_EVENT, NO_WAVEFORM = "No event", "No mains waveform"
 
@@ -91,7 +91,7 @@ def judged(path: FilePath, request: ReportRequest) -> Entry:
 @dataclass(frozen=True, eq=False)
 class Verdict:
     entry: Entry
-    story: Story | None
+    story: SequenceOfEvents | None
     line: LineData | None
     location: Location
 
@@ -100,12 +100,12 @@ def verdict_on(
     recording: Recording, request: ReportRequest, far: Terminal | None = None
 ) -> Verdict:
     """A line that the user gives must fit the record. The relay's data are used where they do."""
-    story: Story | None
+    story: SequenceOfEvents | None
     line = None
     if request.line and not request.line.is_empty:
         line = line_data(recording, request.line)
         terminal = line_terminal(recording, request.wiring, request.nominal_freq)
-        story = story_at(recording, terminal, line.model)
+        story = sequence_of_events_at(recording, terminal, line.model)
     else:
         story = story_if_any(recording, request)
         if story and story.terminal.sees_faults and story.terminal.has_three_voltages:
@@ -144,18 +144,18 @@ def opened(source: Recording | FilePath, request: ReportRequest) -> Recording:
     return source
 
 
-def story_if_any(recording: Recording, request: ReportRequest) -> Story | None:
+def story_if_any(recording: Recording, request: ReportRequest) -> SequenceOfEvents | None:
     """None, with a warning, if the record holds no mains waveform."""
     # A wrong name is the user's mistake, and no property of the record.
     named_sets(recording, request.wiring)
     try:
-        return story_of(recording, request.wiring, request.nominal_freq)
+        return sequence_of_events(recording, request.wiring, request.nominal_freq)
     except ValueError as error:
         say_once(recording, f"no phasors: {str(error).removeprefix(recording.source).strip(' :')}")
         return None
 
 
-def entry_of(recording: Recording, story: Story | None) -> Entry:
+def entry_of(recording: Recording, story: SequenceOfEvents | None) -> Entry:
     entry = Entry(
         recording.source,
         station=recording.station,
@@ -168,7 +168,7 @@ def entry_of(recording: Recording, story: Story | None) -> Entry:
     entry = replace(entry, highest_current_a=_highest_current(story), events=events)
     if story.main is None:
         return replace(entry, doubt=story.blind_spot)
-    main = events[story.sightings.index(story.main)]
+    main = events[story.terminal_events.index(story.main)]
     return replace(
         entry,
         event=title(main),
@@ -180,9 +180,9 @@ def entry_of(recording: Recording, story: Story | None) -> Entry:
     )
 
 
-def _highest_current(story: Story) -> float | None:
-    terminals = {each.terminal for each in story.sightings} or {story.terminal}
-    tracks = (track for each in terminals if each.currents for track in each.tracks)
+def _highest_current(story: SequenceOfEvents) -> float | None:
+    terminals = {each.terminal for each in story.terminal_events} or {story.terminal}
+    tracks = (track for each in terminals if each.currents for track in each.series)
     return max(
         (float(np.nanmax(track.magnitudes(CURRENTS), initial=0)) for track in tracks), default=None
     )

@@ -4,8 +4,8 @@
 from dataclasses import dataclass
 
 from ..events.states import main_event
-from ..events.terminal import Terminal
-from ..signals.record import Record
+from ..formats.record import Record
+from ..signals.terminal import Terminal
 
 # Two inceptions are each known to about a sample, so clocks that agree this well are the better.
 _AGREEING_SAMPLES = 2

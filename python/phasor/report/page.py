@@ -9,13 +9,13 @@ import numpy as np
 
 from ..base.atomic import FilePath, refuse_to_replace, whole_file
 from ..events.listing import duration, figure
-from ..events.terminal import TerminalChannels
 from ..formats.reading import files_of, read
+from ..formats.record import Record
 from ..protection.line.findings import location_facts, relay_facts
 from ..protection.line.line_data import LineSettings
 from ..protection.line.line_end import line_terminal
-from ..signals.record import Record
 from ..signals.selection import Selection
+from ..signals.terminal import TerminalChannels
 from .analysis import Analysis, Group, analyse
 from .caveats import collected_warnings
 from .entry import Entry, ReportRequest, opened
@@ -150,7 +150,7 @@ def _event_facts(analysis: Analysis) -> dict[str, str]:
 
 def _extremes(analysis: Analysis, group: Group) -> dict[str, str]:
     """Those of the curves of magnitude, over the whole record."""
-    tracks = analysis.terminal.tracks if analysis.terminal else []
+    tracks = analysis.terminal.series if analysis.terminal else []
     sizes = np.hstack([track.magnitudes(group.places) for track in tracks])
     times = np.hstack(
         [

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.keywords import keyword
-from ..events.story import story_of
-from ..events.terminal import TerminalChannels
+from ..events.sequence_of_events import sequence_of_events
 from ..signals.conditioning import Conditioned
 from ..signals.phase_sets import CURRENT, VOLTAGE, PhaseSet, phase_sets, unit_factor
 from ..signals.relay_data import RelayData
 from ..signals.say_once import name_of
 from ..signals.sequences import LOOPS, Phasors, loops, to_sequences
+from ..signals.terminal import TerminalChannels
 from ..streams.frames import Frames, Writer
 from ..streams.source import Source
 
@@ -106,7 +106,9 @@ def _pair_of(stream: Conditioned, sets: list[PhaseSet]) -> tuple[list[PhaseSet] 
     pair, is_reversed = sets, False
     if sets:
         with suppress(ValueError):
-            terminal = story_of(stream.recording, TerminalChannels(), stream.nominal_freq).terminal
+            terminal = sequence_of_events(
+                stream.recording, TerminalChannels(), stream.nominal_freq
+            ).terminal
             is_reversed = terminal.reversed_rotation
             shown = [each.rows for each in (terminal.currents, terminal.voltages) if each]
             if len(sets) > 2:

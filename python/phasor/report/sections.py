@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..events.listing import figure
-from ..signals.record import Record
+from ..formats.record import Record
 from ..signals.sequences import to_sequences
 from .analysis import Analysis, Group, State
 from .markup import Html, table, tag

@@ -5,23 +5,20 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from ..base.atomic import FilePath
-from ..base.checks import require_number
 from ..base.wording import counted, listed
 from .relay_data import RelayData
 from .selection import Selection, row_of, select
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
+    pass
 
 SAMP_RATES = (1e-6, 1e15)
 """The lowest and the highest, in S/s."""
@@ -116,12 +113,8 @@ class Recording(ABC):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Record(Recording):
-    """A whole record in memory, from ``read`` or from ``Record.from_arrays``.
-
-    ``record["IA"]`` is one channel's samples, analog or digital. The methods leave the record as
-    it is, and return a new one.
-    """
+class RecordData(Recording):
+    """A whole recording in memory. The public ``Record`` adds files and plots to it."""
 
     samples: NDArray[np.float32]
     """``[channel, time]``, scaled as the file says, NaN where missing."""
@@ -135,75 +128,6 @@ class Record(Recording):
 
     def states(self, start: int, stop: int) -> NDArray[np.bool_]:
         return self.digital[:, start:stop]
-
-    @classmethod
-    def uniform(
-        cls,
-        samples: ArrayLike,
-        samp_rate: float,
-        channels: Sequence[Channel | str],
-        nominal_freq: float | None = None,
-    ) -> Record:
-        """A record of ``samples[channel, time]`` at one rate, in S/s. Names serve as channels."""
-        require_number("samp_rate", samp_rate, *SAMP_RATES)
-        if nominal_freq is not None:
-            require_number("nominal_freq", nominal_freq, *SAMP_RATES)
-        values = np.atleast_2d(np.asarray(samples))
-        if values.dtype.kind not in "biuf" or values.shape[:-1] != (len(channels),):
-            raise ValueError(
-                f"the samples must be real numbers as [channel, time] for "
-                f"{counted(len(channels), 'channel')}, not {values.dtype} of shape {values.shape}"
-            )
-        count = values.shape[1]
-        return cls(
-            samples=values.astype(np.float32, copy=False),
-            time=np.arange(count) / samp_rate,
-            channels=tuple(Channel(each) if isinstance(each, str) else each for each in channels),
-            stretches=(Stretch(0, count, samp_rate, 0.0),),
-            nominal_freq=nominal_freq,
-        )
-
-    @classmethod
-    def from_arrays(
-        cls,
-        arrays: Mapping[str, ArrayLike],
-        samp_rate: float,
-        nominal_freq: float | None = None,
-        *,
-        units: str | Sequence[str] = "",
-        start_time: datetime | None = None,
-        trigger_s: float | None = None,
-        station: str = "",
-    ) -> Record:
-        """A record of one's own waveforms: ``{"IA": ia, "VA": va}``, or a pandas table.
-
-        Boolean arrays become digital channels. ``units`` has one for each of the others, or one
-        for all.
-        """
-        if not hasattr(arrays, "items"):
-            raise ValueError("arrays must give each channel's samples by name, like {'IA': ia}")
-        if not isinstance(start_time, datetime | None):
-            raise ValueError(f"start_time must be a datetime, not {start_time!r}")
-        given = {str(name): np.asarray(values) for name, values in arrays.items()}
-        digital = {name: values for name, values in given.items() if values.dtype == bool}
-        analog = {name: values for name, values in given.items() if name not in digital}
-        shapes = {values.shape for values in given.values()}
-        if not analog or len(shapes) > 1 or len(min(shapes)) != 1:
-            found = listed([f"{name} {values.shape}" for name, values in given.items()])
-            raise ValueError(f"a record needs waveforms of one length, but got: {found or 'none'}")
-        units = [units] * len(analog) if isinstance(units, str) else units
-        if len(units) != len(analog):
-            raise ValueError(f"units has {len(units)} for {counted(len(analog), 'waveform')}")
-        channels = list(map(Channel, analog, units))
-        record = cls.uniform(list(analog.values()), samp_rate, channels, nominal_freq)
-        return replace(
-            record,
-            digital=np.array(list(digital.values()), bool).reshape(len(digital), len(record.time)),
-            digital_names=tuple(digital),
-            start_time=start_time,
-            trigger_s=trigger_s,
-            station=station,
-        )
 
     def __getitem__(self, channel: str | int) -> NDArray[Any]:
         if channel in self.digital_names and channel not in self.names:
@@ -227,13 +151,13 @@ class Record(Recording):
             lines += [f"  {len(self.digital_names)} digital: {listed(self.digital_names)}"]
         return "\n".join(lines)
 
-    def select(self, channels: Selection) -> Record:
+    def select(self, channels: Selection) -> Self:
         """These analog channels, by names or numbers from 1. The digital ones stay."""
         rows = select(self.names, channels, self.source or "the record")
         chosen = tuple(self.channels[row] for row in rows)
         return replace(self, samples=self.samples[rows], channels=chosen)
 
-    def slice(self, start_s: float | None = None, end_s: float | None = None) -> Record:
+    def slice(self, start_s: float | None = None, end_s: float | None = None) -> Self:
         """The samples from ``start_s`` until before ``end_s``.
 
         Time and angles then count from the first of them. The date and the trigger move to match.
@@ -262,38 +186,3 @@ class Record(Recording):
             start_time=self.start_time and self.start_time + timedelta(seconds=zero_s),
             trigger_s=None if self.trigger_s is None else self.trigger_s - zero_s,
         )
-
-    def resample(self, samp_rate: float) -> Record:
-        """The record at ``samp_rate`` S/s, with no delay and with its skew corrected.
-
-        What lies above half the new rate is filtered out. Gaps stay gaps.
-        """
-        from .resampled_record import resampled
-
-        return resampled(self, samp_rate)
-
-    def write(self, path: FilePath, *, data_format: str = "FLOAT32") -> None:
-        """Writes COMTRADE (a ``.cfg`` with its ``.dat``) or a ``.csv``, whole or not at all.
-
-        COMTRADE in ``FLOAT32`` keeps every value. ``BINARY`` has 16 bits, and suits older readers.
-        """
-        from ..formats.writing import write_record
-
-        write_record(self, path, data_format)
-
-    def plot(self, path: FilePath | None = None) -> Figure:
-        """Draws the waveforms, and saves them if there is a ``path``: .png, .svg or .pdf."""
-        from ..plots.results import plotted
-        from ..plots.waveforms import draw_record
-
-        return plotted(draw_record, self, path=path)
-
-    def to_pandas(self) -> DataFrame:
-        """A column for each channel, the digital ones last, indexed by ``time_s``."""
-        import pandas
-
-        index = pandas.Index(self.time, name="time_s")
-        parts = [pandas.DataFrame(self.samples.T, index, self.names)]
-        if self.digital_names:
-            parts.append(pandas.DataFrame(self.digital.T, index, list(self.digital_names)))
-        return pandas.concat(parts, axis=1)

@@ -2,6 +2,7 @@
 """A whole record at another rate."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..base.checks import require_number
 from .conditioning import Conditioned
 from .nominal import nominal_freq_of
 from .rates import FEWEST_IN_A_WAVEFORM
-from .record import Record, Stretch
+from .record import RecordData, Stretch
 
 # Over all channels: 8 GB.
 _MOST_VALUES = 2e9
@@ -18,8 +19,10 @@ _STAND_IN_CYCLE = 32
 # In samples: two times that differ by less are the same but for rounding.
 _ROUNDING = 1e-3
 
+_Record = TypeVar("_Record", bound=RecordData)
 
-def resampled(record: Record, samp_rate: float) -> Record:
+
+def resampled(record: _Record, samp_rate: float) -> _Record:
     try:
         freq = nominal_freq_of(record)
     except ValueError:

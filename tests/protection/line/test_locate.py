@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import phasor
+from gnuradio.phasor.formats.record import uniform_record
 from gnuradio.phasor.signals.record import Channel
 from gnuradio.phasor.simulation.ct import CurrentTransformer
 from gnuradio.phasor.simulation.line.system import Line
@@ -222,7 +223,7 @@ def test_two_ends_need_no_common_clock_rate_sources_or_zero_sequence(kind, b1_us
     found = locate(
         system.record(kind, 0.85, 30),
         replace(system, z0=2 * system.z0),
-        remote=phasor.Record.uniform(far, 3200, names),
+        remote=uniform_record(far, 3200, names),
     )
     assert (found.fault_type, found.ends) == (kind, 2)
     assert found.distance_km == pytest.approx(102, abs=0.1)

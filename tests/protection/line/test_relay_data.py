@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import phasor
+from gnuradio.phasor.formats.record import uniform_record
 from gnuradio.phasor.report.entry import ReportRequest, judged
 from gnuradio.phasor.signals.record import Channel
 
@@ -25,7 +26,7 @@ def sel_record(folder, secondary=False, **changes):
     samples = np.vstack([-2 * samples[:3], samples])
     samples /= np.repeat([CT, CT, VT], 3)[:, None] if secondary else 1
     channels = [Channel(name, "A" if name[0] == "I" else "V") for name in NAMES]
-    phasor.Record.uniform(samples, 2000, channels, 50).write(folder / "r.cfg")
+    uniform_record(samples, 2000, channels, 50).write(folder / "r.cfg")
     fields = {"FID": "SEL-421-R100", "EVENT": "BG T", "LOCATION": 82.5, "LL": 120, "LLUNIT": "km"}
     fields |= {"CTRW": CT, "PTRY": VT}
     for name, z in (("Z1", SYSTEM.z1), ("Z0", SYSTEM.z0)):
@@ -94,7 +95,7 @@ def test_a_real_relays_record_needs_no_flags(name):
 
 def named(samples, names):
     channels = [Channel(name, "A" if name[0] == "I" else "V") for name in names.split(",")]
-    return phasor.Record.uniform(samples, 2000, channels, 50)
+    return uniform_record(samples, 2000, channels, 50)
 
 
 def test_two_cts_and_voltages_between_phases_locate_a_fault_between_phases():

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from gnuradio import phasor
 from gnuradio.phasor.comparison.studies import run_study
+from gnuradio.phasor.formats.record import uniform_record
 from gnuradio.phasor.formats.writing import write_record
 from gnuradio.phasor.protection.transformer.settings import DifferentialSettings
-from gnuradio.phasor.signals.record import Channel, Record
+from gnuradio.phasor.signals.record import Channel
 
 from support.commands import gr_phasor, refusal
 from support.files import real_record
@@ -21,7 +22,7 @@ def record_of(bay, sides):
     hv, lv = bay.sampled(sides)
     channels = [Channel(f"I{phase}{side}", "A") for side in "HL" for phase in "ABC"]
     samples = np.vstack([hv, 3.52 * lv, hv[:1]])
-    return Record.uniform(samples, 60 * bay.per_cycle, [*channels, Channel("VA", "kV")], 60)
+    return uniform_record(samples, 60 * bay.per_cycle, [*channels, Channel("VA", "kV")], 60)
 
 
 def faulted(per_cycle=32):

@@ -13,7 +13,7 @@ from ...base.wording import printable
 from ...live.acquisition import Acquisition
 from ...live.calibration import corrected, measure
 from ...live.settings import update_settings
-from ...live.sources import Input
+from ...pipeline.inputs import Input
 from ..flags import inputs, options
 
 _DURATION_S = 3.0

@@ -12,9 +12,9 @@ from ...base.atomic import refuse_to_replace
 from ...estimators.method_options import parse_options
 from ...estimators.methods import MethodLike, label_of, lookup
 from ...estimators.user_methods import UserMethod
-from ...live.sources import Input, open_source
 from ...outputs.phasor_files import FileOutput
-from ...record_pipeline import estimator_pipeline
+from ...pipeline.inputs import Input, open_source
+from ...pipeline.portless import estimator_pipeline
 from ...streams.source import Source
 from ..display.columns import aligned, print_line
 from ..flags import dashboards, inputs, network_output, options, outputs

@@ -9,10 +9,11 @@ import click
 
 from ...base.wording import printable
 from ...formats.reading import open_recording
+from ...formats.record import Record
 from ...formats.table import listed
 from ...live.request import InputRequest
 from ...signals.nominal import unstated_freq
-from ...signals.record import Record, Recording
+from ...signals.record import Recording
 from ..display.columns import aligned
 from ..flags import inputs, options
 

@@ -19,10 +19,10 @@ import numpy as np
 from ...network.addresses import Address
 from ...network.c37118.client import Client
 from ...network.c37118.readers import FileReader, Unrequested
-from ...network.courier import Link, forwarding
 from ...network.curve import ClientKeys
 from ...network.message import Message, Receiver
 from ...network.rows import ReceivedRows, prefixes
+from ...network.send_queue import Link, forwarding
 from ...network.subscriber import Subscriber
 from ...streams.frames import FrameLayout, Frames, Writer
 from ...streams.tags import Instant

@@ -10,8 +10,8 @@ import click
 
 from ...base.atomic import refuse_to_replace
 from ...estimators.methods import MethodLike, label_of, lookup
-from ...live.sources import Input, open_source
-from ...pipeline import PmuPipeline
+from ...pipeline.inputs import Input, open_source
+from ...pipeline.pmu import PmuPipeline
 from ...pmu.settings import CLASSES, MAX_FRAME_RATE
 from ...signals.record import Channel
 from ..flags import dashboards, inputs, network_output, options, outputs

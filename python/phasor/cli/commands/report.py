@@ -61,11 +61,11 @@ def command(
     run skips what is unchanged.
     """
     from ...archive.run import Running
-    from ...events.terminal import TerminalChannels
     from ...protection.line.line_data import LineSettings
     from ...report.entry import ReportRequest
     from ...report.folder import report_folder
     from ...report.page import report_record
+    from ...signals.terminal import TerminalChannels
 
     far = TerminalChannels(*(flags.pop(f"remote_{each.name}") for each in fields(TerminalChannels)))
     if remote is None and far != TerminalChannels():

@@ -7,7 +7,7 @@ import click
 
 from ...live.feeds.feed import MAX_CHANNELS
 from ...live.feeds.interleaved import SAMPLE_FORMATS
-from ...live.sources import Input
+from ...pipeline.inputs import Input
 from . import options as shared
 from .options import gathering, together
 

@@ -44,7 +44,7 @@ def zmq_options(zmq: str | None, zmq_key: str | None, zmq_allow: tuple[str, ...]
         return {"zmq": None}
     from ...network.addresses import zmq_endpoint
     from ...network.curve import ServerKeys
-    from ...pipeline import ZmqOutput
+    from ...pipeline.outputs import ZmqOutput
 
     return {"zmq": ZmqOutput(zmq_endpoint(zmq), ServerKeys.load(zmq_key, zmq_allow))}
 

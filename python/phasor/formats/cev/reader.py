@@ -9,12 +9,13 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from ...base.wording import counted
-from ...signals.record import Channel, Record
+from ...signals.record import Channel
 from ...signals.relay_data import RelayData
 from .. import time_axes
 from ..encodings import to_narrow
 from ..file_remarks import FileRemarks
 from ..input_file import InputFile
+from ..record import Record
 from ..sel_settings import sel_relay_data
 from ..time_axes import Floats
 from . import evidence

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ...base.keywords import keyword
-from ...signals.record import Record
 from ..encodings import decode, to_narrow
 from ..file_remarks import FileRemarks
 from ..input_file import InputFile
 from ..number_rows import PADDING
+from ..record import Record
 from ..sel_settings import sel_relay_data
 from . import parts
 from .config import Config, parse_config

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ...base.atomic import whole_file
 from ...base.wording import printable
-from ...signals.record import UNLOCKED, UNRELIABLE, Channel, Record, Recording
+from ...signals.record import UNLOCKED, UNRELIABLE, Channel, RecordData, Recording
 from .data import row_type
 
 DATA_FORMATS = ("FLOAT32", "BINARY")
@@ -63,7 +63,7 @@ def _times(record: Recording) -> Iterator[tuple[int, NDArray[np.float64]]]:
     for stretch in record.stretches:
         for start in range(stretch.start, stretch.stop, at_once):
             stop = min(start + at_once, stretch.stop)
-            if isinstance(record, Record):
+            if isinstance(record, RecordData):
                 yield start, record.time[start:stop] - record.time[0]
             else:
                 within_s = (np.arange(start, stop) - stretch.start) / stretch.samp_rate

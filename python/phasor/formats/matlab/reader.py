@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.wording import listed, printable, shortened
-from ...signals.record import Record, RecordError
+from ...signals.record import RecordError
 from ..file_remarks import FileRemarks
 from ..input_file import InputFile
 from ..limits import MAX_CHANNELS
+from ..record import Record
 from ..text.reader import table_record
 from ..text.time_column import MOST_STEPS_BACK, Table
 from ..text.titles import Titles, is_time_name, split_unit

@@ -13,10 +13,11 @@ from pathlib import Path
 import numpy as np
 
 from ...base.wording import counted
-from ...signals.record import LOCKED, Channel, Record, Stretch
+from ...signals.record import LOCKED, Channel, Stretch
 from ..file_remarks import FileRemarks
 from ..input_file import InputFile
 from ..packets import packets
+from ..record import Record
 from .choice import StreamChoice, StreamSurvey
 from .frames import Asdu
 from .scl import Scl

@@ -9,12 +9,13 @@ from functools import partial
 import numpy as np
 
 from ...base.wording import counted, quoted
-from ...signals.record import Channel, Record
+from ...signals.record import Channel
 from ..encodings import decode, to_narrow
 from ..file_remarks import FileRemarks
 from ..input_file import InputFile
 from ..limits import MAX_CHANNELS
 from ..number_rows import PADDING, Block, RowParser, blocks
+from ..record import Record
 from ..time_axes import Floats
 from .cells import Kind, Moments, kind_of
 from .even_grid import evenly_sampled

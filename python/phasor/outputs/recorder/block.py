@@ -14,7 +14,8 @@ from gnuradio import gr
 from ...base.atomic import FilePath
 from ...base.checks import named_channels, require_number
 from ...base.wording import shortened
-from ...signals.record import Channel, Record
+from ...formats.record import uniform_record
+from ...signals.record import Channel
 from ...streams import tags
 from ...streams.flowgraph import PythonBlock
 from ...streams.frames import FrameLayout
@@ -82,7 +83,7 @@ class fault_recorder(Tunable, PythonBlock, LeanSync, gr.sync_block):
         self._pre, self._post, self._longest = self._lengths(pre_s, post_s, longest_s)
         thresholds = Thresholds(voltage_step, current_step, jump_deg, deviation_hz)
         self._watch = Watch(samp_rate, nominal_freq, channels, thresholds)
-        blank = Record.uniform(np.zeros((len(channels), 0)), samp_rate, channels, nominal_freq)
+        blank = uniform_record(np.zeros((len(channels), 0)), samp_rate, channels, nominal_freq)
         self._tape = Tape(replace(blank, station=station), samp_rate)
         self._timeline = Timeline(samp_rate)
         self._cut: _Cut | None = None

@@ -15,7 +15,7 @@ from pathlib import Path
 from ...base.atomic import FilePath, PendingFile
 from ...base.wording import counted, printable
 from ...formats.comtrade.writer import data_file, write_comtrade
-from ...signals.record import Record
+from ...formats.record import Record
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ...signals.record import LOCKED, UNRELIABLE, Record, Stretch
+from ...formats.record import Record
+from ...signals.record import LOCKED, UNRELIABLE, Stretch
 from ...streams.tags import Instant
 
 

@@ -14,10 +14,11 @@ from ...base.atomic import FilePath
 from ...base.results import Result
 from ...estimators import estimate
 from ...estimators.methods import MethodLike, lookup
-from ...events.phase_selection import FAULT_TYPES, MEASURING_LOOP
-from ...events.terminal import RecordLike, Terminal, TerminalChannels, as_recording
+from ...formats.reading import RecordLike, as_recording
 from ...signals.line_model import LineModel
+from ...signals.phase_selection import FAULT_TYPES, MEASURING_LOOP
 from ...signals.selection import Selection
+from ...signals.terminal import Terminal, TerminalChannels
 from ..relay_block import RelayBlock
 from .line_data import LineSettings, line_data, relay_verdict, taken_from_relay
 from .line_end import line_terminal

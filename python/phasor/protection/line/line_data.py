@@ -10,11 +10,11 @@ import numpy as np
 
 from ...base.checks import require_inductive, require_number
 from ...base.keywords import keyword
-from ...events.terminal import Terminal
 from ...signals.line_model import LineModel
 from ...signals.record import Recording
 from ...signals.relay_data import KM_PER_MILE, RelayData
 from ...signals.say_once import name_of
+from ...signals.terminal import Terminal
 
 # Reactances in Ω/km: the least of a cable, and the least, a usual and the most of an overhead line.
 _CABLE, _LEAST, _USUAL, _MOST = 0.05, 0.2, 0.4, 0.6

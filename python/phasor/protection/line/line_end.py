@@ -4,13 +4,13 @@
 import numpy as np
 
 from ...base.keywords import keyword
-from ...events.bays import bays_of, rivals
-from ...events.story import story_of
-from ...events.terminal import Terminal, TerminalChannels, named_sets, require_short, terminal_of
+from ...events.sequence_of_events import sequence_of_events
+from ...signals.bays import bays_of, rivals
 from ...signals.nominal import nominal_freq_of
 from ...signals.phase_sets import CURRENT, VOLTAGE, PhaseSet, choose
 from ...signals.record import Recording
 from ...signals.say_once import name_of, say_once
+from ...signals.terminal import Terminal, TerminalChannels, named_sets, require_short, terminal_of
 
 # Two records whose first so many samples are the same are one.
 _COMPARED = 100_000
@@ -72,7 +72,7 @@ def _line_sets(
         unclear = bool(bays and rivals(bays))
         if len(bays) > 1 and not far_end:
             # The first fault need not be in the bay that changes most.
-            story = story_of(recording, wiring, freq)
+            story = sequence_of_events(recording, wiring, freq)
             found = story.terminal
             if found.sees_faults and found.has_three_voltages:
                 bays.sort(key=lambda bay: bay.sets != (found.currents, found.voltages))

@@ -11,13 +11,14 @@ from ...base.checks import require_inductive
 from ...base.keywords import keyword
 from ...base.results import Result
 from ...events.disturbance import Disturbance
-from ...events.phase_selection import FAULT_TYPES
 from ...events.relay_filter import clearing_of, smoothing_doubt
 from ...events.states import main_event
-from ...events.terminal import RecordLike, Terminal, TerminalChannels, as_recording
+from ...formats.reading import RecordLike, as_recording
 from ...signals.line_model import LineModel
+from ...signals.phase_selection import FAULT_TYPES
 from ...signals.record import Recording
 from ...signals.selection import Selection
+from ...signals.terminal import Terminal, TerminalChannels
 from .distance import replay
 from .line_data import (
     LineData,

@@ -14,11 +14,11 @@ import numpy as np
 from ...estimators import estimate
 from ...estimators.arrays import find_saturation
 from ...events.disturbance import Disturbance
-from ...events.phase_selection import FAULT_TYPES, phases_of, special_phase
-from ...events.terminal import Terminal
-from ...events.window_fit import Fit, fit, fits
 from ...signals.line_model import LineModel
+from ...signals.phase_selection import FAULT_TYPES, phases_of, special_phase
 from ...signals.sequences import Phasors, between_phases, loops, to_phases, to_sequences
+from ...signals.terminal import Terminal
+from ...signals.window_fit import Fit, fit, fits
 
 # In cycles: the short windows, their spacing, and their margin from the fault's ends.
 _SHORT, _STEP, _MARGIN = 1.1, 0.125, 0.25

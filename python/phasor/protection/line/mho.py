@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...estimators.methods import MethodLike, lookup
-from ...events.phase_selection import FAULT_TYPES, MEASURING_LOOP, TURNS, classify
 from ...signals.line_model import LineModel
+from ...signals.phase_selection import FAULT_TYPES, MEASURING_LOOP, TURNS, classify
 from ...signals.sequences import Phasors, loops
 from ..history import History
 from .selection import CLOSE_IN, sequences, type_and_direction

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...events.phase_selection import FAULT_TYPES, MEASURING_LOOP, is_controlled, phases_of
 from ...signals.line_model import LineModel
+from ...signals.phase_selection import FAULT_TYPES, MEASURING_LOOP, is_controlled, phases_of
 from ...signals.sequences import Phasors, loops, to_phases, to_sequences
 from .measurement import Measured
 

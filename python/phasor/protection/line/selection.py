@@ -7,7 +7,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...events.phase_selection import (
+from ...signals.line_model import LineModel
+from ...signals.phase_selection import (
     GROUNDED_VOLTAGE,
     UNBALANCED_VOLTAGE,
     classify,
@@ -15,7 +16,6 @@ from ...events.phase_selection import (
     is_controlled,
     shows_ground,
 )
-from ...signals.line_model import LineModel
 from ...signals.sequences import Phasors
 
 # The source behind the relay, as multiples of the line: a fault behind shows 1 or more, one in

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...events.phase_selection import FAULT_TYPES
 from ...signals.line_model import LineModel
+from ...signals.phase_selection import FAULT_TYPES
 from .line_data import LineData, Tolerances
 from .measurement import Measured
 from .one_ended import Solution, one_ended

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...events.phase_selection import special_phase
 from ...signals.line_model import LineModel
+from ...signals.phase_selection import special_phase
 from ...signals.sequences import Phasors, loops
 from ..history import History
 from .selection import CLOSE_IN, REVERSE, sequences

@@ -8,8 +8,8 @@ sources, the zero sequence nor the fault's resistance enter.
 
 import numpy as np
 
-from ...events.phase_selection import FAULT_TYPES, MEASURING_LOOP
 from ...signals.line_model import LineModel
+from ...signals.phase_selection import FAULT_TYPES, MEASURING_LOOP
 from ...signals.sequences import Phasors, loops, to_phases, to_sequences
 from .measurement import Measured
 from .one_ended import Solution

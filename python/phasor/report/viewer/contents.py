@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...events.listing import Event
-from ...events.terminal import Terminal, primary_gain
+from ...formats.record import Record
 from ...protection.line.zones import REACH
 from ...signals.channel_names import unit_factor
-from ...signals.record import Record
+from ...signals.terminal import Terminal, primary_gain
 from ..analysis import Analysis
 from ..far_end import FarEnd
 from .data import End, end_data

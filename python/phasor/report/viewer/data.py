@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 
 from ...estimators.arrays import estimate
 from ...estimators.methods import lookup
+from ...formats.record import Record
 from ...signals.channel_names import CURRENT, VOLTAGE, kind_of, unit_factor
 from ...signals.conditioning import Conditioned
 from ...signals.phase_sets import PhaseSet, phase_sets
-from ...signals.record import Record
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,8 @@ from ...base.atomic import FilePath
 from ...base.checks import require_number
 from ...base.keywords import keyword
 from ...base.results import Result
-from ...signals.record import Channel, Record
+from ...formats.record import Record, uniform_record
+from ...signals.record import Channel
 from ..ct import FINE_SAMPLES_PER_CYCLE, CurrentTransformer
 from ..cvt import CapacitiveVoltageTransformer
 from ..recorder import antialias_gain, antialiased, load_harmonics, load_noise
@@ -182,7 +183,7 @@ def simulate(
     samples += flowing * load_harmonics(load, freq * seconds, harmonics, rng)
 
     rows = ENDS[end]
-    record = Record.uniform(samples[rows], samp_rate, _channels(end), nominal_freq)
+    record = uniform_record(samples[rows], samp_rate, _channels(end), nominal_freq)
     struck_s = None if fault_type is None else inception_s
     return Simulation(
         record=replace(record, trigger_s=struck_s, station="Simulated line", source="simulation"),

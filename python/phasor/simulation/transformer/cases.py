@@ -8,7 +8,8 @@ import numpy as np
 
 from ...base.checks import require_number
 from ...base.keywords import keyword
-from ...signals.record import Channel, Record
+from ...formats.record import uniform_record
+from ...signals.record import Channel
 from ..ct import FINE_SAMPLES_PER_CYCLE, CurrentTransformer
 from ..line.fault import Simulation
 from ..line.system import FAULT_TYPES
@@ -141,7 +142,7 @@ def simulate_transformer(
     if energising or (name and not fault):
         steady[1] = np.nan
     started_s = start / rate if name else None
-    record = Record.uniform(samples, samp_rate, channels, nominal_freq)
+    record = uniform_record(samples, samp_rate, channels, nominal_freq)
     return TransformerSimulation(
         record=replace(
             record, trigger_s=started_s, station="Simulated transformer", source="simulation"

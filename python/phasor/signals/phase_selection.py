@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..signals.sequences import Phasors, between_phases
+from .sequences import Phasors, between_phases
 
 FAULT_TYPES = ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC")
 MEASURING_LOOP = np.array([0, 1, 2, 3, 4, 5, 3, 4, 5, 3])

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from ..signals.record import Record, Recording
+from .record import RecordData, Recording
 
 _TRIP = re.compile(
     r"trip|(?<![a-z])(trp|disp|ausl[öo]s|aus(?![a-z])|d[ée]cl|scatto)|跳闸|出口|сраб|отключение",
@@ -23,7 +23,7 @@ def is_trip(name: str) -> bool:
 
 def trip_time(recording: Recording, first_s: float, last_s: float) -> float | None:
     """The first time from ``first_s`` to ``last_s`` at which a trip comes on."""
-    if not isinstance(recording, Record):
+    if not isinstance(recording, RecordData):
         return None
     rows = [row for row, name in enumerate(recording.digital_names) if is_trip(name)]
     first, last = np.searchsorted(recording.time, [first_s, last_s])

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..signals.bays import Bay, bays_of, faint_current
 from ..signals.channel_names import CURRENT, VOLTAGE, is_measured, kind_of
 from ..signals.line_model import LineModel
 from ..signals.nominal import nominal_freq_of
 from ..signals.phase_sets import PhaseSet
+from ..signals.phasor_series import FRAMES_PER_CYCLE, VOLTAGES
 from ..signals.record import Recording
 from ..signals.say_once import name_of
-from .bays import Bay, bays_of, faint_current
-from .cycles import HOPS, VOLTAGES
+from ..signals.terminal import Terminal, TerminalChannels, named_sets, require_short, terminal_of
 from .disturbance import FAULT, KINDS, OTHER, SWITCHING, Disturbance
 from .states import SAME_CYCLES, SETTLING_CYCLES, events, is_in_dead_time, is_within
-from .terminal import Terminal, TerminalChannels, named_sets, require_short, terminal_of
 
 # A fault shows in every bay, and only bays that show something more are looked at closely.
 _MOST_BAYS = 12
@@ -27,24 +27,24 @@ GUESSWORK = "no name or unit tells which channels are currents and which voltage
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
+class TerminalEvent:
     terminal: Terminal
     event: Disturbance
 
 
 @dataclass(frozen=True, eq=False)
-class Story:
+class SequenceOfEvents:
     recording: Recording
     terminals: tuple[Terminal, ...]
     """Those that were looked at closely, the likeliest first."""
-    sightings: tuple[Sighting, ...]
+    terminal_events: tuple[TerminalEvent, ...]
     """In order of time."""
 
     @property
-    def main(self) -> Sighting | None:
+    def main(self) -> TerminalEvent | None:
         """The first fault, or else the first event."""
-        faults = (each for each in self.sightings if each.event.fault_type)
-        return next(faults, self.sightings[0] if self.sightings else None)
+        faults = (each for each in self.terminal_events if each.event.fault_type)
+        return next(faults, self.terminal_events[0] if self.terminal_events else None)
 
     @property
     def terminal(self) -> Terminal:
@@ -61,8 +61,11 @@ class Story:
         """Why an event may have been missed."""
         if self.is_guesswork:
             return GUESSWORK
-        tracks = self.terminal.tracks
-        if max(len(track.at) for track in tracks) < _FEWEST_CYCLES * HOPS - HOPS:
+        tracks = self.terminal.series
+        if (
+            max(len(track.at) for track in tracks)
+            < _FEWEST_CYCLES * FRAMES_PER_CYCLE - FRAMES_PER_CYCLE
+        ):
             return f"the record has fewer than {_FEWEST_CYCLES} unbroken cycles"
         if any(np.isnan(track.phasors).any() for track in tracks):
             return "samples are missing"
@@ -75,19 +78,21 @@ class Story:
         return None
 
 
-def story_of(
+def sequence_of_events(
     recording: Recording, wiring: TerminalChannels, nominal_freq: float | None = None
-) -> Story:
+) -> SequenceOfEvents:
     """Raises ValueError if the record holds no mains waveform."""
     require_short(recording)
     freq = nominal_freq_of(recording, nominal_freq)
     bays = bays_of(recording, freq, *named_sets(recording, wiring))
     if not bays:
-        return story_at(recording, terminal_of(recording, *_loose(recording), wiring, freq))
+        return sequence_of_events_at(
+            recording, terminal_of(recording, *_loose(recording), wiring, freq)
+        )
     if wiring.currents:
         bays = bays[:1]
     terminals: list[Terminal] = []
-    seen: list[Sighting] = []
+    seen: list[TerminalEvent] = []
     faint = faint_current(bays)
     for bay in bays:
         if terminals and (
@@ -95,22 +100,24 @@ def story_of(
         ):
             continue
         terminals.append(terminal := terminal_of(recording, *bay.sets, wiring, freq))
-        own = [Sighting(terminal, event) for event in events(terminal)]
+        own = [TerminalEvent(terminal, event) for event in events(terminal)]
         if bays[0].currents and bays[0].currents.peak > bays[0].currents.floor:
             own = [replace(each, event=_untyped(each.event)) for each in own]
         own = [each for each in own if not any(_repeats(each.event, s.event) for s in seen)]
         seen = [s for s in seen if not any(_outranks(each.event, s.event) for each in own)] + own
     seen.sort(key=lambda each: each.event.span_s[0])
-    return Story(recording, tuple(terminals), tuple(seen))
+    return SequenceOfEvents(recording, tuple(terminals), tuple(seen))
 
 
-def story_at(recording: Recording, terminal: Terminal, line: LineModel | None = None) -> Story:
+def sequence_of_events_at(
+    recording: Recording, terminal: Terminal, line: LineModel | None = None
+) -> SequenceOfEvents:
     """What one terminal shows."""
-    seen = (Sighting(terminal, event) for event in events(terminal, line))
-    return Story(recording, (terminal,), tuple(seen))
+    seen = (TerminalEvent(terminal, event) for event in events(terminal, line))
+    return SequenceOfEvents(recording, (terminal,), tuple(seen))
 
 
-def _shows_more(bay: Bay, faint: float, done: list[Terminal], seen: list[Sighting]) -> bool:
+def _shows_more(bay: Bay, faint: float, done: list[Terminal], seen: list[TerminalEvent]) -> bool:
     """Whether the bay changes at a time that no known fault explains."""
     faults = [each.event for each in seen if each.event.kind == FAULT]
     for survey, least in ((bay.currents, faint), (bay.voltages, 0.0)):

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..signals.chains import chains_of
-from ..signals.channel_names import (
+from .chains import chains_of
+from .channel_names import (
     CURRENT,
     VOLTAGE,
     is_far_end,
@@ -19,13 +19,13 @@ from ..signals.channel_names import (
     kind_of,
     unit_factor,
 )
-from ..signals.phase_sets import PhaseSet, likely_sets, phase_sets
-from ..signals.rates import FEWEST_IN_A_WAVEFORM
-from ..signals.record import Recording
-from ..signals.resolution import noise_floor
-from ..signals.sequences import Phasors, to_sequences
-from .cycles import LIVE, STEADY, earlier, in_turn, running_phasors
 from .onsets import CURRENT_STEP, VOLTAGE_STEP
+from .phase_sets import PhaseSet, likely_sets, phase_sets
+from .phasor_series import LIVE, STEADY, by_rotation, earlier, running_phasors
+from .rates import FEWEST_IN_A_WAVEFORM
+from .record import Recording
+from .resolution import noise_floor
+from .sequences import Phasors, to_sequences
 
 # Samples a cycle that are enough for a survey.
 _ENOUGH = 16
@@ -76,7 +76,7 @@ class Survey:
     @cached_property
     def is_three_phase(self) -> NDArray[np.bool_]:
         """For each cycle, whether the phases are there and turn, whatever the neutral does."""
-        zero, turning, other = np.abs(in_turn(to_sequences(self.phasors)))
+        zero, turning, other = np.abs(by_rotation(to_sequences(self.phasors)))
         steady = np.abs(turning - earlier(turning, 1)) < STEADY * turning
         return (
             steady

@@ -4,8 +4,18 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..signals.sequences import Phasors
-from .cycles import CURRENTS, HOPS, RISEN, SAG, VOLTAGES, Track, earlier, quietest, runs
+from .phasor_series import (
+    CURRENTS,
+    FRAMES_PER_CYCLE,
+    RISEN,
+    SAG,
+    VOLTAGES,
+    PhasorSeries,
+    earlier,
+    quietest,
+    runs,
+)
+from .sequences import Phasors
 from .window_fit import Samples, fit
 
 # What counts as a change within a cycle: shares of the current before and of the healthy voltage.
@@ -29,30 +39,36 @@ _RISING, _RISEN_FULLY = 0.2, 0.9
 _STEEP = 0.3
 
 
-def onsets(track: Track) -> list[int]:
+def onsets(track: PhasorSeries) -> list[int]:
     """The last undisturbed sample before each abrupt change."""
     sizes = np.nan_to_num(track.sizes)
-    currents = earlier(sizes[CURRENTS].max(axis=0), HOPS)
+    currents = earlier(sizes[CURRENTS].max(axis=0), FRAMES_PER_CYCLE)
     changed = np.zeros(len(currents), bool)
     for rows, least, floor in (
         (CURRENTS, CURRENT_STEP * currents, track.floors[0]),
         (VOLTAGES, VOLTAGE_STEP * sizes[VOLTAGES].max(), track.floors[1]),
     ):
         step = track.steps[rows].max(axis=0)
-        usual = quietest(step[HOPS:]) if len(step) > 3 * HOPS else 0.0
-        if len(step) < _SHORT_CYCLES * HOPS:
+        usual = quietest(step[FRAMES_PER_CYCLE:]) if len(step) > 3 * FRAMES_PER_CYCLE else 0.0
+        if len(step) < _SHORT_CYCLES * FRAMES_PER_CYCLE:
             # Nearly all of a short record may be the event. Its first hops share most samples.
-            usual = min(usual, 2 * step[: HOPS // 2].max(), HOPS * step[:2].max())
+            usual = min(
+                usual, 2 * step[: FRAMES_PER_CYCLE // 2].max(), FRAMES_PER_CYCLE * step[:2].max()
+            )
         # An offset, an inrush and a ringing line go on changing, and are no new event.
-        recent = np.pad(step, (2 * HOPS - 2, 0))
+        recent = np.pad(step, (2 * FRAMES_PER_CYCLE - 2, 0))
         for span in (1, 2, 4):
             recent = np.maximum(recent[:-span], recent[span:])
         recent = recent[: len(step)]
-        recent[: 2 * HOPS] = 0
+        recent[: 2 * FRAMES_PER_CYCLE] = 0
         least = np.maximum(least, max(floor, _OVER_NOISE * usual))
         changed |= step > np.maximum(least, _OVER_RECENT * recent)
     # A change keeps its trigger up for less than a cycle and a half. After that it is another's.
-    hops = [hop for start, stop in runs(changed) for hop in range(start, stop, 3 * HOPS // 2)]
+    hops = [
+        hop
+        for start, stop in runs(changed)
+        for hop in range(start, stop, 3 * FRAMES_PER_CYCLE // 2)
+    ]
     found: list[int] = []
     for hop in hops:
         at = onset(track.samples, track.period, int(track.at[hop]))
@@ -61,7 +77,7 @@ def onsets(track: Track) -> list[int]:
     return found
 
 
-def in_earnest(track: Track, at: int, before: Phasors, period: float) -> int:
+def in_earnest(track: PhasorSeries, at: int, before: Phasors, period: float) -> int:
     """The onset of the main change, where a faint one leads into it, and otherwise ``at``."""
     index = np.arange(at + 1, min(at + 3 * track.cycle, track.samples.shape[1]))
     added = (
@@ -119,7 +135,7 @@ def onset(samples: Samples, period: float, seen: int) -> int:
 
 
 def clearing(
-    track: Track, onset: int, load: Phasors, first: Phasors, phases: list[int]
+    track: PhasorSeries, onset: int, load: Phasors, first: Phasors, phases: list[int]
 ) -> int | None:
     """The first sample after the last of the ``phases`` stopped carrying fault current.
 
@@ -132,7 +148,11 @@ def clearing(
         ended = by_vanishing & (size < _EXTINGUISHED * level)
         ended |= by_returning & ((size - before) / (level - before + 1e-30) < _EXTINGUISHED)
         # An offset makes the magnitude swing, so it has to stay where it is.
-        stays = [start for start, stop in runs(ended) if stop - start > HOPS or stop == len(size)]
+        stays = [
+            start
+            for start, stop in runs(ended)
+            if stop - start > FRAMES_PER_CYCLE or stop == len(size)
+        ]
         if not stays:
             return None
         seen = int(track.at[since + stays[0]])
@@ -155,13 +175,15 @@ def clearing(
 
 
 def _return_to_load(
-    track: Track, onset: int, phase: int, load: complex, first: complex
+    track: PhasorSeries, onset: int, phase: int, load: complex, first: complex
 ) -> int | None:
     """The end of a fault that turns the current more than it raises it."""
     since, change = track.hop(onset + track.cycle), abs(first - load)
     # The track's angles have another reference than the fits'.
     before = track.phasors[phase, max(track.hop(onset) - 1, 0)]
-    back = runs(np.abs(track.phasors[phase, since:] - before) < _EXTINGUISHED * change, HOPS)
+    back = runs(
+        np.abs(track.phasors[phase, since:] - before) < _EXTINGUISHED * change, FRAMES_PER_CYCLE
+    )
     if not back or abs(abs(before) - abs(load)) > _EXTINGUISHED * change:
         return None
     seen = int(track.at[since + back[0][0]])

@@ -1,30 +1,23 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """One end of a line: three currents and three voltages, in primary amperes and volts."""
 
-import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..base.atomic import FilePath
 from ..base.checks import require_number
 from ..base.keywords import keyword
-from ..formats.reading import open_recording
-from ..signals.conditioning import Waveform, uniform_stretches
-from ..signals.nominal import nominal_freq_of
-from ..signals.phase_sets import CURRENT, VOLTAGE, PhaseSet, named_set, unit_factor
-from ..signals.record import Channel, Record, Recording
-from ..signals.resolution import noise_floor
-from ..signals.say_once import name_of
-from ..signals.selection import Selection
-from ..signals.sequences import to_sequences
-from .cycles import CURRENTS, VOLTAGES, Track, track_of
-
-RecordLike = Recording | FilePath | ArrayLike
-"""A record, the path of one, or an array ``[6, time]`` of IA, IB, IC, VA, VB and VC."""
+from .conditioning import Waveform, uniform_stretches
+from .nominal import nominal_freq_of
+from .phase_sets import CURRENT, VOLTAGE, PhaseSet, named_set, unit_factor
+from .phasor_series import CURRENTS, VOLTAGES, PhasorSeries, phasor_series
+from .record import Channel, Recording
+from .resolution import noise_floor
+from .say_once import name_of
+from .selection import Selection
+from .sequences import to_sequences
 
 MOST_SAMPLES = 20_000_000
 _MOST_PER_CYCLE = 256
@@ -35,11 +28,6 @@ _SECONDARY_VOLTS = 250.0
 _LARGEST_VALUE = 1e12
 # A current below this share of the largest is a CT's tail, or induced by a neighbour.
 FAINT = 0.004
-_ARRAY_CHANNELS = [
-    Channel(letter + phase, unit, phase, to_primary=1.0)
-    for letter, unit in ("IA", "VV")
-    for phase in "ABC"
-]
 
 
 @dataclass(frozen=True)
@@ -74,14 +62,14 @@ class Terminal:
     """Whether a relay has filtered the samples."""
 
     @cached_property
-    def tracks(self) -> list[Track]:
-        return [track_of(each, self.nominal_freq, self.floors) for each in self.waveforms]
+    def series(self) -> list[PhasorSeries]:
+        return [phasor_series(each, self.nominal_freq, self.floors) for each in self.waveforms]
 
     @cached_property
     def reversed_rotation(self) -> bool:
         """Whether the phases turn A, C, B."""
         rows = VOLTAGES if self.voltages else CURRENTS
-        phasors = np.hstack([track.phasors[rows] for track in self.tracks])
+        phasors = np.hstack([track.phasors[rows] for track in self.series])
         _, forward, backward = np.nansum(np.abs(to_sequences(phasors)), axis=1)
         return bool(backward > 2 * forward)
 
@@ -110,23 +98,6 @@ class Terminal:
     @property
     def measures_to_ground(self) -> bool:
         return bool(self.voltages and self.voltages.is_whole)
-
-
-def as_recording(
-    record: RecordLike, samp_rate: float | None = None, encoding: str | None = None
-) -> Recording:
-    if isinstance(record, Recording):
-        return record
-    if isinstance(record, str | os.PathLike):
-        return open_recording(record, samp_rate=samp_rate, encoding=encoding)
-    samples = np.asarray(record)
-    if samples.ndim != 2 or len(samples) != 6 or samples.dtype.kind not in "iuf":
-        raise ValueError(
-            "the samples must be real and [6, time], for IA, IB, IC, VA, VB and VC, not "
-            f"{samples.dtype} of shape {samples.shape}"
-        )
-    require_number("an array's samp_rate", samp_rate, 1, 1e9)
-    return Record.uniform(samples, float(samp_rate or 0), _ARRAY_CHANNELS)
 
 
 def terminal_of(

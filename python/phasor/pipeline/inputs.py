@@ -7,14 +7,14 @@ from pathlib import Path
 
 from ..base.keywords import keyword
 from ..formats.reading import files_of, open_recording
+from ..live.request import InputRequest
+from ..live.settings import read_settings, wire
 from ..signals.conditioning import Conditioned
 from ..signals.nominal import nominal_freq_of
 from ..signals.record import Recording
 from ..signals.say_once import name_of
 from ..streams.record_source import RecordPlayer
 from ..streams.source import Source
-from .request import InputRequest
-from .settings import read_settings, wire
 
 log = logging.getLogger(__name__)
 
@@ -60,8 +60,8 @@ def open_source(given: Input, cycle_multiple: int | None, whole: bool = False) -
     # Sampled values are primary as they come.
     if given.primary and given.kind not in ("record", "sv", "capture"):
         log.warning("%s states no primary ratio: the values stay as they come", given.name)
-    from .acquisition import Acquisition
-    from .blocks import as_source
+    from ..live.acquisition import Acquisition
+    from ..live.blocks import as_source
 
     return as_source(
         Acquisition(

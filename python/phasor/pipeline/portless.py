@@ -9,20 +9,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .base.keywords import keyword
-from .estimators.methods import MethodLike, lookup
-from .estimators.user_methods import UserMethod
-from .pipeline import EstimatorPipeline, Port
-from .pmu.channels import frequency_row
-from .signals.conditioning import Conditioned, Span
-from .signals.sequences import to_sequences
-from .streams.frames import FrameLayout, Frames, Writer
-from .streams.record_source import RecordPlayer
-from .streams.sink import FrameSink
-from .streams.source import Source
+from ..base.keywords import keyword
+from ..estimators.methods import MethodLike, lookup
+from ..estimators.user_methods import UserMethod
+from ..pmu.channels import frequency_row
+from ..signals.conditioning import Conditioned, Span
+from ..signals.sequences import to_sequences
+from ..streams.frames import FrameLayout, Frames, Writer
+from ..streams.record_source import RecordPlayer
+from ..streams.sink import FrameSink
+from ..streams.source import Source
+from .base import Port
+from .estimator import EstimatorPipeline
 
 if TYPE_CHECKING:
-    from .plots.estimates import EstimatePicture
+    from ..plots.estimates import EstimatePicture
 
 # Each port's buffer takes shared-memory segments, of which a whole machine has 4096.
 MOST_PORTS = 256

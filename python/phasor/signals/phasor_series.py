@@ -11,12 +11,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..estimators.arrays import estimate
-from ..signals.conditioning import Waveform
-from ..signals.sequences import Phasors, to_sequences
+from .conditioning import Waveform
+from .sequences import Phasors, to_sequences
+from .sliding_fit import sliding_fit
 from .window_fit import Samples
 
-HOPS = 8
+FRAMES_PER_CYCLE = 8
 """Phasors to a cycle."""
 CURRENTS, VOLTAGES = slice(0, 3), slice(3, 6)
 
@@ -47,7 +47,7 @@ _CLEAR_LEAD = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class PhasorSeries:
     """The phasors of one unbroken waveform. They stand still at its own frequency."""
 
     waveform: Waveform
@@ -79,18 +79,18 @@ class Track:
     @cached_property
     def steps(self) -> Samples:
         """How far each phasor is from the one a cycle before, or from the first."""
-        return np.nan_to_num(np.abs(self.phasors - earlier(self.phasors, HOPS)))
+        return np.nan_to_num(np.abs(self.phasors - earlier(self.phasors, FRAMES_PER_CYCLE)))
 
     @cached_property
     def voltage_sequences(self) -> Phasors:
-        return in_turn(to_sequences(self.phasors[VOLTAGES]))
+        return by_rotation(to_sequences(self.phasors[VOLTAGES]))
 
     @cached_property
     def is_mains(self) -> NDArray[np.bool_]:
         """For each hop, whether the voltages are steady at the system's frequency."""
         size = self.sizes[VOLTAGES].max(axis=0)
         steady = (self.steps[VOLTAGES].max(axis=0) < STEADY * size) & (size > self.floors[1])
-        steady[:HOPS] = steady[min(HOPS, len(steady) - 1)]
+        steady[:FRAMES_PER_CYCLE] = steady[min(FRAMES_PER_CYCLE, len(steady) - 1)]
         return steady
 
     def magnitudes(self, rows: slice) -> Samples:
@@ -104,10 +104,16 @@ class Track:
 
 def running_phasors(samples: Samples, period: float) -> Phasors:
     """The DFT of the cycle that ends at each sample."""
-    return estimate(samples, period, 1.0, "dft")
+    phasors = np.empty(samples.shape, np.complex64)
+    if samples.size:
+        kernel = sliding_fit(int(period + 0.5), [period])
+        kernel.process_rows(np.ascontiguousarray(samples, np.float32), 0, phasors)
+    return phasors
 
 
-def track_of(waveform: Waveform, nominal_freq: float, floors: tuple[float, float]) -> Track:
+def phasor_series(
+    waveform: Waveform, nominal_freq: float, floors: tuple[float, float]
+) -> PhasorSeries:
     samples, nominal = waveform.samples, waveform.samp_rate / nominal_freq
     count = samples.shape[1]
     opening = samples[:, : round(_OPENING_CYCLES * nominal)]
@@ -118,13 +124,13 @@ def track_of(waveform: Waveform, nominal_freq: float, floors: tuple[float, float
         if early and abs(period - nominal) - abs(early - nominal) > _USUAL_DEVIATION * nominal:
             period = early
     first = min(int(np.ceil(period - 1e-3)), count) - 1
-    at = np.arange(first, count - 0.5, period / HOPS).round().astype(np.intp)
+    at = np.arange(first, count - 0.5, period / FRAMES_PER_CYCLE).round().astype(np.intp)
     running = running_phasors(samples, period)
     amperes, volts = (
         max(floor, _noise_alone(samples[rows], running[rows, at], period))
         for rows, floor in zip((CURRENTS, VOLTAGES), floors, strict=True)
     )
-    return Track(waveform, period, at, running, (amperes, volts))
+    return PhasorSeries(waveform, period, at, running, (amperes, volts))
 
 
 def _first_period(cycle: Samples, nominal: float) -> float | None:
@@ -179,7 +185,7 @@ def rough_period(samples: Samples, nominal: float) -> float:
     return nominal
 
 
-def in_turn(sequences: Phasors) -> Phasors:
+def by_rotation(sequences: Phasors) -> Phasors:
     """The zero sequence, the one that turns as the system does, and the other."""
     # A dead line rings for seconds with as much of either, so only a clear lead counts.
     sizes = np.abs(sequences[1:]).reshape(2, -1)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio.phasor import simulate
-from gnuradio.phasor.events import hindsight
+from gnuradio.phasor.comparison import reference_phasor
 from gnuradio.phasor.simulation.line.system import Line
 
 from support.signals import tve
@@ -25,12 +25,12 @@ def test_hindsight_finds_the_fault_and_its_true_phasor(settings):
     run = simulate(**settings)
     record, current = run.record, run.record.samples[0]
     per_cycle = round(record.stretches[0].samp_rate / record.nominal_freq)
-    start = hindsight.onset(current, per_cycle)
-    stop = hindsight.end(current, per_cycle, start)
+    start = reference_phasor.onset(current, per_cycle)
+    stop = reference_phasor.end(current, per_cycle, start)
     assert -1 <= start - 0.1 * record.stretches[0].samp_rate <= per_cycle / 8
     assert stop / record.stretches[0].samp_rate > settings.get("clearing_s", 0.26) - 0.005
-    ratio = hindsight.freq_ratio(record.samples[:, :start], per_cycle)
-    fitted = hindsight.reference(current[start:stop], per_cycle, ratio).phasors
+    ratio = reference_phasor.freq_ratio(record.samples[:, :start], per_cycle)
+    fitted = reference_phasor.reference(current[start:stop], per_cycle, ratio).phasors
     truth = run.phasors[0, start + 1] * np.exp(
         2j
         * np.pi
@@ -43,11 +43,11 @@ def test_hindsight_finds_the_fault_and_its_true_phasor(settings):
 
 def test_the_faulted_current_stands_out_most():
     record = simulate("BG", noise=0.01, distance_km=2).record
-    assert hindsight.most_changed(record.samples, 32, record.units) == 1
-    assert hindsight.most_changed(record.samples, 32, [""] * 6) == 1
+    assert reference_phasor.most_changed(record.samples, 32, record.units) == 1
+    assert reference_phasor.most_changed(record.samples, 32, [""] * 6) == 1
 
 
 @pytest.mark.parametrize("settings", [{}, {"noise": 0.05}, {"freq": 57}])
 def test_steady_load_is_no_event(settings):
     record = simulate(None, duration_s=2, **settings).record
-    assert hindsight.most_changed(record.samples, 32, record.units) is None
+    assert reference_phasor.most_changed(record.samples, 32, record.units) is None

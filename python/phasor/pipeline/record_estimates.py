@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .base.atomic import FilePath, refuse_to_replace
-from .base.checks import require_positive
-from .base.results import Result
-from .estimators.methods import MethodLike, label_of, lookup
-from .estimators.user_methods import UserMethod
-from .live.sources import Input, conditioned, open_source, played
-from .outputs.frame_columns import columns_of, values_of
-from .outputs.phasor_files import FileOutput
-from .record_pipeline import estimator_pipeline
-from .signals.record import Record
-from .signals.selection import Selection, row_of
-from .streams.frames import FrameLayout, Frames, Writer
-from .streams.source import Source
+from ..base.atomic import FilePath, refuse_to_replace
+from ..base.checks import require_positive
+from ..base.results import Result
+from ..estimators.methods import MethodLike, label_of, lookup
+from ..estimators.user_methods import UserMethod
+from ..formats.record import Record
+from ..outputs.frame_columns import columns_of, values_of
+from ..outputs.phasor_files import FileOutput
+from ..signals.selection import Selection, row_of
+from ..streams.frames import FrameLayout, Frames, Writer
+from ..streams.source import Source
+from .inputs import Input, conditioned, open_source, played
+from .portless import estimator_pipeline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,8 +78,8 @@ class Estimates(Result):
         self, path: FilePath | None = None, *, span_s: tuple[float, float] | None = None
     ) -> Figure:
         """Draws waveform, magnitude and angle, and saves them if there is a ``path``."""
-        from .plots.estimates import EstimatePicture
-        from .plots.results import plotted
+        from ..plots.estimates import EstimatePicture
+        from ..plots.results import plotted
 
         picture = EstimatePicture(self._source, self._layout, span_s)
         picture.add_phasors(self.time, self.phasors)

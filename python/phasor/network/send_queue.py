@@ -218,7 +218,7 @@ def _cause(error: Exception) -> str:
     return getattr(error, "strerror", None) or str(error) or type(error).__name__
 
 
-class CourierWriter(Writer):
+class QueuedWriter(Writer):
     """Sends each frame as a message over ``link``."""
 
     def __init__(self, link: Link, layout: FrameLayout, *, live: bool) -> None:
@@ -227,24 +227,24 @@ class CourierWriter(Writer):
                 f"{link.name} can date {link.fastest_rate:g} frames a second, not "
                 f"{layout.frame_rate:g}. Lower the {keyword('rate')}."
             )
-        self._courier = Courier(link, live=live)
+        self._queued = Courier(link, live=live)
         self._layout = layout
         self._seq = 0
 
     @property
     def dropped(self) -> int:
-        return self._courier.dropped
+        return self._queued.dropped
 
     def write(self, frames: Frames) -> None:
         bodies = message.encode(self._layout, frames, self._seq)
-        self._courier.send(Parcel(self._layout.station, body) for body in bodies)
+        self._queued.send(Parcel(self._layout.station, body) for body in bodies)
         self._seq += len(frames.time)
 
     def drain(self, timeout_s: float) -> bool:
-        return self._courier.drain(timeout_s)
+        return self._queued.drain(timeout_s)
 
     def close(self) -> None:
-        self._courier.close()
+        self._queued.close()
 
 
 @contextmanager

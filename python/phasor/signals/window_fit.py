@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..signals.sequences import Phasors, to_sequences
+from .sequences import Phasors, to_sequences
 
 Samples = NDArray[np.floating]
 _LARGEST_DEVIATION = 0.1

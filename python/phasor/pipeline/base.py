@@ -1,0 +1,119 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""An input, a measurement and outputs as one flowgraph."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from gnuradio import gr
+
+from ..base.atomic import FilePath
+from ..outputs.sample_times import AtSampleTimes
+from ..streams import flowgraph
+from ..streams.frames import FrameLayout, Frames, Writer, Writers
+from ..streams.sink import FrameSink
+from ..streams.source import Source
+
+if TYPE_CHECKING:
+    pass
+
+log = logging.getLogger(__name__)
+
+Port = tuple[Any, int]
+
+
+class Pipeline:
+    """A source's way to the writers. A subclass connects what measures, and says what comes out."""
+
+    layout: FrameLayout
+    streams: list[Port]
+    """A complex port for each of the layout's names, then its float ports."""
+    stream_rate: float
+    settling_samples = 0
+    at_record_samples = False
+    """Whether there is a frame for each of the record's own samples."""
+
+    def __init__(self, source: Source, station: str | None) -> None:
+        self.source = source
+        self.station = station or source.station or FrameLayout.station
+        self.top = gr.top_block("pipeline")
+        self.waveforms: list[Port] = [(source.block, port) for port in range(len(source.names))]
+        self._watched = list(source.watched)
+
+    def tap(self, block: Any, *more: Port) -> None:
+        """Feeds the conditioned waveforms, then ``more``, to a block. Its error ends the run."""
+        self._connect([*self.waveforms, *more], block)
+        if isinstance(block, flowgraph.PythonBlock):
+            self._watched.append(block)
+
+    def record_events(self, folder: FilePath) -> None:
+        """Runs the fault recorder on the waveforms."""
+        from ..outputs.recorder.block import recorder_of
+
+        self.tap(recorder_of(self.source, folder, self.station))
+
+    def run(
+        self, writers: Sequence[Writer], progress: Callable[[float], None] | None = None
+    ) -> None:
+        """Runs to the input's end, and closes the writers. ``progress`` takes the seconds done.
+
+        A signal ends a live run with everything flushed. On a file run it discards the outputs and
+        raises KeyboardInterrupt.
+        """
+        record, layout, watch = self.source.record, self.layout, _Watch(self._has_value)
+        outputs: Writer = Writers([*writers, watch])
+        with outputs:
+            if record and self.at_record_samples:
+                layout = replace(layout, frame_rate=self.stream_rate)
+                if not record.is_sample_for_sample:
+                    outputs = AtSampleTimes([outputs], record)
+            sink = self._end_in(outputs, layout)
+            if record:
+                record.announce()
+            tick = (lambda: progress(sink.time_s)) if progress else None
+            if not (flowgraph.run(self.top, [*self._watched, sink], tick) or self.source.live):
+                raise KeyboardInterrupt
+        if not watch.seen:
+            log.warning("%s", self._why_empty())
+
+    def _layout(
+        self, names: Sequence[str], units: Sequence[str], rate: float, **more: Any
+    ) -> FrameLayout:
+        if record := self.source.record:
+            recording = record.recording
+            more |= {"time_quality": recording.time_quality, "leap_second": recording.leap_second}
+        freq = self.source.nominal_freq
+        return FrameLayout(tuple(names), tuple(units), freq, rate, self.station, **more)
+
+    def _end_in(self, outputs: Writer, layout: FrameLayout) -> FrameSink:
+        sink = FrameSink([outputs], layout, self.stream_rate, self.settling_samples)
+        self._connect(self.streams, sink)
+        return sink
+
+    def _connect(self, ports: Sequence[Port], block: Any) -> None:
+        for number, port in enumerate(ports):
+            self.top.connect(port, (block, number))
+
+    def _has_value(self, frames: Frames) -> bool:
+        return bool(np.isfinite(frames.phasors).any())
+
+    def _why_empty(self) -> str:
+        raise NotImplementedError
+
+
+class _Watch(Writer):
+    """Notes whether any frame had a value, so that a run without one can say why."""
+
+    def __init__(self, has_value: Callable[[Frames], bool]) -> None:
+        self.seen = False
+        self._has_value = has_value
+
+    def write(self, frames: Frames) -> None:
+        self.seen = self.seen or self._has_value(frames)
+
+    def close(self) -> None:
+        """It holds nothing."""
