@@ -31,7 +31,7 @@ set(config_dir "${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-phasor")
 install(TARGETS gnuradio-phasor EXPORT gnuradio-phasorTargets)
 install(DIRECTORY include/ TYPE INCLUDE)
 install(EXPORT gnuradio-phasorTargets NAMESPACE gnuradio:: DESTINATION "${config_dir}")
-write_basic_package_version_file(gnuradio-phasorConfigVersion.cmake COMPATIBILITY SameMajorVersion)
+write_basic_package_version_file(gnuradio-phasorConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES cmake/gnuradio-phasorConfig.cmake
               "${PROJECT_BINARY_DIR}/gnuradio-phasorConfigVersion.cmake"
         DESTINATION "${config_dir}")
