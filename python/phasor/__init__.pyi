@@ -26,7 +26,6 @@ from .events.listing import find_events as find_events
 from .formats.reading import read as read
 from .formats.record import Record as Record
 from .live.blocks import front_end as front_end
-from .live.blocks import live_source as live_source
 from .monitor.phasor_diagram import phasor_diagram as phasor_diagram
 from .network import c37118_sink as c37118_sink
 from .network import zmq_sink as zmq_sink
@@ -35,6 +34,7 @@ from .network.sinks import influx_sink as influx_sink
 from .network.sinks import mqtt_sink as mqtt_sink
 from .outputs.csv_sink import csv_sink as csv_sink
 from .outputs.recorder.block import fault_recorder as fault_recorder
+from .pipeline.live_source import live_source as live_source
 from .pipeline.record_estimates import Estimates as Estimates
 from .pipeline.record_estimates import estimate_record as estimate_record
 from .pmu import synchrophasor as synchrophasor

@@ -14,11 +14,10 @@ import pytest
 import soundfile
 import zmq
 from gnuradio import blocks, gr, zeromq
-from gnuradio.phasor.live.acquisition import Acquisition
 from gnuradio.phasor.live.feeds import raw
 from gnuradio.phasor.live.feeds.zmq_samples import without_tags
 from gnuradio.phasor.live.health import Health
-from gnuradio.phasor.live.request import InputRequest
+from gnuradio.phasor.pipeline.inputs import Input, acquire
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -71,16 +70,16 @@ def test_a_pipe_that_cannot_be_measured_gets_one_line(samples, flags, cause):
 @pytest.mark.parametrize(
     ("request_", "cause"),
     [
-        (InputRequest("audio:", stream="MU01"), "stream does not apply to audio:"),
-        (InputRequest("audio:", samp_rate=44100.5), "no sound card runs at 44100.5"),
-        (InputRequest("audio:", "1,2", pps_channel="2"), "channel 2 carries the 1PPS"),
-        (InputRequest("zmq:nowhere", samp_rate=3200), "cannot connect to zmq:nowhere"),
-        (InputRequest("-", samp_rate=3200, sample_format="u8"), "Choose from: f32, s16, s32"),
+        (Input("audio:", stream="MU01"), "stream does not apply to audio:"),
+        (Input("audio:", samp_rate=44100.5), "no sound card runs at 44100.5"),
+        (Input("audio:", "1,2", pps_channel="2"), "channel 2 carries the 1PPS"),
+        (Input("zmq:nowhere", samp_rate=3200), "cannot connect to zmq:nowhere"),
+        (Input("-", samp_rate=3200, sample_format="u8"), "Choose from: f32, s16, s32"),
     ],
 )
 def test_a_request_that_makes_no_sense_is_refused(request_, cause):
     with pytest.raises(ValueError, match=cause):
-        Acquisition(request_)
+        acquire(request_)
 
 
 def test_flags_for_live_inputs_are_not_ignored_on_a_record():
@@ -193,7 +192,7 @@ def test_a_wav_that_comes_late_and_is_not_as_the_flags_say_is_refused(monkeypatc
     monkeypatch.setattr(raw, "_STDIN", reading)
     monkeypatch.setattr(raw, "_HEADER_WAIT_S", 0)
     with os.fdopen(reading, "rb"), os.fdopen(writing, "wb", buffering=0) as pipe:
-        feed = raw.StdinFeed(Health("standard input"), 3200, 1, "s16")
+        feed = raw.StdinFeed(Health("standard input"), "-", 3200, 1, 1, "s16")
         pipe.write(wav("PCM_16"))
         with pytest.raises(ValueError, match="a WAV of 3 channels at 3200 S/s"):
             feed.read()

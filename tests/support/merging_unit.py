@@ -74,10 +74,9 @@ def write_capture(path, frames, **options):
 
 def acquired(path, nominal_freq=None, **options):
     """The acquisition after its end, its samples, and each time tag with its clock."""
-    from gnuradio.phasor.live.acquisition import Acquisition
-    from gnuradio.phasor.live.request import InputRequest
+    from gnuradio.phasor.pipeline.inputs import Input, acquire
 
-    with closing(Acquisition(InputRequest(str(path), **options), nominal_freq)) as acquisition:
+    with closing(acquire(Input(str(path), nominal_freq=nominal_freq, **options))) as acquisition:
         pieces = [piece for ready in iter(acquisition.read, None) for piece in ready]
     stamps = [(float(piece.time) - SECOND, piece.clock) for piece in pieces if piece.time]
     return acquisition, np.hstack([piece.samples for piece in pieces]), stamps

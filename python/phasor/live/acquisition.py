@@ -15,10 +15,9 @@ from ..base.keywords import keyword
 from ..signals.nominal import detect_nominal_freq
 from ..signals.rates import fitting_rate
 from .conditioner import Conditioner
-from .feeds.feed import Chunk
-from .health import Health
-from .request import InputRequest, open_feed
-from .timing.grid import Piece
+from .feeds.feed import Chunk, Feed
+from .settings import DeviceWiring
+from .timing.grid import GridChunk
 
 log = logging.getLogger(__name__)
 
@@ -38,22 +37,24 @@ class Acquisition:
 
     def __init__(
         self,
-        request: InputRequest,
+        feed: Feed,
+        wiring: DeviceWiring,
         nominal_freq: float | None = None,
         samples_per_cycle: int | None = None,
+        *,
         cycle_multiple: int = 1,
         duration_s: float | None = None,
+        trust_clock: bool = False,
     ) -> None:
-        self.request, self.duration_s = request, duration_s
-        self.health = Health(request.name)
-        self._feed, self.wiring = open_feed(request, self.health)
+        self._feed, self.wiring, self.health = feed, wiring, feed.health
+        self.duration_s = duration_s
         rate, self.channel_count = self._feed.samp_rate, len(self._feed.names)
         self._ended = self._closed = False
         atexit.register(self.close)
         try:
-            self._waiting = self._first_look()
+            self._waiting = self._read_start()
             self.nominal_freq = self._nominal_freq(nominal_freq)
-            fitting = fitting_rate(rate, self.nominal_freq, cycle_multiple, not request.is_file)
+            fitting = fitting_rate(rate, self.nominal_freq, cycle_multiple, feed.live)
             per_cycle = samples_per_cycle or round(fitting / self.nominal_freq)
             self.conditioner = Conditioner(
                 rate,
@@ -63,7 +64,7 @@ class Acquisition:
                 self.health,
                 self._feed.clip_level,
                 duration_s,
-                request.trust_clock,
+                trust_clock,
             )
         except BaseException:
             self.close()
@@ -76,7 +77,7 @@ class Acquisition:
         """The rows of the pieces that the device does not fill."""
         self._began_at = self._heard_at = time.monotonic()
 
-    def read(self) -> list[Piece] | None:
+    def read(self) -> list[GridChunk] | None:
         """The pieces that come within a tenth of a second, or None after the last."""
         if self.conditioner.finished:
             return None
@@ -102,9 +103,9 @@ class Acquisition:
         self._ended = chunks is None
         return chunks or []
 
-    def _first_look(self) -> list[Chunk]:
+    def _read_start(self) -> list[Chunk]:
         """The first chunks, last first. What queued up before the start is among them."""
-        rate, patience_s = self._feed.samp_rate, self._feed.patience_s or math.inf
+        rate, start_timeout_s = self._feed.samp_rate, self._feed.start_timeout_s or math.inf
         longest_s = min(_LONGEST_LOOK_S, _MAX_LOOKED_VALUES / len(self._feed.names) / rate)
         chunks: list[Chunk] = []
         began_unix, heard_at, seconds = math.inf, time.monotonic(), 0.0
@@ -114,8 +115,8 @@ class Acquisition:
                 heard_at, seconds = time.monotonic(), seconds + chunk.samples.shape[1] / rate
                 began_unix = min(began_unix, chunk.arrival_unix - seconds)
             silent_s = time.monotonic() - heard_at
-            if not chunks and silent_s > patience_s:
-                raise OSError(f"{self.health.name} has sent no samples for {patience_s:g} s")
+            if not chunks and silent_s > start_timeout_s:
+                raise OSError(f"{self.health.name} has sent no samples for {start_timeout_s:g} s")
             looked_s = min(seconds, heard_at - chunks[0].arrival_s) if chunks else 0.0
             if looked_s >= _FIRST_LOOK_S or (chunks and silent_s > _SILENT_S):
                 break
@@ -141,7 +142,7 @@ class Acquisition:
         now = time.monotonic()
         if not silent:
             self._heard_at, self.health.silent = now, False
-        if self._ended or self.request.is_file or now - self._heard_at < _SILENT_S:
+        if self._ended or not self._feed.live or now - self._heard_at < _SILENT_S:
             return
         if not self.health.silent:
             self.health.silent = True

@@ -14,34 +14,30 @@ from gnuradio import gr
 from ..base.atomic import FilePath
 from ..base.keywords import spelled_as
 from ..estimators.design import Sampling
-from ..signals.selection import Selection
 from ..streams import tags
 from ..streams.flowgraph import WORK_DONE, PythonBlock
 from ..streams.gateway import LeanSync
-from ..streams.kept_open import KeptOpen
-from ..streams.source import Source
 from ..streams.tuning import Tunable, Values
 from .acquisition import Acquisition
 from .conditioner import Conditioner
 from .feeds.feed import numbered_names
 from .feeds.tagged import RATE_TAG, TagReader
 from .health import Health
-from .request import InputRequest
 from .settings import read_settings, require_channels, wire
-from .timing.grid import Piece
+from .timing.grid import GridChunk
 
 _REPLACED_TAGS = (tags.TIME, tags.CLOCK, tags.ORIGIN, tags.LOCKED, RATE_TAG)
-_OWN_KEYWORDS = {"samp_rate": "input_samp_rate", "settings_file": "settings"}
+BLOCK_KEYWORDS = {"samp_rate": "input_samp_rate", "settings_file": "settings"}
 
 
-class _Outbox:
+class _OutputQueue:
     """Pieces that wait for room in a block's output buffers."""
 
     def __init__(self, samp_rate: float) -> None:
         self._samp_rate = samp_rate
         self._time: tags.Instant | None = None
         self._items_since = 0
-        self.pieces: deque[Piece] = deque()
+        self.pieces: deque[GridChunk] = deque()
         self._locked = False
 
     def fill(self, block: Any, outputs: list[np.ndarray], origin: tags.Instant | None) -> int:
@@ -69,7 +65,7 @@ class _Outbox:
         return made
 
 
-class _Calibrated(Tunable):
+class Calibrated(Tunable):
     """A block with a conditioner. ``set_settings`` reads the file again, also by the same name."""
 
     changeable = ("settings", "trust_clock")
@@ -95,14 +91,14 @@ class _Calibrated(Tunable):
         self._channel_count = channel_count
         self._tune(self._merged({}, values))
 
-    def _take_up_change(self, conditioner: Conditioner) -> list[Piece]:
+    def _take_up_change(self, conditioner: Conditioner) -> list[GridChunk]:
         if (wanted := self._tuner.state) is self._in_force:
             return []
         self._in_force = wanted
         return conditioner.change(*wanted)
 
 
-class front_end(_Calibrated, PythonBlock, gr.basic_block):
+class front_end(Calibrated, PythonBlock, gr.basic_block):
     """Brings a source's samples onto the UTC grid at ``samp_rate``, a whole number a cycle.
 
     It has ``channels`` inputs at ``input_samp_rate`` S/s, and a float output for each but the
@@ -131,7 +127,7 @@ class front_end(_Calibrated, PythonBlock, gr.basic_block):
         wiring = wire(names, units, read_settings(settings), measured, pps_channel, "front_end")
         self.health = Health("front_end")
         per_cycle = Sampling("front_end", samp_rate, nominal_freq).whole_cycle()
-        with spelled_as(_OWN_KEYWORDS):
+        with spelled_as(BLOCK_KEYWORDS):
             self._conditioner = Conditioner(
                 input_samp_rate,
                 nominal_freq,
@@ -147,7 +143,7 @@ class front_end(_Calibrated, PythonBlock, gr.basic_block):
         )
         self.names, self.units = wiring.names, wiring.units
         self._rows, self._ratio = wiring.rows, samp_rate / input_samp_rate
-        self._reader, self._outbox = TagReader(input_samp_rate), _Outbox(samp_rate)
+        self._reader, self._queue = TagReader(input_samp_rate), _OutputQueue(samp_rate)
         self._taken = 0
         self._offer_changes(channels, settings=settings, trust_clock=trust_clock)
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -158,15 +154,15 @@ class front_end(_Calibrated, PythonBlock, gr.basic_block):
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         # Inputs stay unconsumed until their items are out, so that a stream's end loses none.
         if not self._taken:
-            self._outbox.pieces += self._take_up_change(self._conditioner)
+            self._queue.pieces += self._take_up_change(self._conditioner)
             count = self._taken = min(map(len, inputs))
             ports = [port[:count] for port in inputs]
             found = self.get_tags_in_window(0, 0, count)
             for chunk in self._reader.chunks(ports, self.nitems_read(0), found):
-                self._outbox.pieces += self._conditioner.push(chunk)
+                self._queue.pieces += self._conditioner.push(chunk)
             self._pass_other_tags(count)
-        made = self._outbox.fill(self, outputs, self._conditioner.origin)
-        if not self._outbox.pieces:
+        made = self._queue.fill(self, outputs, self._conditioner.origin)
+        if not self._queue.pieces:
             self.consume_each(self._taken)
             self._taken = 0
         return made
@@ -176,7 +172,7 @@ class front_end(_Calibrated, PythonBlock, gr.basic_block):
             for tag in self.get_tags_in_window(row, 0, count):
                 if pmt.write_string(tag.key) not in _REPLACED_TAGS:
                     before_end = (self.nitems_read(0) + count - tag.offset) * self._ratio
-                    ready = sum(piece.samples.shape[1] for piece in self._outbox.pieces)
+                    ready = sum(piece.samples.shape[1] for piece in self._queue.pieces)
                     ahead = max(round(ready + self._conditioner.delay_items - before_end), 0)
                     self.add_item_tag(port, self.nitems_written(0) + ahead, tag.key, tag.value)
 
@@ -187,101 +183,22 @@ class AcquisitionSource(PythonBlock, LeanSync, gr.sync_block):
     def __init__(self, acquisition: Acquisition) -> None:
         wiring = acquisition.wiring
         super().__init__(name="live_source", in_sig=None, out_sig=[np.float32] * len(wiring.rows))
-        self._acquisition, self._outbox = acquisition, _Outbox(acquisition.samp_rate)
+        self._acquisition, self._queue = acquisition, _OutputQueue(acquisition.samp_rate)
         self.names, self.units = wiring.names, wiring.units
         self.health, self._unused = acquisition.health, acquisition.unused
         # Otherwise the scheduler rests for 250 ms after each call that made nothing.
         self.set_blkd_input_timer_value(0)
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        if not self._outbox.pieces:
+        if not self._queue.pieces:
             if (pieces := self._acquisition.read()) is None:
                 return WORK_DONE
-            self._outbox.pieces += pieces
-        if self._unused and self._outbox.pieces:
+            self._queue.pieces += pieces
+        if self._unused and self._queue.pieces:
             tags.add_flag(self, self._unused, 0, tags.UNUSED)
             self._unused = []
-        return self._outbox.fill(self, outputs, self._acquisition.conditioner.origin)
+        return self._queue.fill(self, outputs, self._acquisition.conditioner.origin)
 
     def stop(self) -> bool:
         self._acquisition.close()
         return True
-
-
-class live_source(_Calibrated, AcquisitionSource):
-    """Any live input of the command line, such as ``audio:hw:1`` or ``sv:eth0``, as a source.
-
-    It has a float output for each of ``channels``, conditioned as by ``front_end``, at
-    ``samp_rate``. ``input_samp_rate`` is the device's, which ``--samp-rate`` gives on the command
-    line; the other arguments are flags there too. It opens the input at once.
-    """
-
-    def __init__(
-        self,
-        samp_rate: float,
-        nominal_freq: float,
-        input: str,
-        channels: Selection = None,
-        *,
-        input_samp_rate: float | None = None,
-        pps_channel: int | None = None,
-        settings: FilePath | None = None,
-        channel_count: int | None = None,
-        sample_format: str | None = None,
-        stream: str | None = None,
-        simulated: bool = False,
-        scl: FilePath | None = None,
-        trust_clock: bool = False,
-    ) -> None:
-        per_cycle = Sampling("live_source", samp_rate, nominal_freq).whole_cycle()
-        wiring = channels, input_samp_rate, settings, pps_channel
-        request = InputRequest(input, *wiring, channel_count, sample_format, stream)
-        request = replace(request, simulated=simulated, scl=scl, trust_clock=trust_clock)
-        with spelled_as(_OWN_KEYWORDS):
-            self._kept = KeptOpen(lambda: Acquisition(request, nominal_freq, per_cycle))
-        super().__init__(self._kept.held)
-        self._per_cycle, self._made = per_cycle, 0
-        count = self._acquisition.channel_count
-        self._offer_changes(count, settings=settings, trust_clock=trust_clock)
-
-    def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        if self.error:
-            return WORK_DONE
-        self._outbox.pieces += self._take_up_change(self._acquisition.conditioner)
-        # What a call makes is lost if the flowgraph is locked meanwhile, so one call only waits.
-        room = outputs if self._outbox.pieces else [port[:0] for port in outputs]
-        made = super().work(inputs, room)
-        self._made += max(made, 0)
-        return made
-
-    def start(self) -> bool:
-        try:
-            self._kept.resume()
-        except (OSError, ValueError) as error:
-            self.fail(error)
-        if self._kept.held is not self._acquisition:
-            self._acquisition, self.health = self._kept.held, self._kept.held.health
-            self._in_force = None
-            # The new stream begins on a whole cycle, and so angles keep their reference.
-            shape = len(self.names), self._per_cycle + -self._made % self._per_cycle
-            self._outbox.pieces = deque([Piece(np.full(shape, np.nan, np.float32), None, "system")])
-        return True
-
-    def stop(self) -> bool:
-        self._kept.pause(self.has_finished())
-        return True
-
-
-def as_source(acquisition: Acquisition) -> Source:
-    block = AcquisitionSource(acquisition)
-    return Source(
-        block,
-        block.names,
-        block.units,
-        acquisition.samp_rate,
-        acquisition.nominal_freq,
-        live=not acquisition.request.is_file,
-        watched=(block,),
-        duration_s=acquisition.duration_s,
-        unused=tuple(acquisition.unused),
-    )

@@ -17,8 +17,8 @@ from .feeds.feed import Chunk
 from .health import Health
 from .settings import ChannelSettings, DeviceWiring, Settings
 from .timing.clock import Clock
-from .timing.grid import Grid, Piece
-from .timing.tag_check import SAME_TIME_S, TagCheck, Verdict
+from .timing.grid import Grid, GridChunk
+from .timing.tag_check import SAME_TIME_S, Checked, TagCheck
 
 _MAX_RATE = 2e8
 # The clock is trimmed between chunks, so none may be longer.
@@ -71,20 +71,20 @@ class Conditioner:
         """Whether ``duration_s`` has passed, gaps included."""
         return self._left < 0.5
 
-    def push(self, chunk: Chunk) -> list[Piece]:
+    def push(self, chunk: Chunk) -> list[GridChunk]:
         """Takes a chunk of all the device's channels, and returns the items that are ready."""
         if chunk.paced and (chunk.time is None or chunk.tagged):
             return self._follow(self._watch.push(chunk))
         return self._take_all(0.0, [chunk])
 
-    def flush(self) -> list[Piece]:
+    def flush(self) -> list[GridChunk]:
         """Returns what was held back, at the end of the stream."""
         return self._follow(self._watch.flush())
 
-    def _follow(self, verdicts: list[Verdict]) -> list[Piece]:
-        return [piece for verdict in verdicts for piece in self._take_all(*verdict)]
+    def _follow(self, checked: list[Checked]) -> list[GridChunk]:
+        return [piece for result in checked for piece in self._take_all(*result)]
 
-    def change(self, settings: Settings, trust_clock: bool) -> list[Piece]:
+    def change(self, settings: Settings, trust_clock: bool) -> list[GridChunk]:
         """Takes new scales and phase corrections. The latter cost the resampler's few items."""
         self._calibrate([settings.get(row + 1, ChannelSettings()) for row in self._wiring.rows])
         self._trust_clock = trust_clock
@@ -105,7 +105,7 @@ class Conditioner:
     def _device_s(self) -> float:
         return self._run_s + self._count / self._samp_rate
 
-    def _take_all(self, lost_s: float, chunks: list[Chunk]) -> list[Piece]:
+    def _take_all(self, lost_s: float, chunks: list[Chunk]) -> list[GridChunk]:
         pieces = self._skip(lost_s) if lost_s and not self.finished else []
         longest = math.ceil(_LONGEST_S * self._samp_rate)
         for chunk in chunks:
@@ -121,7 +121,7 @@ class Conditioner:
                 start = stop
         return pieces
 
-    def _place(self, chunk: Chunk) -> list[Piece]:
+    def _place(self, chunk: Chunk) -> list[GridChunk]:
         """Starts a new run unless the chunk follows on."""
         if self._kind and not self._kind[1] and chunk.time is None and chunk.paced:
             # The device's time has ended, and arrivals have measured the gap, if there was one.
@@ -160,17 +160,17 @@ class Conditioner:
         self._health.count_gap(seconds)
         self._left -= seconds * self._samp_rate
 
-    def _skip(self, seconds: float) -> list[Piece]:
+    def _skip(self, seconds: float) -> list[GridChunk]:
         self._lose(seconds)
         self._clock.resume(self._device_s + seconds)
         return self._begin(self._device_s + seconds)
 
-    def _begin(self, device_s: float) -> list[Piece]:
+    def _begin(self, device_s: float) -> list[GridChunk]:
         assert self._grid is not None
         self._run_s, self._count = device_s, 0
         return self._grid.begin(device_s)
 
-    def _take(self, chunk: Chunk) -> list[Piece]:
+    def _take(self, chunk: Chunk) -> list[GridChunk]:
         assert self._grid is not None
         samples = chunk.samples.take(self._rows, axis=0)
         if (marks := clipped(samples, self._clip_level)) is not None:

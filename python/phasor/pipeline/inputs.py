@@ -1,30 +1,67 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Opens any input, a file or a device, as a source that is ready for the estimators."""
 
+from __future__ import annotations
+
 import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ..base.atomic import FilePath
 from ..base.keywords import keyword
 from ..formats.reading import files_of, open_recording
-from ..live.request import InputRequest
+from ..live.acquisition import Acquisition
+from ..live.blocks import AcquisitionSource
+from ..live.feeds.feed import MAX_CHANNELS, numbered_names
+from ..live.health import Health
 from ..live.settings import read_settings, wire
 from ..signals.conditioning import Conditioned
 from ..signals.nominal import nominal_freq_of
 from ..signals.record import Recording
 from ..signals.say_once import name_of
+from ..signals.selection import Selection
 from ..streams.record_source import RecordPlayer
 from ..streams.source import Source
+from .input_table import INPUTS, kind_of
 
 log = logging.getLogger(__name__)
 
+# An input whose row lacks one of these would ignore it, and so refuses it.
+_SPECIFIC_OPTIONS = ("channel_count", "sample_format", "stream", "simulated", "scl", "encoding")
+
 
 @dataclass(frozen=True)
-class Input(InputRequest):
-    """All that the user said about the input."""
+class Input:
+    """All that the user said about the input. The fields are the command line's flags."""
 
+    input: str
+    channels: Selection = None
+    samp_rate: float | None = None
+    settings_file: FilePath | None = None
+    pps_channel: int | str | None = None
+    channel_count: int | None = None
+    sample_format: str | None = None
+    stream: str | None = None
+    encoding: str | None = None
+    simulated: bool = False
+    scl: FilePath | None = None
+    trust_clock: bool = False
+    primary: bool = False
     nominal_freq: float | None = None
     duration: float | None = None
+
+    @property
+    def kind(self) -> str:
+        """The key of its row in ``INPUTS``."""
+        return kind_of(self.input)
+
+    @property
+    def is_file(self) -> bool:
+        return INPUTS[self.kind].is_file
+
+    @property
+    def name(self) -> str:
+        return "standard input" if self.kind == "stdin" else self.input
 
     @property
     def files(self) -> list[Path]:
@@ -33,6 +70,51 @@ class Input(InputRequest):
         if self.kind == "record":
             return files + files_of(self.input)
         return [*files, Path(self.input)] if self.is_file else files
+
+    @property
+    def channels_needed(self) -> int:
+        """The highest channel that is mentioned anywhere, for an input that states no count."""
+        names, settings = numbered_names(MAX_CHANNELS), read_settings(self.settings_file)
+        wiring = wire(names, names, settings, self.channels, self.pps_channel, self.name)
+        rows = wiring.rows if self.channels else wiring.rows[:1]
+        return max(max(rows) + 1, (wiring.pps_row or 0) + 1, *settings)
+
+    def check(self) -> None:
+        """Refuses an option that this kind of input would ignore, and a bare ZMQ endpoint."""
+        if self.input.startswith(("tcp://", "ipc://")):
+            raise ValueError(
+                f"{self.input} is no input. Give zmq:{self.input} for raw samples, or use "
+                "'gr_phasor listen' for phasors."
+            )
+        for option in _SPECIFIC_OPTIONS:
+            if getattr(self, option) and option not in INPUTS[self.kind].options:
+                raise ValueError(f"{keyword(option)} does not apply to {self.name}")
+
+
+def acquire(
+    given: Input, samples_per_cycle: int | None = None, cycle_multiple: int = 1
+) -> Acquisition:
+    """Opens any input for streaming, and waits for its first samples."""
+    given.check()
+    kind, settings = INPUTS[given.kind], read_settings(given.settings_file)
+    options = {option: getattr(given, option) for option in kind.options}
+    address = given.input.removeprefix(kind.scheme)
+    feed = kind.open(Health(given.name), address, given.samp_rate, **options)
+    try:
+        chosen = given.channels, given.pps_channel
+        wiring = wire(feed.names, feed.units, settings, *chosen, given.name)
+    except ValueError:
+        feed.close()
+        raise
+    return Acquisition(
+        feed,
+        wiring,
+        given.nominal_freq,
+        samples_per_cycle,
+        cycle_multiple=cycle_multiple,
+        duration_s=given.duration,
+        trust_clock=given.trust_clock,
+    )
 
 
 def open_source(given: Input, cycle_multiple: int | None, whole: bool = False) -> Source:
@@ -57,16 +139,23 @@ def open_source(given: Input, cycle_multiple: int | None, whole: bool = False) -
         source = played(conditioned(recording, given, cycle_multiple))
         source.block.locked = given.trust_clock
         return source
-    # Sampled values are primary as they come.
-    if given.primary and given.kind not in ("record", "sv", "capture"):
-        log.warning("%s states no primary ratio: the values stay as they come", given.name)
-    from ..live.acquisition import Acquisition
-    from ..live.blocks import as_source
-
-    return as_source(
-        Acquisition(
-            given, given.nominal_freq, cycle_multiple=cycle_multiple or 1, duration_s=given.duration
+    if given.primary and not INPUTS[given.kind].has_primary:
+        raise ValueError(
+            f"{given.name} states no primary ratio, so {keyword('primary', True)} does not apply. "
+            f"Give each channel's scale with {keyword('settings_file')}."
         )
+    acquisition = acquire(given, cycle_multiple=cycle_multiple or 1)
+    block = AcquisitionSource(acquisition)
+    return Source(
+        block,
+        block.names,
+        block.units,
+        acquisition.samp_rate,
+        acquisition.nominal_freq,
+        live=not given.is_file,
+        watched=(block,),
+        duration_s=given.duration,
+        unused=tuple(acquisition.unused),
     )
 
 

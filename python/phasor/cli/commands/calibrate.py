@@ -9,11 +9,10 @@ from typing import Any
 
 import click
 
-from ...base.wording import printable
-from ...live.acquisition import Acquisition
+from ...base.wording import counted, printable
 from ...live.calibration import corrected, measure
 from ...live.settings import update_settings
-from ...pipeline.inputs import Input
+from ...pipeline.inputs import Input, acquire
 from ..flags import inputs, options
 
 _DURATION_S = 3.0
@@ -35,8 +34,8 @@ def _list_of(kind: click.ParamType) -> Any:
 def _for_each(flag: str, values: list[Any], count: int, shared: bool = True) -> list[Any]:
     if len(values) != count and not (shared and len(values) == 1):
         raise ValueError(
-            f"{flag} has {len(values)} value{'s' * (len(values) > 1)} for {count} "
-            f"channel{'s' * (count > 1)}. Choose the channels with --channels."
+            f"{flag} has {counted(len(values), 'value')} for {counted(count, 'channel')}. "
+            "Choose the channels with --channels."
         )
     return values * (count // len(values))
 
@@ -88,7 +87,7 @@ def command(
     if given.primary or duration_s > _MAX_DURATION_S:
         raise ValueError(f"calibrate takes no --primary, and {_MAX_DURATION_S:g} s at most")
     request = given if Path(path).exists() else replace(given, settings_file=None)
-    with closing(Acquisition(request, given.nominal_freq, duration_s=duration_s)) as acquisition:
+    with closing(acquire(replace(request, duration=duration_s))) as acquisition:
         wiring = acquisition.wiring
         count = len(wiring.rows)
         rms, deg = _for_each("--rms", rms, count), deg and _for_each("--deg", deg, count)

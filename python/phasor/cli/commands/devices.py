@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 import click
 
-from ...live.feeds.discovery import devices
+from ...pipeline.input_table import INPUTS
 from ..display.columns import aligned
 from ..flags import options
 
@@ -20,12 +20,12 @@ def command(as_json: bool) -> None:
 
     The first column is what estimate, pmu and calibrate take as INPUT.
     """
-    found = devices()
+    found = [device for kind in INPUTS.values() for device in kind.devices()]
     if as_json:
         options.print_json({"devices": [asdict(device) for device in found]})
         return
     for line in aligned([(device.input, device.description) for device in found]):
         click.echo(line)
-    for scheme, kind in (("audio:", "sound card"), ("soapy:", "SoapySDR device")):
-        if not any(device.input.startswith(scheme) for device in found):
-            log.info("found no %s", kind)
+    for kind in INPUTS.values():
+        if kind.finder and not any(device.input.startswith(kind.scheme) for device in found):
+            log.info("found no %s", kind.description)

@@ -91,8 +91,7 @@ def command(
 ) -> None:
     """Estimate phasors from a record or a live input.
 
-    INPUT is a COMTRADE, CSV, WAV or other file, or audio:DEVICE, soapy:ARGS, sv:INTERFACE,
-    zmq:ENDPOINT or - (stdin). Magnitudes are RMS, and angles refer to a cosine at the first sample.
+    Magnitudes are RMS, and angles refer to a cosine at the first sample.
     """
     if plot_span and not plot:
         raise click.UsageError("--plot-span needs --plot")

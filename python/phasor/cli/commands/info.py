@@ -11,7 +11,7 @@ from ...base.wording import printable
 from ...formats.reading import open_recording
 from ...formats.record import Record
 from ...formats.table import listed
-from ...live.request import InputRequest
+from ...pipeline.inputs import Input
 from ...signals.nominal import unstated_freq
 from ...signals.record import Recording
 from ..display.columns import aligned
@@ -42,7 +42,7 @@ def command(
     as_json: bool,
     **choice: Any,
 ) -> None:
-    InputRequest(file, encoding=encoding, **choice).check()
+    Input(file, encoding=encoding, **choice).check()
     recording = open_recording(file, samp_rate=samp_rate, encoding=encoding, **choice)
     facts = _facts(recording, nominal_freq)
     if as_json:

@@ -64,9 +64,9 @@ def command(
 ) -> None:
     """Measure synchrophasors, frequency and ROCOF.
 
-    INPUT is a file, audio:DEVICE, soapy:ARGS, sv:INTERFACE or zmq:ENDPOINT. The first one or
-    three voltages among its channels, or else the first channels, are the phases: they give the
-    frequency and the positive sequence. Frames and angles refer to the UTC second.
+    The first one or three voltages among the channels, or else the first channels, are the
+    phases: they give the frequency and the positive sequence. Frames and angles refer to the UTC
+    second.
     """
     source = open_source(given, None if method is None else lookup(method).cycle_multiple)
     refuse_to_replace([*wanted["file"].files, plot], given.files)

@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """INPUT and its flags, for every command that takes a file or a device."""
 
+from inspect import cleandoc
 from typing import Any
 
 import click
 
 from ...live.feeds.feed import MAX_CHANNELS
 from ...live.feeds.interleaved import SAMPLE_FORMATS
+from ...pipeline.input_table import live_usages
 from ...pipeline.inputs import Input
 from . import options as shared
 from .options import gathering, together
@@ -66,5 +68,12 @@ OPENING = ("samp_rate", "encoding", "stream", "simulated", "scl")
         "input's own.",
     ),
 )
-def options(**values: Any) -> dict[str, Any]:
+def _gathered(**values: Any) -> dict[str, Any]:
     return {"given": Input(**values)}
+
+
+def options(command: Any) -> Any:
+    """Adds INPUT and its flags, and ends the command's help with the table of inputs."""
+    usages = ", ".join(live_usages())
+    command.__doc__ = f"{cleandoc(command.__doc__)}\n\nINPUT is a file, or one of: {usages}"
+    return _gathered(command)

@@ -11,7 +11,7 @@ from gnuradio import audio, gr
 from ... import _native
 from ...base.keywords import keyword
 from ..health import Health
-from ..timing.loss import Runaway
+from ..timing.loss import RunawayDetector
 from . import alsa
 from .feed import POLL_S, Chunk
 from .stock import StockFeed, driver_messages
@@ -26,12 +26,17 @@ _BUFFER_S = 4.0
 
 
 class AudioFeed(StockFeed):
-    """Records ``count`` channels if that is given, else at least ``needed``."""
+    """Records ``channel_count`` channels if that is given, else at least ``channels_needed``."""
 
     clip_level = 0.999
 
     def __init__(
-        self, health: Health, device: str, samp_rate: float | None, count: int | None, needed: int
+        self,
+        health: Health,
+        device: str,
+        samp_rate: float | None,
+        channel_count: int | None,
+        channels_needed: int,
     ) -> None:
         super().__init__(health)
         self._device, self._rate_is_set = device, bool(samp_rate)
@@ -40,9 +45,9 @@ class AudioFeed(StockFeed):
             raise ValueError(f"no sound card runs at {self.samp_rate:.10g} S/s. Try {_USUAL_RATE}.")
         self._block = self._open()
         ports = self._block.output_signature()
-        most = ports.max_streams() if ports.max_streams() > 0 else max(needed, 2)
+        most = ports.max_streams() if ports.max_streams() > 0 else max(channels_needed, 2)
         # One port of a stereo card would carry the average of both channels.
-        count = count or max(needed, ports.min_streams(), min(most, 2))
+        count = channel_count or max(channels_needed, ports.min_streams(), min(most, 2))
         if count > most:
             raise ValueError(f"{health.name} has no channel {count}: it has {most}")
         self._number_channels(count)
@@ -87,7 +92,7 @@ class AudioFeed(StockFeed):
         )
 
     def _run(self, block: Any) -> _native.capture:
-        self._runaway = Runaway(self.samp_rate)
+        self._runaway = RunawayDetector(self.samp_rate)
         sizes = len(self.names), math.ceil(_BATCH_S * self.samp_rate), round(_BUFFER_S / _BATCH_S)
         return _native.capture(block.to_basic_block(), *sizes)
 

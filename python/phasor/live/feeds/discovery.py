@@ -7,34 +7,25 @@ import ctypes
 import ctypes.util
 import itertools
 import socket
-from dataclasses import dataclass
 
 from .alsa import library
+from .feed import Device
 from .stock import driver_messages
 
 _Texts = ctypes.POINTER(ctypes.c_char_p)
-
-
-@dataclass(frozen=True)
-class Device:
-    input: str
-    """What to give as INPUT."""
-    description: str
 
 
 class _SoapyArgs(ctypes.Structure):
     _fields_ = (("size", ctypes.c_size_t), ("keys", _Texts), ("values", _Texts))
 
 
-def devices() -> list[Device]:
-    """Sound cards, SoapySDR devices and network interfaces."""
-    # Drivers chatter about the devices that they do not find.
-    with driver_messages("list the devices"):
-        found = _sound_cards() + _radios()
-    return found + [Device(f"sv:{name}", "network interface") for _, name in socket.if_nameindex()]
+def interfaces() -> list[Device]:
+    return [Device(f"sv:{name}", "network interface") for _, name in socket.if_nameindex()]
 
 
-def _sound_cards() -> list[Device]:
+# Drivers print a line for each device that they do not find.
+@driver_messages("list the sound cards")
+def sound_cards() -> list[Device]:
     alsa, hints = library(), ctypes.POINTER(ctypes.c_void_p)()
     if alsa is None:
         return [Device("audio:", "the system's default input")]
@@ -57,7 +48,8 @@ def _sound_cards() -> list[Device]:
     return cards
 
 
-def _radios() -> list[Device]:
+@driver_messages("list the radios")
+def radios() -> list[Device]:
     if (path := ctypes.util.find_library("SoapySDR")) is None:
         return []
     soapy = ctypes.CDLL(path)

@@ -71,12 +71,23 @@ class Backlog:
         return [chunk]
 
 
+@dataclass(frozen=True)
+class Device:
+    """One line of ``gr_phasor devices``."""
+
+    input: str
+    """What to give as INPUT."""
+    description: str
+
+
 class Feed(ABC):
-    """A device, a socket or a file. It opens when it is made, so that a mistake fails at once."""
+    """A source of chunks. It opens when it is made, so that a mistake fails at once."""
 
     samp_rate: float
     names: tuple[str, ...]
     units: tuple[str, ...]
+    live = True
+    """False if the samples wait to be read, as those of a recording do."""
     clip_level: float | None = None
     """The converter's full scale, if it is known."""
     unused: tuple[int, ...] = ()
@@ -85,7 +96,7 @@ class Feed(ABC):
     """The nominal frequency to assume when the signal does not show it."""
     advice = "Check the input"
     """What to do if the samples make no sense."""
-    patience_s: float | None = 10.0
+    start_timeout_s: float | None = 10.0
     """How long to wait for the first sample."""
 
     def __init__(self, health: Health) -> None:

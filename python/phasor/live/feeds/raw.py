@@ -44,11 +44,18 @@ class RawFeed(Feed):
 class StdinFeed(RawFeed):
     """Raw samples or a WAV, whose header outranks what the user says of the samples."""
 
-    patience_s = None
+    start_timeout_s = None
 
     def __init__(
-        self, health: Health, samp_rate: float | None, count: int, sample_format: str | None
+        self,
+        health: Health,
+        address: str,
+        samp_rate: float | None,
+        channel_count: int | None,
+        channels_needed: int,
+        sample_format: str | None,
     ) -> None:
+        count = channel_count or channels_needed
         if os.isatty(_STDIN):
             raise ValueError("standard input is a terminal. Pipe a WAV or raw samples into it.")
         start = _start(_HEADER_WAIT_S if samp_rate else None)

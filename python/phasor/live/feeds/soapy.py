@@ -71,9 +71,16 @@ class SoapyFeed(StockFeed):
     # The largest value of an 8-bit converter is 127/128.
     clip_level = 0.99
 
-    def __init__(self, health: Health, args: str, samp_rate: float | None, count: int) -> None:
+    def __init__(
+        self,
+        health: Health,
+        args: str,
+        samp_rate: float | None,
+        channel_count: int | None,
+        channels_needed: int,
+    ) -> None:
         super().__init__(health)
-        self._number_channels(count)
+        self._number_channels(channel_count or channels_needed)
         pairs = [item.partition("=") for item in args.split(",") if item.strip()]
         self._args = {key.strip(): value.strip() for key, _, value in pairs}
         self._antenna, self._gain = self._args.pop("antenna", None), self._args.pop("gain", None)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Sampled values from a network interface or from a capture file."""
+"""Sampled values from a network interface."""
 
 from __future__ import annotations
 
@@ -7,11 +7,10 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from typing import Any
 
 from ...formats.sv.choice import SURVEY_S, StreamChoice, StreamSurvey
 from ...formats.sv.frames import ETHERTYPE, Asdu
-from ...formats.sv.reader import Capture
 from ...formats.sv.scl import Scl
 from ...formats.sv.stream import SampleRun, SvStream, asdus_of
 from ...streams.tags import Instant
@@ -20,11 +19,13 @@ from .feed import Backlog, Chunk, Feed
 from .packet_socket import PacketSocket
 
 
-class _SvFeed(Feed):
+class SvFeed(Feed):
+    """Turns a stream of sampled values into chunks."""
+
     advice = "Wait until the line is live"
 
-    def _follow(self, stream: SvStream, live: bool) -> None:
-        self._stream, self._live = stream, live
+    def _follow(self, stream: SvStream) -> None:
+        self._stream = stream
         self._number_channels(len(stream.names))
         self.samp_rate, self.usual_freq = stream.samp_rate, stream.usual_freq
         self.names, self.units, self.unused = stream.names, stream.units, stream.unused
@@ -44,24 +45,25 @@ class _SvFeed(Feed):
             arrival_s=time.monotonic() - (time.time() - run.stamp),
             arrival_unix=run.stamp,
             time=Instant(second, count / self.samp_rate),
-            clock=("device" if self._live else "record") if run.on_utc else "system",
+            clock=("device" if self.live else "record") if run.on_utc else "system",
             locked=run.on_utc,
-            paced=self._live,
+            paced=self.live,
         )
 
 
-class InterfaceFeed(_SvFeed):
+class InterfaceFeed(SvFeed):
     def __init__(
-        self, health: Health, interface: str, choice: StreamChoice, samp_rate: float | None
+        self, health: Health, interface: str, samp_rate: float | None, **options: Any
     ) -> None:
         super().__init__(health)
+        choice = StreamChoice(**options)
         scl = Scl(choice.scl) if choice.scl else None
         self._socket = PacketSocket(interface, ETHERTYPE, health)
         try:
             survey = StreamSurvey(choice)
             self._first = self._watch(survey)
             with self._named_errors():
-                self._follow(SvStream(survey, scl, samp_rate, health), live=True)
+                self._follow(SvStream(survey, scl, samp_rate, health))
             # A process bus carries more streams than one core can decode.
             self._socket.narrow(self._stream.id.app_id.to_bytes(2))
         except BaseException:
@@ -75,8 +77,8 @@ class InterfaceFeed(_SvFeed):
 
     def _watch(self, survey: StreamSurvey) -> list[Asdu]:
         """Fills the survey, and returns all that has come of the streams in it."""
-        assert self.patience_s is not None
-        until = time.monotonic() + self.patience_s
+        assert self.start_timeout_s is not None
+        until = time.monotonic() + self.start_timeout_s
         while time.monotonic() < until:
             waiting, asdus = not survey.kept, asdus_of(self._socket.receive(), self.health)
             if survey.add(asdus):
@@ -105,25 +107,3 @@ class InterfaceFeed(_SvFeed):
             self._error = error
         finally:
             self._socket.close()
-
-
-class CaptureFeed(_SvFeed):
-    """A pcap or pcapng file."""
-
-    advice = "Check the capture"
-    patience_s = None
-
-    def __init__(
-        self, health: Health, path: Path, choice: StreamChoice, samp_rate: float | None
-    ) -> None:
-        super().__init__(health)
-        with self._named_errors():
-            self._capture = Capture(path, choice, samp_rate, health)
-            self._follow(self._capture.stream, live=False)
-
-    def read(self) -> list[Chunk] | None:
-        runs = self._capture.read()
-        return None if runs is None else list(map(self._chunk, runs))
-
-    def close(self) -> None:
-        self._capture.close()

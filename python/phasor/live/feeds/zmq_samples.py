@@ -32,10 +32,11 @@ class ZmqFeed(RawFeed):
         health: Health,
         endpoint: str,
         samp_rate: float | None,
-        count: int,
+        channel_count: int | None,
+        channels_needed: int,
         sample_format: str | None,
     ) -> None:
-        super().__init__(health, samp_rate, count, sample_format)
+        super().__init__(health, samp_rate, channel_count or channels_needed, sample_format)
         self._socket: zmq.Socket = zmq.Context.instance().socket(zmq.SUB)
         for option, value in {
             zmq.LINGER: 0,

@@ -20,7 +20,7 @@ _ROUNDING = 1e-3
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Piece:
+class GridChunk:
     """Consecutive items of the conditioned stream."""
 
     samples: NDArray[np.float32]
@@ -31,8 +31,8 @@ class Piece:
     locked: bool = False
 
 
-class _Lane:
-    """The channels that share one advance, and what they have made ahead of the other lanes."""
+class _ChannelGroup:
+    """The channels that share one advance, and what they have made ahead of the other groups."""
 
     def __init__(self, rows: NDArray[np.intp], advance_s: float, rates: tuple[float, float]):
         self.rows, self.advance_s = rows, advance_s
@@ -67,66 +67,68 @@ class Grid:
         self.origin = Instant(clock.epoch) + self._origin_s
         self._next = 0
         self._tagged: str | None = None
-        self._lanes: list[_Lane] | None = None
+        self._groups: list[_ChannelGroup] | None = None
 
     def items_until(self, device_s: float) -> float:
         return (self._clock.line.true(device_s) - self._origin_s) * self._rate - self._next
 
-    def begin(self, device_s: float) -> list[Piece]:
+    def begin(self, device_s: float) -> list[GridChunk]:
         """Starts a run whose first sample lies at ``device_s``. Returns the gap before it."""
         clock = self._clock
         exact = self._next + self.items_until(device_s)
         first = math.ceil(exact - _ROUNDING)
-        if self._lanes is not None and first - self._next > -_FILLED_S * self._rate:
+        if self._groups is not None and first - self._next > -_FILLED_S * self._rate:
             first = max(first, self._next + 1)
         missing = first - self._next
         if not 0 <= missing <= _FILLED_S * self._rate:
             missing = round(_FILLED_S * self._rate / self._per_cycle) * self._per_cycle
             missing += (first - self._next) % self._per_cycle
-        gap = self._piece(np.full((len(self.advances_s), missing), np.nan, np.float32))
+        gap = self._output(np.full((len(self.advances_s), missing), np.nan, np.float32))
         self._next, self._tagged, self._run_s = first, None, device_s
 
         fits = self._rate == self._samp_rate and abs(exact - first) < _ROUNDING
         if fits and clock.is_fixed and not self.advances_s.any():
-            self._lanes = []
+            self._groups = []
         else:
-            self._lanes = [
-                _Lane(np.flatnonzero(self.advances_s == each), each, (self._samp_rate, self._rate))
+            self._groups = [
+                _ChannelGroup(
+                    np.flatnonzero(self.advances_s == each), each, (self._samp_rate, self._rate)
+                )
                 for each in np.unique(self.advances_s).tolist()
             ]
         self._aim()
         return gap
 
-    def push(self, samples: NDArray[np.float32]) -> list[Piece]:
+    def push(self, samples: NDArray[np.float32]) -> list[GridChunk]:
         """Takes the run's next samples, ``[channel, time]``."""
-        lanes = self._lanes
-        if not lanes:
-            return self._piece(samples)
+        groups = self._groups
+        if not groups:
+            return self._output(samples)
         if self._line is not self._clock.line:
             self._aim()
-        if len(lanes) == 1:
-            return self._piece(lanes[0].resampler.process(samples))
-        for lane in lanes:
-            lane.ready = np.hstack([lane.ready, lane.resampler.process(samples[lane.rows])])
-        count = min(lane.ready.shape[1] for lane in lanes)
+        if len(groups) == 1:
+            return self._output(groups[0].resampler.process(samples))
+        for group in groups:
+            group.ready = np.hstack([group.ready, group.resampler.process(samples[group.rows])])
+        count = min(group.ready.shape[1] for group in groups)
         items = np.empty((len(samples), count), np.float32)
-        for lane in lanes:
-            items[lane.rows], lane.ready = lane.ready[:, :count], lane.ready[:, count:]
-        return self._piece(items)
+        for group in groups:
+            items[group.rows], group.ready = group.ready[:, :count], group.ready[:, count:]
+        return self._output(items)
 
     def _aim(self) -> None:
         line = self._line = self._clock.line
-        for lane in self._lanes or ():
-            true_s = self._origin_s + (self._next + lane.ready.shape[1]) / self._rate
-            device_s = line.device(true_s + lane.advance_s)
-            lane.resampler.step = self._samp_rate / self._rate / line.slope
-            lane.resampler.position = (device_s - self._run_s) * self._samp_rate
+        for group in self._groups or ():
+            true_s = self._origin_s + (self._next + group.ready.shape[1]) / self._rate
+            device_s = line.device(true_s + group.advance_s)
+            group.resampler.step = self._samp_rate / self._rate / line.slope
+            group.resampler.position = (device_s - self._run_s) * self._samp_rate
 
-    def _piece(self, items: NDArray[np.float32]) -> list[Piece]:
+    def _output(self, items: NDArray[np.float32]) -> list[GridChunk]:
         if not items.shape[1]:
             return []
         time = None
         if self._tagged != self._clock.name:
             time, self._tagged = self.origin + self._next / self._rate, self._clock.name
         self._next += items.shape[1]
-        return [Piece(items, time, self._clock.name, self._clock.locked)]
+        return [GridChunk(items, time, self._clock.name, self._clock.locked)]

@@ -24,7 +24,7 @@ _GIVE_UP_S = 3.0
 _TRIAL_S = 1.0
 
 
-class LossWatch:
+class LossDetector:
     """Sorts chunks into those that follow on and those after a gap. It reads no clock itself."""
 
     def __init__(self, samp_rate: float) -> None:
@@ -118,7 +118,7 @@ class LossWatch:
             self._threshold = min(_SMALLEST_LOSS_S + _WANDERS * wander, _ALWAYS_A_LOSS_S)
 
 
-class Runaway:
+class RunawayDetector:
     """Notices when a device that kept real time begins to deliver samples from the future.
 
     An ALSA plugin whose own input has ended does that, at full speed and without an error.

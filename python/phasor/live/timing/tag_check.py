@@ -13,9 +13,9 @@ from dataclasses import replace
 from ...streams.tags import Instant
 from ..feeds.feed import Chunk
 from ..health import Health
-from .loss import LossWatch
+from .loss import LossDetector
 
-Verdict = tuple[float, list[Chunk]]
+Checked = tuple[float, list[Chunk]]
 """Seconds lost, and the chunks after that."""
 
 SAME_TIME_S = 2e-6
@@ -42,21 +42,21 @@ class TagCheck:
         self._restart()
 
     def _restart(self) -> None:
-        self._watch = LossWatch(self._samp_rate)
+        self._watch = LossDetector(self._samp_rate)
         self._elapsed_s, self._floor = 0.0, math.inf
 
-    def push(self, chunk: Chunk) -> list[Verdict]:
+    def push(self, chunk: Chunk) -> list[Checked]:
         if chunk.time is None or self._distrusted:
             self._due = None
             return [*self._accept(), self._judged(self._watch.push(chunk))]
         seconds = chunk.samples.shape[1] / self._samp_rate
         jump_s = chunk.time - self._due if self._due else 0.0
         self._due = chunk.time + seconds
-        verdicts = []
+        checked = []
         if abs(jump_s) <= max(0.5 / self._samp_rate, SAME_TIME_S):
             jump_s = 0.0
         elif jump_s < 0 or self._was_set(chunk, jump_s):
-            verdicts, jump_s = self.flush(), 0.0
+            checked, jump_s = self.flush(), 0.0
             self._restart()
         self._elapsed_s += jump_s + seconds
         lag = chunk.arrival_s - self._elapsed_s
@@ -67,11 +67,11 @@ class TagCheck:
             return self._reject(f"puts samples {self._floor - lag:.3g} s after their arrival")
         held = sum(each.samples.shape[1] for _, each in self._held)
         if jumped_s and held < _PROBATION_S * self._samp_rate:
-            return verdicts
+            return checked
         self._floor = min(lag, self._floor + _WORST_CRYSTAL * (jumped_s + held / self._samp_rate))
-        return verdicts + self._accept()
+        return checked + self._accept()
 
-    def flush(self) -> list[Verdict]:
+    def flush(self) -> list[Checked]:
         """Gives up what is held at the end of the stream."""
         return [*self._accept(), self._judged(self._watch.flush())]
 
@@ -83,21 +83,21 @@ class TagCheck:
             chunk.arrival_s - self._elapsed_s - self._floor < jump_s - _NEAR_UTC_S
         )
 
-    def _accept(self) -> list[Verdict]:
+    def _accept(self) -> list[Checked]:
         held, self._held = self._held, []
-        verdicts = []
+        checked = []
         for jump_s, chunk in held:
             self._watch.skip(jump_s)
-            verdicts.append(self._judged(self._watch.push(chunk)))
-        return verdicts
+            checked.append(self._judged(self._watch.push(chunk)))
+        return checked
 
-    def _reject(self, cause: str) -> list[Verdict]:
+    def _reject(self, cause: str) -> list[Checked]:
         self._distrust(cause)
         self._held = [(0.0, replace(c, after_overrun=jump_s > 0)) for jump_s, c in self._held]
         return self._accept()
 
-    def _judged(self, verdict: Verdict) -> Verdict:
-        lost_s, chunks = verdict
+    def _judged(self, result: Checked) -> Checked:
+        lost_s, chunks = result
         if lost_s and self._due and not self._distrusted:
             self._distrust("misses a loss of samples")
         if self._distrusted:
