@@ -35,6 +35,8 @@ COMMANDS = {
     "doctor": "Check the installation, and register the blocks with GRC.",
 }
 BAD_INPUT = 2
+DROPPED_DATA = 3
+"""The exit status of a run that went on to its end, but logged an error on the way."""
 _INTERRUPTED = 128 + signal.SIGINT
 
 
@@ -104,7 +106,10 @@ def _one_line(text: str) -> str:
 
 
 class _Notes(logging.Formatter):
+    has_shown_an_error = False
+
     def format(self, record: logging.LogRecord) -> str:
+        self.has_shown_an_error |= record.levelno >= logging.ERROR
         label = "note" if record.levelno < logging.WARNING else record.levelname.lower()
         return f"{label}: {_one_line(record.getMessage())}"
 
@@ -134,7 +139,7 @@ def main() -> NoReturn:
         # A terminal that lacks a name's letters shows their codes, as it does on stderr.
         sys.stdout.reconfigure(errors="backslashreplace")
     handler = logging.StreamHandler()
-    handler.setFormatter(_Notes())
+    handler.setFormatter(notes := _Notes())
     log = logging.getLogger("gnuradio.phasor")
     log.addHandler(handler)
     log.setLevel(logging.INFO)
@@ -142,7 +147,8 @@ def main() -> NoReturn:
         if stream and stream.isatty():
             atexit.register(_leave_terminal, stream)
     try:
-        sys.exit(gr_phasor.main(prog_name="gr_phasor", standalone_mode=False))
+        status = gr_phasor.main(prog_name="gr_phasor", standalone_mode=False)
+        sys.exit(status or (DROPPED_DATA if notes.has_shown_an_error else 0))
     except (click.Abort, KeyboardInterrupt):
         sys.exit(_INTERRUPTED)
     except click.ClickException as error:
