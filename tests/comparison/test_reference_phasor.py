@@ -1,9 +1,11 @@
-"""The event that hindsight finds, against the truth that the simulator knows."""
+"""Checks the reference phasor against the truth that the simulator knows."""
 
 import numpy as np
 import pytest
 from gnuradio.phasor import simulate
 from gnuradio.phasor.comparison import reference_phasor
+from gnuradio.phasor.signals.frequency import find_period
+from gnuradio.phasor.signals.onsets import first_large_onset
 from gnuradio.phasor.simulation.line.system import Line
 
 from support.signals import tve
@@ -21,15 +23,15 @@ CASES = [
 
 
 @pytest.mark.parametrize("settings", CASES)
-def test_hindsight_finds_the_fault_and_its_true_phasor(settings):
+def test_the_reference_finds_the_fault_and_its_true_phasor(settings):
     run = simulate(**settings)
     record, current = run.record, run.record.samples[0]
     per_cycle = round(record.stretches[0].samp_rate / record.nominal_freq)
-    start = reference_phasor.onset(current, per_cycle)
+    start = first_large_onset(current[None], per_cycle)
     stop = reference_phasor.end(current, per_cycle, start)
     assert -1 <= start - 0.1 * record.stretches[0].samp_rate <= per_cycle / 8
     assert stop / record.stretches[0].samp_rate > settings.get("clearing_s", 0.26) - 0.005
-    ratio = reference_phasor.freq_ratio(record.samples[:, :start], per_cycle)
+    ratio = per_cycle / find_period(record.samples[:, :start], per_cycle)
     fitted = reference_phasor.reference(current[start:stop], per_cycle, ratio).phasors
     truth = run.phasors[0, start + 1] * np.exp(
         2j

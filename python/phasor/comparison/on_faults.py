@@ -150,11 +150,11 @@ def fault_currents(
             recording, TerminalChannels(), nominal_freq
         ).terminal_events
     ends = [*(each.event.span_s[0] for each in terminal_events[1:]), np.inf]
-    for sighting, until_s in zip(terminal_events, ends, strict=False):
+    for terminal_event, until_s in zip(terminal_events, ends, strict=False):
         fault, phases, freq = (
-            sighting.event,
-            sighting.terminal.currents,
-            sighting.terminal.nominal_freq,
+            terminal_event.event,
+            terminal_event.terminal.currents,
+            terminal_event.terminal.nominal_freq,
         )
         if fault.kind != FAULT or fault.onset is None or not phases or len(phases.marks) != 3:
             continue
@@ -191,7 +191,7 @@ def _with_truth(
     span = round(_STEADY_CYCLES * per_cycle)
     for last in range(len(windows) - 1, max(span, len(windows) - per_cycle) - 1, -1):
         away = np.abs(phasors[: last + 1] / phasors[last] - 1)
-        size, rest = abs(phasors[last]), windows[last].rest[0]
+        size, rest = abs(phasors[last]), windows[last].distortion[0]
         if away[-span - 1 :].max() < _STEADY and rest < _MOST_MISFIT * size:
             break
     else:

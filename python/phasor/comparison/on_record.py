@@ -12,7 +12,9 @@ from ..base.checks import require_number
 from ..estimators.methods import lookup
 from ..formats.reading import open_recording
 from ..signals.conditioning import Waveform, uniform_stretches
+from ..signals.frequency import find_period
 from ..signals.nominal import nominal_freq_of
+from ..signals.onsets import first_large_onset
 from ..signals.record import Recording
 from ..signals.say_once import name_of
 from ..signals.selection import Selection, select
@@ -79,9 +81,8 @@ def compare_on_record(
     stop = _stop(waveform, samples, per_cycle, start, stop_s)
     start_s, stop_s = (waveform.time_s + index / waveform.samp_rate for index in (start, stop))
     where = f"{name}: {channel.name} from {start_s:.4f} to {stop_s:.4f} s"
-    ratio = reference_phasor.freq_ratio(
-        waveform.samples[:, start % per_cycle : start][:, -4 * per_cycle :], per_cycle
-    )
+    prefault = waveform.samples[:, max(start - 4 * per_cycle, 0) : start]
+    ratio = per_cycle / find_period(prefault, per_cycle)
     truth = _reference(samples[start:stop], per_cycle, ratio, where)
 
     lead_in = lead_in_of(samples, per_cycle, start)
@@ -143,7 +144,7 @@ def _choose(
         raise ValueError(f"{name} has no waveform at {start_s:g} s")
     for waveform in waveforms:
         if (row := reference_phasor.most_changed(waveform.samples, per_cycle, units)) is not None:
-            return waveform, row, reference_phasor.onset(waveform.samples[row], per_cycle)
+            return waveform, row, first_large_onset(waveform.samples[[row]], per_cycle)
     waveform = max(waveforms, key=lambda waveform: waveform.samples.shape[1])
     cycles = waveform.samples.shape[1] // per_cycle
     if cycles <= reference_phasor.SHORTEST_CYCLES:

@@ -26,12 +26,6 @@ _FREQ_RANGE = 0.03
 _PURE, _ALIVE = 0.4, 0.05
 # Share of a change that is added to what came before it, so that a dead channel does not win.
 _FROM_NOTHING = 0.2
-# Purity times steadiness, below which a sinusoid does not tell the frequency.
-_TRUSTED = 0.8
-# Shares of the largest change: that is surely the event, and that is quiet even with no noise.
-_LARGE, _QUIET = 0.25, 0.002
-# Gaussian noise seldom exceeds so many times its median size.
-_OVER_NOISE = 5
 # Shares of the peak: a change of the fundamental that ends a state, and of samples that begins it.
 _NEW_STATE, _MOVED = 0.3, 0.2
 # The weight of the offsets' sizes against the misfit.
@@ -75,33 +69,6 @@ def most_changed(samples: NDArray, per_cycle: int, units: Sequence[str]) -> int 
     amperes = [_AMPERES.get(unit.strip().lower(), 0) for unit in units]
     rivals = np.flatnonzero(share >= max(share.max() / 3, _SMALLEST_EVENT))
     return int(max(rivals, key=lambda row: (amperes[row] * change[row], change[row])))
-
-
-def freq_ratio(samples: NDArray, per_cycle: int) -> float:
-    """Frequency over nominal, from the steadiest sinusoid in ``samples[channel, time]``, or 1."""
-    cycles = _cycles(samples, per_cycle)
-    if cycles.shape[1] < 2:
-        return 1.0
-    phasors = _phasors(cycles)
-    turns = (phasors[:, 1:] * phasors[:, :-1].conj()).mean(axis=1)
-    purity = np.abs(turns) / (np.mean(cycles**2, axis=(1, 2)) + 1e-300)
-    steadiness = np.abs(phasors).min(axis=1) / (np.abs(phasors).max(axis=1) + 1e-300)
-    quality = np.minimum(purity, 1) * steadiness
-    return 1 + np.angle(turns[quality.argmax()]) / (2 * np.pi) if quality.max() > _TRUSTED else 1.0
-
-
-def onset(samples: NDArray, per_cycle: int) -> int:
-    """The last sample before the first large change from one cycle to the next."""
-    change = np.abs(_cycle_change(samples, per_cycle))
-    large = int(np.argmax(change > _LARGE * change.max()))
-    before = change[per_cycle : max(large - per_cycle // 2, per_cycle + 1)][-4 * per_cycle :]
-    floor = max(_OVER_NOISE * float(np.median(before)), _QUIET * change.max())
-    # A growing change may pass through zero, so quiet must last an eighth of a cycle.
-    span = max(per_cycle // 8, 2)
-    for index in range(large, max(large - per_cycle, span), -1):
-        if change[index - span : index].max() <= floor:
-            return index - 1
-    return large - 1
 
 
 def end(samples: NDArray, per_cycle: int, start: int) -> int:

@@ -35,7 +35,7 @@ class Disturbance:
     onset: int | None
     """The last sample before it. None if the waveform starts inside it."""
     cleared: int | None
-    load: Fit | None
+    prefault_fit: Fit | None
     steady: Fit
     kind: str = OTHER
     fault_type: str | None = None
@@ -55,11 +55,11 @@ class Disturbance:
     """When their current came back."""
 
     @property
-    def before(self) -> Phasors:
-        return self.load.phasors if self.load else np.zeros(6, complex)
+    def prefault_phasors(self) -> Phasors:
+        return self.prefault_fit.phasors if self.prefault_fit else np.zeros(6, complex)
 
     @property
-    def during(self) -> Phasors:
+    def fault_phasors(self) -> Phasors:
         return self.steady.phasors
 
     @property

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..signals.onsets import CURRENT_STEP, departure
+from ..signals.onsets import CURRENT_STEP, superimposed_samples
 from ..signals.phase_selection import FAULT_TYPES
 from ..signals.phasor_series import (
     CURRENTS,
@@ -57,13 +57,13 @@ _RESTRIKE_CYCLES = 15
 _SHIFT_LAG = np.exp(1j * np.radians(25))
 
 
-def earth_faults(terminal: Terminal, track: PhasorSeries) -> Iterator[Disturbance]:
+def earth_faults(terminal: Terminal, series: PhasorSeries) -> Iterator[Disturbance]:
     if not terminal.measures_to_ground:
         return
-    zero, turning, other = np.abs(track.voltage_sequences)
-    forward = track.voltage_sequences[1]
+    zero, turning, other = np.abs(series.voltage_sequences)
+    forward = series.voltage_sequences[1]
     holds = np.abs(forward - earlier(forward, FRAMES_PER_CYCLE)) < (1 - SAG) * turning
-    holds &= turning > max(LIVE * np.nanmax(turning, initial=0), track.floors[1])
+    holds &= turning > max(LIVE * np.nanmax(turning, initial=0), series.noise_floors[1])
     if holds.sum() < min(2 * FRAMES_PER_CYCLE, len(holds)):
         return
     shift = zero / np.maximum(turning, 1e-30)
@@ -77,23 +77,23 @@ def earth_faults(terminal: Terminal, track: PhasorSeries) -> Iterator[Disturbanc
         peak, usual = sizes.max(), shift[max(start - 2 * FRAMES_PER_CYCLE, 0)]
         faint = peak < _SHIFTED
         if peak < _EARTHED and (
-            peak < _OVER_ASYMMETRY * usual or (faint and not _comes_and_goes(track, start, stop))
+            peak < _OVER_ASYMMETRY * usual or (faint and not _comes_and_goes(series, start, stop))
         ):
             continue
         if start < FRAMES_PER_CYCLE and _rings_down(shift[start:stop]):
             continue
-        if peak < _POLES and _follows_closing(track, start, stop):
+        if peak < _POLES and _follows_closing(series, start, stop):
             continue
         # A compensated network rings at its own frequency once the arc is out, so look early.
         best = int(np.argmax(sizes >= _FULL * peak))
         best += start + int(np.argmax(sizes[best:][: FRAMES_PER_CYCLE // 2]))
         rises = start + int(np.argmax(sizes > min(_EARTHED, peak / 2)))
-        found = lasting(track, start if usual < peak / 2 else rises, stop, best, FAULT)
-        residual = np.abs(track.samples[VOLTAGES, : track.at[stop - 1] + 1].mean(axis=0))
+        found = lasting(series, start if usual < peak / 2 else rises, stop, best, FAULT)
+        residual = np.abs(series.samples[VOLTAGES, : series.frame_ends[stop - 1] + 1].mean(axis=0))
         high = np.flatnonzero(residual > _STILL_SHIFTED * np.sqrt(2) * zero[best])
         cleared = int(high[-1]) + 1 if len(high) and stop < len(shift) else found.cleared
-        phase, doubt = _earthed_phase(track, found, float(turning[best]))
-        volts = np.abs(found.during[VOLTAGES])
+        phase, doubt = _earthed_phase(series, found, float(turning[best]))
+        volts = np.abs(found.fault_phasors[VOLTAGES])
         if not doubt and volts.min() < _LOWER * volts[phase]:
             doubt = f"phase {'ABC'[volts.argmin()]} has the lowest voltage"
         words = f"an{' intermittent' * (len(runs(sizes > peak / 2, 2)) > 1)} earth fault"
@@ -107,11 +107,15 @@ def earth_faults(terminal: Terminal, track: PhasorSeries) -> Iterator[Disturbanc
         )
 
 
-def _comes_and_goes(track: PhasorSeries, start: int, stop: int) -> bool:
+def _comes_and_goes(series: PhasorSeries, start: int, stop: int) -> bool:
     """Whether a faint shift lasts and ends, with no switching that could explain it."""
-    currents = track.sizes[CURRENTS, max(start - 2 * FRAMES_PER_CYCLE, 0) : stop + FRAMES_PER_CYCLE]
-    unswitched = np.ptp(currents, axis=1).max() <= CURRENT_STEP * currents.max() + track.floors[0]
-    return bool(unswitched and start + 2 * FRAMES_PER_CYCLE < stop < len(track.at))
+    currents = series.magnitudes[
+        CURRENTS, max(start - 2 * FRAMES_PER_CYCLE, 0) : stop + FRAMES_PER_CYCLE
+    ]
+    unswitched = (
+        np.ptp(currents, axis=1).max() <= CURRENT_STEP * currents.max() + series.noise_floors[0]
+    )
+    return bool(unswitched and start + 2 * FRAMES_PER_CYCLE < stop < len(series.frame_ends))
 
 
 def _rings_down(shifts: np.ndarray) -> bool:
@@ -121,47 +125,49 @@ def _rings_down(shifts: np.ndarray) -> bool:
     return bool(fades and cycles[0] < _POLES)
 
 
-def _follows_closing(track: PhasorSeries, start: int, stop: int) -> bool:
+def _follows_closing(series: PhasorSeries, start: int, stop: int) -> bool:
     """Whether a feeder comes on as the shift begins, and stays on while that dies away."""
-    sizes = track.sizes[CURRENTS].min(axis=0)
+    sizes = series.magnitudes[CURRENTS].min(axis=0)
     before, during, after = sizes[
         np.clip(
             [start - 3 * FRAMES_PER_CYCLE // 2, start + FRAMES_PER_CYCLE, stop], 0, len(sizes) - 1
         )
     ]
     brief = stop - start < _RESTRIKE_CYCLES * FRAMES_PER_CYCLE and stop < len(sizes)
-    return bool(brief and min(during, after) > max(before / CURRENT_STEP, track.floors[0]))
+    return bool(brief and min(during, after) > max(before / CURRENT_STEP, series.noise_floors[0]))
 
 
-def _earthed_phase(track: PhasorSeries, found: Disturbance, healthy: float) -> tuple[int, str]:
+def _earthed_phase(series: PhasorSeries, found: Disturbance, healthy: float) -> tuple[int, str]:
     """The phase, and why it may be wrong. ``healthy`` is the RMS phase voltage."""
-    voltages = found.during[VOLTAGES]
+    voltages = found.fault_phasors[VOLTAGES]
     shift = voltages.mean()
     if abs(shift) > _SOLIDLY * healthy and np.abs(voltages).min() < (1 - _SOLIDLY) * 2 * healthy:
         return int(np.abs(voltages).argmin()), ""
-    if (struck := _struck_phase(track, found, healthy)) is not None:
+    if (struck := _struck_phase(series, found, healthy)) is not None:
         return struck, ""
     # On the faulted feeder, one phase carries the fault's current.
-    added = np.abs(found.during - found.before)[CURRENTS]
-    if found.load and added.max() > max(_STANDS_OUT * np.median(added), track.floors[0]):
+    added = np.abs(found.fault_phasors - found.prefault_phasors)[CURRENTS]
+    if found.prefault_fit and added.max() > max(
+        _STANDS_OUT * np.median(added), series.noise_floors[0]
+    ):
         return int(added.argmax()), ""
-    if (driving := _driving_phase(track, found)) is not None:
+    if (driving := _driving_phase(series, found)) is not None:
         return driving, ""
     # Each phase's source over the shift is 1 + R·Y, of the fault's resistance and the network's
     # admittance to earth. So its real part is at least 1.
     ratios = (voltages - shift) / -shift
     phase = int(np.argmax((ratios / _SHIFT_LAG).real))
     unclear = np.count_nonzero(ratios.real > 1) != 1
-    unclear |= found.steady.rest[VOLTAGES].min() > _ARCING * abs(shift)
+    unclear |= found.steady.distortion[VOLTAGES].min() > _ARCING * abs(shift)
     return phase, "the fault's resistance is high, so its phase is not certain" * bool(unclear)
 
 
-def _struck_phase(track: PhasorSeries, found: Disturbance, healthy: float) -> int | None:
+def _struck_phase(series: PhasorSeries, found: Disturbance, healthy: float) -> int | None:
     """An arc pulls its phase to earth at once, however soon it goes out."""
     if found.onset is None:
         return None
-    struck = track.samples[VOLTAGES, found.onset + 1 : found.onset + 2 + track.cycle // 6]
-    moved = struck.mean(axis=0) - track.samples[VOLTAGES, found.onset].mean()
+    struck = series.samples[VOLTAGES, found.onset + 1 : found.onset + 2 + series.cycle // 6]
+    moved = struck.mean(axis=0) - series.samples[VOLTAGES, found.onset].mean()
     if not (jumps := np.abs(moved) > _JUMP * np.sqrt(2) * healthy).any():
         return None
     at = int(jumps.argmax())
@@ -174,22 +180,24 @@ def _struck_phase(track: PhasorSeries, found: Disturbance, healthy: float) -> in
     return phase if clear and -sources[phase] / moved[at] > _DRIVES else None
 
 
-def _driving_phase(track: PhasorSeries, found: Disturbance) -> int | None:
+def _driving_phase(series: PhasorSeries, found: Disturbance) -> int | None:
     """The phase whose voltage explains how the shift u builds up, if one clearly does.
 
     The fault's current, which is that voltage over a resistance, flows on through the network's
     capacitance, losses and coil: C·u' + G·u + ∫u/L. The fit is of the integrals of both sides.
     """
-    if found.onset is None or found.load is None:
+    if found.onset is None or found.prefault_fit is None:
         return None
     stop = min(
-        found.onset + _BUILD_UP_CYCLES * track.cycle, found.cleared or track.samples.shape[1]
+        found.onset + _BUILD_UP_CYCLES * series.cycle, found.cleared or series.samples.shape[1]
     )
     index = np.arange(found.onset, stop)
-    voltages = track.samples[VOLTAGES, index]
-    if len(index) < track.cycle or np.isnan(voltages).any():
+    voltages = series.samples[VOLTAGES, index]
+    if len(index) < series.cycle or np.isnan(voltages).any():
         return None
-    shift = departure(track.samples[VOLTAGES], found.before[VOLTAGES], index, found.period).mean(0)
+    shift = superimposed_samples(
+        series.samples[VOLTAGES], found.prefault_phasors[VOLTAGES], index, found.period
+    ).mean(0)
 
     def integral(wave: np.ndarray) -> np.ndarray:
         return (np.cumsum(wave, axis=-1) - wave / 2) * 2 * np.pi / found.period

@@ -134,10 +134,10 @@ class Signs:
         self.load, self.current = _most(self.old_i), _most(self.new_i)
         self.change = _most(self.new_i - self.old_i)
         self.floor = floors[0]
-        self.changed = self.change > max(steady.rest[:3].max() / 2, floors[0])
+        self.changed = self.change > max(steady.distortion[:3].max() / 2, floors[0])
         self.loaded = self.load > max(_LEAST_LOAD * self.change, _BELOW_FLOOR * floors[0])
         self.healthy = max(_most(self.old_v), _most(self.new_v))
-        self.live = self.healthy > max(steady.rest[3:].max(), floors[1])
+        self.live = self.healthy > max(steady.distortion[3:].max(), floors[1])
         self.was_live = self.live and _was_live(before, steady.phasors)
         self.lowest = self._lowest_voltage() if self.live else 1.0
         added = np.abs(to_sequences(self.new_i - self.old_i))
@@ -167,7 +167,7 @@ class Signs:
         if self.course.recovers and not self.live:
             return False
         voltage = _most(self.new_v - self.old_v)
-        in_current, in_voltage = self.steady.second.reshape(2, 3).max(axis=1)
+        in_current, in_voltage = self.steady.second_harmonic.reshape(2, 3).max(axis=1)
         clean = self.was_live and voltage > _NOTICED * self.healthy
         clean = clean and in_voltage < _INRUSH_SECOND_HARMONIC * voltage
         distorted = in_current > _INRUSH_SECOND_HARMONIC * max(
@@ -197,7 +197,9 @@ class Signs:
             from_loads = min(RISEN * abs(self.old_i.sum()), self.load / 2)
             grounded &= abs(currents.sum()) > from_loads
         # A saturating CT feigns a residual current, but with pauses, and with no residual voltage.
-        distortion = max(self.steady.second[:3].max(), self.steady.rest[:3].max() / 3)
+        distortion = max(
+            self.steady.second_harmonic[:3].max(), self.steady.distortion[:3].max() / 3
+        )
         feigned = distortion > _SATURATED * self.current
         if feigned and not (self.was_live and to_ground):
             grounded &= self.course.always_earthed
@@ -207,7 +209,7 @@ class Signs:
                 expected = _LEAST_ZERO_SOURCE * in_ground
                 grounded &= shows_ground(voltages) if feigned else residual / swing > expected
             # By itself it must stand out of the transients, with which a VT may feign it.
-            transients = 3 * self.steady.rest[3:].max()
+            transients = 3 * self.steady.distortion[3:].max()
             grounded |= residual > max(
                 RESIDUAL_VOLTAGE * swing, _PATTERNED * _most(self.old_v), transients
             )
@@ -305,7 +307,7 @@ class Signs:
             )
         if self._outlasts and self.lowest > _DEEP_SAG:
             # An inrush beside a load has less of a second harmonic, and dies away by itself.
-            fades = self.steady.second[:3].max() > _SATURATED * self.change
+            fades = self.steady.second_harmonic[:3].max() > _SATURATED * self.change
             if fades or (self.lowest > SAG and not shows_ground(self.new_i - self.old_i)):
                 return False
         if self.lowest < SAG:
@@ -397,7 +399,7 @@ class Signs:
         # An open pole carries no power, while a fault's resistance may just offset the load.
         if self.live and self.lowest > SAG:
             active = np.abs((self.new_i * self.new_v.conj()).real) / self.healthy
-            opens &= active < left / 3 * old + 2 * self.steady.rest[:3]
+            opens &= active < left / 3 * old + 2 * self.steady.distortion[:3]
         # Nor is the line tripped a few cycles after one pole has left some of its current.
         if self.course.tripped and _SLOWEST_POLES < self.course.cycles < LONGEST_FAULT:
             opens &= new < _BALANCED_LOAD * old

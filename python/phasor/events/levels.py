@@ -16,11 +16,11 @@ from ..signals.phasor_series import (
     SAG,
     VOLTAGES,
     PhasorSeries,
-    by_rotation,
+    by_phase_rotation,
     runs,
 )
 from ..signals.sequences import between_phases, loops, to_sequences
-from ..signals.steady_windows import load_before
+from ..signals.steady_windows import prefault_window
 from ..signals.terminal import Terminal
 from ..signals.window_fit import fit
 from .disturbance import DIP, INTERRUPTION, SWELL, SWING, Disturbance
@@ -50,7 +50,7 @@ _APART_CYCLES, _LAG_CYCLES = 1.5, 0.75
 
 
 def voltage_events(
-    terminal: Terminal, track: PhasorSeries, healthy: NDArray
+    terminal: Terminal, series: PhasorSeries, healthy: NDArray
 ) -> Iterator[Disturbance]:
     """Dips, interruptions and swells. ``healthy`` are the six loops' usual voltages."""
     watched = healthy > _WIRED * np.repeat(healthy.reshape(2, 3).max(axis=1), 3)
@@ -63,7 +63,7 @@ def voltage_events(
     )
     if not watched.any():
         return
-    levels = np.abs(loops(track.phasors[VOLTAGES]))[watched] / healthy[watched, None]
+    levels = np.abs(loops(series.phasors[VOLTAGES]))[watched] / healthy[watched, None]
     low, high = levels.min(axis=0), levels.max(axis=0)
     dips = runs(low < SAG, FRAMES_PER_CYCLE // 2, 2 * FRAMES_PER_CYCLE)
     for start, stop in dips:
@@ -72,22 +72,24 @@ def voltage_events(
             continue
         kind = INTERRUPTION if gone else DIP
         deepest = start + int(np.nanargmin(low[start:stop]))
-        found = lasting(track, start, stop, deepest, kind)
+        found = lasting(series, start, stop, deepest, kind)
         if not gone:
             found = replace(found, remark=f"to {100 * low[deepest]:.0f} %")
         if terminal.has_three_voltages and not terminal.currents:
-            found = _with_its_cause(track, found)
+            found = _with_its_cause(series, found)
         yield found
     for start, stop in runs(high > _SWELL, FRAMES_PER_CYCLE // 2, 2 * FRAMES_PER_CYCLE):
         if not any(first < stop and start < last for first, last in dips):
             highest = start + int(np.nanargmax(high[start:stop]))
-            found = lasting(track, start, stop, highest, SWELL)
+            found = lasting(series, start, stop, highest, SWELL)
             yield replace(found, remark=f"to {100 * high[highest]:.0f} %")
 
 
 def healthy_voltages(terminal: Terminal) -> NDArray:
     """Of the six loops: their first steady values, unless the record starts in a deep dip."""
-    steady = np.concatenate([track.phasors[:, track.is_mains] for track in terminal.series], axis=1)
+    steady = np.concatenate(
+        [series.phasors[:, series.is_steady] for series in terminal.series], axis=1
+    )
     if steady.shape[1] < FRAMES_PER_CYCLE // 2:
         return np.zeros(6)
     currents = np.abs(steady[CURRENTS]).max(axis=0)
@@ -105,30 +107,33 @@ def healthy_voltages(terminal: Terminal) -> NDArray:
     return first
 
 
-def _with_its_cause(track: PhasorSeries, dip: Disturbance) -> Disturbance:
+def _with_its_cause(series: PhasorSeries, dip: Disturbance) -> Disturbance:
     """With no currents to go by, an unbalanced dip tells the type of the fault that causes it."""
-    if dip.onset is None or dip.load is None:
+    if dip.onset is None or dip.prefault_fit is None:
         return dip
     before, during = (
-        track.hop(dip.load.stop - 1) - 1,
-        track.hop(dip.onset + _TYPED_CYCLES * track.period),
+        series.frame_at(dip.prefault_fit.stop - 1) - 1,
+        series.frame_at(dip.onset + _TYPED_CYCLES * series.period),
     )
-    change = track.phasors[VOLTAGES, during] - track.phasors[VOLTAGES, max(before, 0)]
+    change = series.phasors[VOLTAGES, during] - series.phasors[VOLTAGES, max(before, 0)]
     grounded = abs(change.sum()) > RESIDUAL_VOLTAGE * np.abs(between_phases(change)).max()
     kind = FAULT_TYPES[classify(change, np.asarray(grounded))]
-    if kind == "ABC" or not np.abs(change).max() > _TYPED_SAG * np.abs(dip.before[VOLTAGES]).max():
+    if (
+        kind == "ABC"
+        or not np.abs(change).max() > _TYPED_SAG * np.abs(dip.prefault_phasors[VOLTAGES]).max()
+    ):
         return dip
     return replace(dip, fault_type=kind, doubt="with no currents, it may be an open phase")
 
 
-def swings(terminal: Terminal, track: PhasorSeries) -> Iterator[Disturbance]:
+def swings(terminal: Terminal, series: PhasorSeries) -> Iterator[Disturbance]:
     """Balanced currents that rise and fall smoothly, again and again."""
-    if not terminal.sees_faults:
+    if not terminal.has_three_currents:
         return
     _, size, other = np.abs(
-        by_rotation(to_sequences(np.nan_to_num(track.phasors[CURRENTS, ::FRAMES_PER_CYCLE])))
+        by_phase_rotation(to_sequences(np.nan_to_num(series.phasors[CURRENTS, ::FRAMES_PER_CYCLE])))
     )
-    turns = _turning_points(size, max(_SWING_DEPTH / 2 * size.max(), 3 * track.floors[0]))
+    turns = _turning_points(size, max(_SWING_DEPTH / 2 * size.max(), 3 * series.noise_floors[0]))
     legs, smooth = [], []
     for first, last in pairwise(turns):
         leg = size[first : last + 1]
@@ -144,14 +149,14 @@ def swings(terminal: Terminal, track: PhasorSeries) -> Iterator[Disturbance]:
     for start, stop in runs(np.array(smooth, bool), _SWING_LEGS):
         first, last = legs[start][0], legs[stop - 1][1]
         leg_cycles = np.median(np.diff(turns[start : stop + 1]))
-        slip = track.waveform.samp_rate / track.period / (2 * leg_cycles)
+        slip = series.waveform.samp_rate / series.period / (2 * leg_cycles)
         highest = FRAMES_PER_CYCLE * (first + int(size[first : last + 1].argmax()))
-        found = lasting(track, 0, len(track.at), highest, SWING)
+        found = lasting(series, 0, len(series.frame_ends), highest, SWING)
         goes_on = len(size) - last < (last - first) / (stop - start)
         yield replace(
             found,
-            onset=int(track.at[FRAMES_PER_CYCLE * first]) if first else None,
-            cleared=None if goes_on else int(track.at[FRAMES_PER_CYCLE * last]),
+            onset=int(series.frame_ends[FRAMES_PER_CYCLE * first]) if first else None,
+            cleared=None if goes_on else int(series.frame_ends[FRAMES_PER_CYCLE * last]),
             remark=f"at about {slip:.1f} Hz",
         )
 
@@ -174,18 +179,20 @@ def _turning_points(values: NDArray, least: float) -> list[int]:
     return [*turns, highest if rising else lowest]
 
 
-def lasting(track: PhasorSeries, start: int, stop: int, typical: int, kind: str) -> Disturbance:
-    """The event of the hops ``start`` to ``stop``, measured in the cycle of the hop ``typical``."""
-    voltages, at, load, period = track.samples[VOLTAGES], None, None, track.period
+def lasting(series: PhasorSeries, start: int, stop: int, typical: int, kind: str) -> Disturbance:
+    """Returns the event of the frames ``start`` to ``stop``, measured in the frame ``typical``."""
+    voltages, at, load, period = series.samples[VOLTAGES], None, None, series.period
     if start >= FRAMES_PER_CYCLE // 4:
-        at = onset(voltages, period, int(track.at[start]))
-        load, period = load_before(track.samples, 0, at, period) or (None, period)
+        at = onset(voltages, period, int(series.frame_ends[start]))
+        load, period = prefault_window(series.samples, 0, at, period) or (None, period)
     cleared = None
-    if stop < len(track.at):
+    if stop < len(series.frame_ends):
         # Its end is an onset too.
-        cleared = max(onset(voltages, track.period, int(track.at[stop])) + 1, (at or 0) + 1)
+        cleared = max(
+            onset(voltages, series.period, int(series.frame_ends[stop])) + 1, (at or 0) + 1
+        )
         if at is not None and cleared < at + _APART_CYCLES * period:
-            cleared = max(int(track.at[stop] - _LAG_CYCLES * period), at + 1)
-    last = int(track.at[typical]) + 1
-    steady = fit(track.samples, max(last - track.cycle, 0), last, period, offset_decays=False)
-    return Disturbance(track.waveform, period, at, cleared, load, steady, kind)
+            cleared = max(int(series.frame_ends[stop] - _LAG_CYCLES * period), at + 1)
+    last = int(series.frame_ends[typical]) + 1
+    steady = fit(series.samples, max(last - series.cycle, 0), last, period, offset_decays=False)
+    return Disturbance(series.waveform, period, at, cleared, load, steady, kind)

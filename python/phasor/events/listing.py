@@ -82,11 +82,13 @@ def find_events(
         return events_of(sequence_of_events(source, wiring, nominal_freq))
 
 
-def events_of(story: SequenceOfEvents) -> list[Event]:
-    starts = [each.event.span_s[0] for each in story.terminal_events]
+def events_of(sequence: SequenceOfEvents) -> list[Event]:
+    starts = [each.event.span_s[0] for each in sequence.terminal_events]
     return [
-        _event(story, sighting, until_s)
-        for sighting, until_s in zip(story.terminal_events, [*starts[1:], np.inf], strict=False)
+        _event(sequence, terminal_event, until_s)
+        for terminal_event, until_s in zip(
+            sequence.terminal_events, [*starts[1:], np.inf], strict=False
+        )
     ]
 
 
@@ -109,14 +111,14 @@ def duration(seconds: float) -> str:
     return f"{1e3 * seconds:.0f} ms" if seconds < 0.9995 else f"{seconds:.2f} s"
 
 
-def _event(story: SequenceOfEvents, sighting: TerminalEvent, until_s: float) -> Event:
-    recording, terminal, found = story.recording, sighting.terminal, sighting.event
+def _event(sequence: SequenceOfEvents, terminal_event: TerminalEvent, until_s: float) -> Event:
+    recording, terminal, found = sequence.recording, terminal_event.terminal, terminal_event.event
 
     def names(phases: PhaseSet | None) -> tuple[str, ...]:
         return tuple(recording.channels[row].name for row in phases.rows) if phases else ()
 
     start, end = found.inception_s, clearing_of(terminal, found)
-    doubts = [found.doubt, GUESSWORK * story.is_guesswork]
+    doubts = [found.doubt, GUESSWORK * sequence.is_guesswork]
     is_fault, trip = found.kind == FAULT, None
     if is_fault:
         trip = trip_time(recording, *found.span_s)
@@ -128,7 +130,7 @@ def _event(story: SequenceOfEvents, sighting: TerminalEvent, until_s: float) -> 
             doubts.append("these channels cannot show whether it is to ground")
         if any(each.by_order for each in sets):
             doubts.append("the phases are taken from the order of the channels")
-    current = float(np.abs(found.during[CURRENTS]).max())
+    current = float(np.abs(found.fault_phasors[CURRENTS]).max())
     event = Event(
         found.kind,
         found.fault_type,

@@ -7,7 +7,7 @@ from ..signals.onsets import beyond, clearing
 from ..signals.phase_selection import FAULT_TYPES, phases_of, shows_ground
 from ..signals.phasor_series import CURRENTS, FRAMES_PER_CYCLE, SAG, VOLTAGES, PhasorSeries, runs
 from ..signals.sequences import Phasors, between_phases, is_balanced, to_sequences
-from ..signals.steady_windows import steadiest
+from ..signals.steady_windows import steadiest_window
 from ..signals.window_fit import Fit, fit
 from .disturbance import FAULT, Disturbance
 from .fault_signs import (
@@ -41,14 +41,14 @@ _OPPOSED = 1.85
 _FRESH = 0.2
 
 
-def early_load(track: PhasorSeries, guard: int) -> Fit | None:
+def early_load(series: PhasorSeries, guard: int) -> Fit | None:
     """The balanced load before a current that rises within the first cycle, up to its onset."""
-    cycle, glimpse = track.cycle, max(round(_GLIMPSE * track.period), 3)
-    if track.samples.shape[1] < 3 * cycle:
+    cycle, glimpse = series.cycle, max(round(_GLIMPSE * series.period), 3)
+    if series.samples.shape[1] < 3 * cycle:
         return None
-    currents, index = track.samples[CURRENTS], np.arange(2 * cycle)
-    load = _balanced(currents[:, :glimpse], track.period)
-    added = beyond(currents, load, index, track.period).max(axis=0)
+    currents, index = series.samples[CURRENTS], np.arange(2 * cycle)
+    load = _balanced(currents[:, :glimpse], series.period)
+    added = beyond(currents, load, index, series.period).max(axis=0)
     peak = added.max()
     risen = np.abs(currents[:, : 2 * cycle]).max() > _STANDS_OUT * np.sqrt(2) * abs(load[0])
     # A rectifier's current has pauses too, but the same in every cycle.
@@ -56,62 +56,64 @@ def early_load(track: PhasorSeries, guard: int) -> Fit | None:
     if not (risen and added[:glimpse].max() < _FITS * peak and later > _DEPARTS * peak):
         return None
     stop = max(int(np.argmax(added > _DEPARTS * peak)) - cycle // 16, glimpse)
-    if stop > cycle + 2 * guard or peak < 2 * track.floors[0]:
+    if stop > cycle + 2 * guard or peak < 2 * series.noise_floors[0]:
         return None
-    phasors = [_balanced(track.samples[rows, :stop], track.period) for rows in (CURRENTS, VOLTAGES)]
+    phasors = [
+        _balanced(series.samples[rows, :stop], series.period) for rows in (CURRENTS, VOLTAGES)
+    ]
     return Fit(0, stop, np.concatenate(phasors), np.zeros(6), np.zeros(6))
 
 
-def standing_fault(track: PhasorSeries, guard: int) -> Disturbance | None:
+def standing_fault(series: PhasorSeries, guard: int) -> Disturbance | None:
     """A fault that is there from the first samples on."""
-    at, cycle = round(_GLIMPSE * track.period), track.cycle
-    if at + cycle > track.samples.shape[1]:
+    at, cycle = round(_GLIMPSE * series.period), series.cycle
+    if at + cycle > series.samples.shape[1]:
         return None
-    first = fit(track.samples, at, at + cycle, track.period)
+    first = fit(series.samples, at, at + cycle, series.period)
     level = np.abs(first.phasors[CURRENTS]).max()
-    clean = level > _CLEAN * first.rest[CURRENTS].max()
+    clean = level > _CLEAN * first.distortion[CURRENTS].max()
     # A saturated CT spoils the currents, and the voltages show the fault all the same.
     between = np.abs(between_phases(first.phasors[VOLTAGES]))
-    collapsed = between.max() > max(between.min() / _COLLAPSED, track.floors[1])
-    alternates = level > first.rest[CURRENTS].max()
-    if not (level > track.floors[0] and (clean or (collapsed and alternates))):
+    collapsed = between.max() > max(between.min() / _COLLAPSED, series.noise_floors[1])
+    alternates = level > first.distortion[CURRENTS].max()
+    if not (level > series.noise_floors[0] and (clean or (collapsed and alternates))):
         return None
-    ends = runs(track.sizes[CURRENTS].max(axis=0) < _OVER * level, FRAMES_PER_CYCLE)
-    after = track.sizes[:, ends[0][0] + FRAMES_PER_CYCLE - 1] if ends else None
+    ends = runs(series.magnitudes[CURRENTS].max(axis=0) < _OVER * level, FRAMES_PER_CYCLE)
+    after = series.magnitudes[:, ends[0][0] + FRAMES_PER_CYCLE - 1] if ends else None
     # A ringing line's voltage may be above the healthy one, which then looks like a sag.
-    highest = track.sizes[CURRENTS, : ends[0][0] if ends else 0].max(initial=0)
+    highest = series.magnitudes[CURRENTS, : ends[0][0] if ends else 0].max(initial=0)
     if highest > _STANDS_OUT * level and _type_of(first.phasors) == "ABC":
         return None
     soon = bool(ends) and ends[0][0] < LONGEST_FAULT * FRAMES_PER_CYCLE
-    if not _looks_faulted(track, first.phasors, after, soon):
+    if not _looks_faulted(series, first.phasors, after, soon):
         return None
     load = np.zeros(6, complex) if after is None else after.astype(complex)
-    end = clearing(track, at, load, first.phasors, phases_of(_type_of(first.phasors)))
-    stop = track.samples.shape[1] if end is None else end - guard
-    steady = steadiest(track.samples, 0, stop, track.period, first) or first
-    if not _looks_faulted(track, steady.phasors, after, soon):
+    end = clearing(series, at, load, first.phasors, phases_of(_type_of(first.phasors)))
+    stop = series.samples.shape[1] if end is None else end - guard
+    steady = steadiest_window(series.samples, 0, stop, series.period, first) or first
+    if not _looks_faulted(series, steady.phasors, after, soon):
         return None
     kind, doubt = _type_of(steady.phasors), "nothing from before it is in the record"
-    if collapsed and not (clean and first.second[CURRENTS].max() < _SATURATED * level):
+    if collapsed and not (clean and first.second_harmonic[CURRENTS].max() < _SATURATED * level):
         volts = steady.phasors[VOLTAGES]
         grounded = abs(volts.sum()) > RESIDUAL_VOLTAGE * np.abs(volts).max()
         kind = FAULT_TYPES[(6 if grounded else 3) + int(between.argmin())]
     return Disturbance(
-        track.waveform, track.period, None, end, None, steady, FAULT, kind, doubt=doubt
+        series.waveform, series.period, None, end, None, steady, FAULT, kind, doubt=doubt
     )
 
 
 def _looks_faulted(
-    track: PhasorSeries, during: Phasors, after: np.ndarray | None, soon: bool
+    series: PhasorSeries, during: Phasors, after: np.ndarray | None, soon: bool
 ) -> bool:
     """``after`` are the magnitudes once the current has ended, and ``soon`` is as a trip would."""
     currents, voltages = during.reshape(2, 3)
     amperes, volts = np.abs(currents), np.abs(voltages)
-    live = volts.max() > track.floors[1]
+    live = volts.max() > series.noise_floors[1]
     if after is not None and live and volts[amperes.argmax()] < SAG**2 * after[VOLTAGES].min():
         return True
     if is_balanced(currents, _UNBALANCED):
-        signs = is_short_circuit(during), soon, _is_fresh(track, amperes.max())
+        signs = is_short_circuit(during), soon, _is_fresh(series, amperes.max())
         return live and is_inductive(during) and sum(signs) > 1
     if live and volts[amperes.argmax()] < SAG * volts.max():
         return True
@@ -127,13 +129,15 @@ def _looks_faulted(
         heavy = volts.max() > TRANSMISSION_VOLTS and high > volts.max() / SHUNT_OHM
         heavy = heavy and not opposed
         return heavy or (is_inductive(during) and (soon or is_short_circuit(during)))
-    return after is not None and (after[CURRENTS].min() > track.floors[0] or _is_fresh(track, high))
+    return after is not None and (
+        after[CURRENTS].min() > series.noise_floors[0] or _is_fresh(series, high)
+    )
 
 
-def _is_fresh(track: PhasorSeries, level: float) -> bool:
+def _is_fresh(series: PhasorSeries, level: float) -> bool:
     """Whether an offset dies away in the first cycles."""
-    cycles = min(track.samples.shape[1] // track.cycle, 4)
-    means = track.samples[CURRENTS, : cycles * track.cycle].reshape(3, cycles, -1).mean(axis=2)
+    cycles = min(series.samples.shape[1] // series.cycle, 4)
+    means = series.samples[CURRENTS, : cycles * series.cycle].reshape(3, cycles, -1).mean(axis=2)
     return bool(np.abs(means[:, 0]).max() - np.abs(means[:, -1]).max() > _FRESH * level)
 
 

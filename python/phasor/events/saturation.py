@@ -32,12 +32,16 @@ def saturates(fault: Disturbance, until_s: float) -> bool:
     stop = (min(fault.span_s[1], until_s) - waveform.time_s) * waveform.samp_rate - _MARGIN * period
     stop = min(stop, start + _LONGEST * period, waveform.samples.shape[1]) - _WINDOW * period
     starts = np.arange(start, stop - 1, period / 2).astype(int).tolist()
-    load, level = (np.abs(each[CURRENTS]).max() for each in (fault.before, fault.during))
+    load, level = (
+        np.abs(each[CURRENTS]).max() for each in (fault.prefault_phasors, fault.fault_phasors)
+    )
     if not starts or level < 2 * load or fault.shifts_neutral:
         return False
     rows = waveform.samples[phases_of(fault.fault_type or "")]
     windows = fits(rows, starts, round(_WINDOW * period), period)
-    sizes, rests = np.array([(np.abs(each.phasors), each.rest) for each in windows]).swapaxes(0, 1)
+    sizes, rests = np.array([(np.abs(each.phasors), each.distortion) for each in windows]).swapaxes(
+        0, 1
+    )
     shares = rests / np.maximum(sizes, level / 2)
     lasting = np.sort(shares, axis=0)[-min(_SPOILT_BY_A_STEP + 1, len(starts))]
     if (lasting > _GROSS).any():

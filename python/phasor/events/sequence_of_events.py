@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..signals.bays import Bay, bays_of, faint_current
+from ..signals.bays import Bay, bays_of, induced_current
 from ..signals.channel_names import CURRENT, VOLTAGE, is_measured, kind_of
 from ..signals.line_model import LineModel
 from ..signals.nominal import nominal_freq_of
@@ -61,19 +61,19 @@ class SequenceOfEvents:
         """Why an event may have been missed."""
         if self.is_guesswork:
             return GUESSWORK
-        tracks = self.terminal.series
+        all_series = self.terminal.series
         if (
-            max(len(track.at) for track in tracks)
+            max(len(series.frame_ends) for series in all_series)
             < _FEWEST_CYCLES * FRAMES_PER_CYCLE - FRAMES_PER_CYCLE
         ):
             return f"the record has fewer than {_FEWEST_CYCLES} unbroken cycles"
-        if any(np.isnan(track.phasors).any() for track in tracks):
+        if any(np.isnan(series.phasors).any() for series in all_series):
             return "samples are missing"
-        if len(tracks) > 1:
+        if len(all_series) > 1:
             return "the waveform has gaps"
-        (track,) = tracks
-        swing = track.samples[VOLTAGES].std(axis=1).max()
-        if swing > _ALIVE * track.floors[1] > 0 and not track.is_mains.any():
+        (series,) = all_series
+        swing = series.samples[VOLTAGES].std(axis=1).max()
+        if swing > _ALIVE * series.noise_floors[1] > 0 and not series.is_steady.any():
             return f"the voltage is nowhere steady near {self.terminal.nominal_freq:g} Hz"
         return None
 
@@ -93,7 +93,7 @@ def sequence_of_events(
         bays = bays[:1]
     terminals: list[Terminal] = []
     seen: list[TerminalEvent] = []
-    faint = faint_current(bays)
+    faint = induced_current(bays)
     for bay in bays:
         if terminals and (
             len(terminals) == _MOST_BAYS or not _shows_more(bay, faint, terminals, seen)
@@ -101,7 +101,7 @@ def sequence_of_events(
             continue
         terminals.append(terminal := terminal_of(recording, *bay.sets, wiring, freq))
         own = [TerminalEvent(terminal, event) for event in events(terminal)]
-        if bays[0].currents and bays[0].currents.peak > bays[0].currents.floor:
+        if bays[0].currents and bays[0].currents.peak > bays[0].currents.noise_floor:
             own = [replace(each, event=_untyped(each.event)) for each in own]
         own = [each for each in own if not any(_repeats(each.event, s.event) for s in seen)]
         seen = [s for s in seen if not any(_outranks(each.event, s.event) for each in own)] + own
@@ -123,7 +123,7 @@ def _shows_more(bay: Bay, faint: float, done: list[Terminal], seen: list[Termina
     for survey, least in ((bay.currents, faint), (bay.voltages, 0.0)):
         if survey is None or any(survey.phases == each.voltages for each in done):
             continue
-        changed, risen = survey.moments(least)
+        changed, risen = survey.change_times(least)
         for time in changed.tolist():
             if not any(
                 is_within(fault, time) or (is_in_dead_time(fault, time) and time not in risen)

@@ -11,7 +11,7 @@ from ..signals.line_model import LineModel
 from ..signals.phase_selection import FAULT_TYPES
 from ..signals.phasor_series import CURRENTS, RISEN, SAG, VOLTAGES, PhasorSeries
 from ..signals.sequences import between_phases
-from ..signals.terminal import FAINT, Terminal
+from ..signals.terminal import NEGLIGIBLE_CURRENT, Terminal
 from . import levels
 from .disturbance import (
     DIP,
@@ -48,8 +48,8 @@ _JUDGED_CYCLES, _UNCHANGED = 3, 0.6
 def events(terminal: Terminal, line: LineModel | None = None) -> list[Disturbance]:
     healthy = levels.healthy_voltages(terminal)
     found: list[Disturbance] = []
-    for track in terminal.series:
-        for each in _events_in(terminal, track, healthy, line):
+    for series in terminal.series:
+        for each in _events_in(terminal, series, healthy, line):
             going_on = [e for e in found if e.kind == each.kind and e.cleared is None]
             if each.onset is None and going_on and going_on[-1].waveform is not each.waveform:
                 found[found.index(going_on[-1])] = _continued(going_on[-1], each)
@@ -92,15 +92,15 @@ def _as_direct(event: Disturbance) -> Disturbance:
 
 
 def _events_in(
-    terminal: Terminal, track: PhasorSeries, healthy: np.ndarray, line: LineModel | None
+    terminal: Terminal, series: PhasorSeries, healthy: np.ndarray, line: LineModel | None
 ) -> list[Disturbance]:
     steps, earthed, swings, voltages = (
         list(islice(each, MOST_EVENTS))
         for each in (
-            Steps(terminal, track, line),
-            earth_faults(terminal, track),
-            levels.swings(terminal, track),
-            levels.voltage_events(terminal, track, healthy),
+            Steps(terminal, series, line),
+            earth_faults(terminal, series),
+            levels.swings(terminal, series),
+            levels.voltage_events(terminal, series, healthy),
         )
     )
     # Where the current shows an earth fault too, that has the better windows.
@@ -109,8 +109,8 @@ def _events_in(
     earthed = [e for e in earthed if not any(_shifts_the_neutral(step, e) for step in steps)]
     if (
         terminal.voltages
-        and track.sizes[VOLTAGES].min() > track.floors[1]
-        and not track.is_mains.any()
+        and series.magnitudes[VOLTAGES].min() > series.noise_floors[1]
+        and not series.is_steady.any()
     ):
         # A machine that runs up or down differs from each cycle to the next.
         steps = [each for each in steps if each.kind != OTHER]
@@ -145,15 +145,19 @@ def _starts_in(cause: Disturbance, effect: Disturbance) -> bool:
 
 def _draws_more(step: Disturbance) -> bool:
     """Whether a load has come on, which explains a dip."""
-    before, during = (np.abs(each[CURRENTS]).max() for each in (step.before, step.during))
-    was, now = (np.abs(each[VOLTAGES]).max() for each in (step.before, step.during))
+    before, during = (
+        np.abs(each[CURRENTS]).max() for each in (step.prefault_phasors, step.fault_phasors)
+    )
+    was, now = (
+        np.abs(each[VOLTAGES]).max() for each in (step.prefault_phasors, step.fault_phasors)
+    )
     return step.kind != OTHER and during > RISEN * before and now < _NOT_RAISED * was
 
 
 def _is_the_same_fault(earthed: Disturbance, step: Disturbance) -> bool:
     near = abs(earthed.span_s[0] - step.span_s[0]) * step.freq < SAME_CYCLES
     to_earth = step.fault_type in FAULT_TYPES[:3]
-    return near and step.load is not None and to_earth and _is_heavy(step)
+    return near and step.prefault_fit is not None and to_earth and _is_heavy(step)
 
 
 def _shifts_the_neutral(step: Disturbance, earthed: Disturbance) -> bool:
@@ -165,11 +169,14 @@ def _shifts_the_neutral(step: Disturbance, earthed: Disturbance) -> bool:
 
 def _is_heavy(step: Disturbance) -> bool:
     """Whether it has a short circuit's current, and not just that of the network's capacitance."""
-    added = between_phases((step.during - step.before)[CURRENTS])
-    load = np.abs(step.before[CURRENTS]).max()
+    added = between_phases((step.fault_phasors - step.prefault_phasors)[CURRENTS])
+    load = np.abs(step.prefault_phasors[CURRENTS]).max()
     return bool(
         np.abs(added).max()
-        > max(_HEAVY * load, _ZERO_ONLY * abs((step.during - step.before)[CURRENTS].sum()))
+        > max(
+            _HEAVY * load,
+            _ZERO_ONLY * abs((step.fault_phasors - step.prefault_phasors)[CURRENTS].sum()),
+        )
     )
 
 
@@ -178,7 +185,10 @@ def _belongs_to_earth_fault(step: Disturbance, earthed: Disturbance) -> bool:
     if not is_within(earthed, time):
         return False
     if step.kind == FAULT:
-        was, now = (np.abs(between_phases(each[VOLTAGES])) for each in (step.before, step.during))
+        was, now = (
+            np.abs(between_phases(each[VOLTAGES]))
+            for each in (step.prefault_phasors, step.fault_phasors)
+        )
         return bool(now.min() > SAG * max(was.max(), now.max()))
     start, end = earthed.span_s
     at_an_edge = min(time - start, end - time) * step.freq < SAME_CYCLES
@@ -220,13 +230,21 @@ def _without_aftermaths(found: list[Disturbance]) -> list[Disturbance]:
 
 
 def _recloses(fault: Disturbance, later: Disturbance) -> bool:
-    if not fault.opened or later.load is None or later.kind in (DIP, SWELL, INTERRUPTION, OTHER):
+    if (
+        not fault.opened
+        or later.prefault_fit is None
+        or later.kind in (DIP, SWELL, INTERRUPTION, OTHER)
+    ):
         return False
-    before, during = (np.abs(each[list(fault.opened)]) for each in (later.before, later.during))
-    load, level = (np.abs(each[CURRENTS]).max() for each in (fault.before, fault.during))
+    before, during = (
+        np.abs(each[list(fault.opened)]) for each in (later.prefault_phasors, later.fault_phasors)
+    )
+    load, level = (
+        np.abs(each[CURRENTS]).max() for each in (fault.prefault_phasors, fault.fault_phasors)
+    )
     dead_cycles = (later.span_s[0] - fault.span_s[1]) * fault.freq
     return dead_cycles > SETTLING_CYCLES and bool(
-        during.max() > max(_COMES_BACK * before.max(), _OF_LOAD * load, FAINT * level)
+        during.max() > max(_COMES_BACK * before.max(), _OF_LOAD * load, NEGLIGIBLE_CURRENT * level)
     )
 
 

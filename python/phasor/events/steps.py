@@ -14,10 +14,10 @@ from ..signals.onsets import (
     VOLTAGE_STEP,
     beyond,
     clearing,
-    departure,
-    in_earnest,
+    main_onset,
     onset,
     onsets,
+    superimposed_samples,
 )
 from ..signals.phase_selection import FAULT_TYPES, GROUNDED, classify, phases_of
 from ..signals.phasor_series import (
@@ -25,11 +25,11 @@ from ..signals.phasor_series import (
     FRAMES_PER_CYCLE,
     LIVE,
     PhasorSeries,
-    by_rotation,
+    by_phase_rotation,
     runs,
 )
 from ..signals.sequences import Phasors, is_balanced, to_sequences
-from ..signals.steady_windows import SHORTEST_CYCLES, load_before, steadiest
+from ..signals.steady_windows import SHORTEST_CYCLES, prefault_window, steadiest_window
 from ..signals.terminal import Terminal
 from ..signals.window_fit import Fit, fit
 from .disturbance import FAULT, INRUSH, MOST_EVENTS, OTHER, SWITCHING, Disturbance
@@ -80,11 +80,11 @@ _HOLDS_PHASE = np.array([[letter in kind for kind in FAULT_TYPES] for letter in 
 class Steps:
     """Goes through one waveform. What happens while a fault lasts belongs to that fault."""
 
-    def __init__(self, terminal: Terminal, track: PhasorSeries, line: LineModel | None) -> None:
-        self.track, self.line, self.terminal = track, line, terminal
-        self.count, self.cycle = track.samples.shape[1], track.cycle
-        self.guard = max(round(_GUARD * track.cycle), 1)
-        self.starts = onsets(track)
+    def __init__(self, terminal: Terminal, series: PhasorSeries, line: LineModel | None) -> None:
+        self.series, self.line, self.terminal = series, line, terminal
+        self.count, self.cycle = series.samples.shape[1], series.cycle
+        self.guard = max(round(_GUARD * series.cycle), 1)
+        self.starts = onsets(series)
 
     def __iter__(self) -> Iterator[Disturbance]:
         found = list(islice(self._abrupt(), MOST_EVENTS))
@@ -94,7 +94,7 @@ class Steps:
         return iter(found)
 
     def _abrupt(self) -> Iterator[Disturbance]:
-        track, cycle = self.track, self.cycle
+        series, cycle = self.series, self.cycle
         quiet_from = over_at = taken = 0
         last: tuple[Fit, float] | None = None
         if opening := self._opening():
@@ -111,19 +111,21 @@ class Steps:
                 continue
             # Where the record has just one cycle of load, the margin gives way.
             stop = max(start + 1 - self.guard, min(cycle, start + 1))
-            load = load_before(track.samples, quiet_from, stop, track.period)
+            load = prefault_window(series.samples, quiet_from, stop, series.period)
             last = load or last
             if not last:
                 continue
-            at = in_earnest(track, start, last[0].phasors, last[1])
+            at = main_onset(series, start, last[0].phasors, last[1])
             if not (found := self._measured(at, *last)):
                 continue
             # So soon after another event, only a fault's own current is to be trusted.
-            strong = np.abs(found.during[:3]).max() > 2 * np.abs(found.before[:3]).max()
+            strong = (
+                np.abs(found.fault_phasors[:3]).max() > 2 * np.abs(found.prefault_phasors[:3]).max()
+            )
             if not load and not (found.fault_type and strong):
                 continue
             # A change that shows at the first comparison has no known start, and may be noise.
-            if found.kind == OTHER and start <= track.period:
+            if found.kind == OTHER and start <= series.period:
                 continue
             yield found
             quiet_from = taken = at + cycle // 4
@@ -135,43 +137,49 @@ class Steps:
 
     def _opening(self) -> Disturbance | None:
         """A fault that begins in the first cycle, or before it."""
-        if not self.terminal.sees_faults:
+        if not self.terminal.has_three_currents:
             return None
-        if load := early_load(self.track, self.guard):
-            found = self._measured(load.stop - 1, load, self.track.period)
+        if load := early_load(self.series, self.guard):
+            found = self._measured(load.stop - 1, load, self.series.period)
             return found if found and found.fault_type else None
-        found = standing_fault(self.track, self.guard)
+        found = standing_fault(self.series, self.guard)
         return found and replace(found, opened=self._opened(found.cleared, found))
 
     def _measured(self, at: int, load: Fit, period: float) -> Disturbance | None:
-        track, samples = self.track, self.track.samples
+        series, samples = self.series, self.series.samples
         before = load.phasors
         first = fit(samples, at + 1, min(at + 1 + self.cycle, self.count), period, False)
         change = np.abs(np.nan_to_num(first.phasors) - before)[:3]
         changed = np.flatnonzero(change > _TAKES_PART * change.max()).tolist()
-        ends = [clearing(track, at, before, first.phasors, [phase]) for phase in changed]
+        ends = [clearing(series, at, before, first.phasors, [phase]) for phase in changed]
         end = min((each for each in ends if each is not None), default=None)
         course = self._course(at, end, before)
         if brief_end := self._end_of_brief_fault(at, before, first, period):
             end = brief_end
-        steady = steadiest(
+        steady = steadiest_window(
             samples, at, self.count if end is None else end - self.guard, period, first
         )
         if brief_end:
             steady, is_fault = steady or first, True
-            signs = Signs(before, first, Course((brief_end - at) / period, True), track.floors)
+            signs = Signs(
+                before, first, Course((brief_end - at) / period, True), series.noise_floors
+            )
         else:
             # A current that ends at once was switched off, and what counts is the state after it.
-            if not (steady := steady or steadiest(samples, at, self.count, period, first)):
+            if not (steady := steady or steadiest_window(samples, at, self.count, period, first)):
                 return None
-            signs = Signs(before, steady, course, track.floors, self.line)
+            signs = Signs(before, steady, course, series.noise_floors, self.line)
             if course.evens_out and signs.unbalanced and not signs.loaded:
                 # The poles of a breaker do not close at the same instant.
                 later = at + 3 * self.cycle // 2
-                steady = steadiest(samples, later, end or self.count, period, first) or steady
-                signs = Signs(before, steady, course, track.floors, self.line)
-            is_fault = self.terminal.sees_faults and self._alternates(steady) and signs.is_fault()
-        found = Disturbance(track.waveform, period, at, None, load, steady)
+                steady = (
+                    steadiest_window(samples, later, end or self.count, period, first) or steady
+                )
+                signs = Signs(before, steady, course, series.noise_floors, self.line)
+            is_fault = (
+                self.terminal.has_three_currents and self._alternates(steady) and signs.is_fault()
+            )
+        found = Disturbance(series.waveform, period, at, None, load, steady)
         if not is_fault:
             kind, remark = self._without_a_fault(at, signs)
             switches, blind = remark.startswith("current"), kind == INRUSH and not signs.live
@@ -179,11 +187,11 @@ class Steps:
             return replace(found, kind=kind, remark=remark, switches_current=switches, doubt=doubt)
         kind, doubt = signs.fault_type(self.terminal.measures_to_ground)
         if not brief_end and (alone := self._phase_alone(at, kind)):
-            early = steadiest(samples, at, at + _ALONE * self.cycle, period, first) or steady
-            verdict = Signs(before, early, course, track.floors, self.line).fault_type()
+            early = steadiest_window(samples, at, at + _ALONE * self.cycle, period, first) or steady
+            verdict = Signs(before, early, course, series.noise_floors, self.line).fault_type()
             if verdict == (alone, ""):
                 (kind, doubt), found = verdict, replace(found, steady=early)
-        cleared = brief_end or clearing(track, at, before, first.phasors, phases_of(kind))
+        cleared = brief_end or clearing(series, at, before, first.phasors, phases_of(kind))
         found = replace(
             found,
             kind=FAULT,
@@ -195,23 +203,25 @@ class Steps:
 
     def _phase_alone(self, at: int, kind: str) -> str | None:
         """The fault of one phase with which a wider ``kind`` begins, if the currents show one."""
-        track = self.track
-        first, last = (track.hop(at + cycles * track.period) for cycles in (1, _ALONE))
+        series = self.series
+        first, last = (series.frame_at(at + cycles * series.period) for cycles in (1, _ALONE))
         if len(phases_of(kind)) == 1 or at + _ALONE * self.cycle > self.count:
             return None
-        currents = np.nan_to_num(track.phasors[CURRENTS])
-        before = currents[:, max(track.hop(at) - 1, 0), None]
+        currents = np.nan_to_num(series.phasors[CURRENTS])
+        before = currents[:, max(series.frame_at(at) - 1, 0), None]
         phase, *others = set(classify(currents[:, first : last + 1] - before).tolist())
         return FAULT_TYPES[phase] if phase in phases_of(kind) and not others else None
 
     def _course(self, at: int, end: int | None, before: Phasors) -> Course:
-        track, period = self.track, self.track.period
+        series, period = self.series, self.series.period
 
         def size(sample: float) -> float:
-            return float(track.sizes[CURRENTS, track.hop(sample)].max())
+            return float(series.magnitudes[CURRENTS, series.frame_at(sample)].max())
 
         def moved(first: float, last: float) -> Phasors:
-            return np.diff(track.phasors[CURRENTS, [track.hop(first), track.hop(last)]])[:, 0]
+            return np.diff(
+                series.phasors[CURRENTS, [series.frame_at(first), series.frame_at(last)]]
+            )[:, 0]
 
         load = np.abs(before[:3]).max()
         early, later = (size(at + cycles * period) - load for cycles in (_EARLY, _SETTLED))
@@ -240,7 +250,9 @@ class Steps:
     def _always_earthed(self, at: int, before: Phasors) -> bool:
         """A residual current that only a saturating CT makes pauses while that CT recovers."""
         index = np.arange(at + 1, min(at + 2 * self.cycle, self.count))
-        added = departure(self.track.samples[CURRENTS], before[:3], index, self.track.period)
+        added = superimposed_samples(
+            self.series.samples[CURRENTS], before[:3], index, self.series.period
+        )
         none = np.abs(added.sum(axis=0)) < GROUNDED / 2 * np.abs(added).max(initial=0)
         return not runs(none, max(self.cycle // 4, 3))
 
@@ -248,28 +260,32 @@ class Steps:
         self, at: int, before: Phasors, first: Fit, period: float
     ) -> int | None:
         """Of one or two loops of current that do not come again, as an inrush's would."""
-        track = self.track
+        series = self.series
         index = np.arange(at + 1, min(at + round((_BRIEF + _NO_REPEAT) * period), self.count))
-        if not self.terminal.sees_faults or len(index) < 2 * period:
+        if not self.terminal.has_three_currents or len(index) < 2 * period:
             return None
-        added = beyond(track.samples[CURRENTS], before[:3], index, period).max(axis=0)
+        added = beyond(series.samples[CURRENTS], before[:3], index, period).max(axis=0)
         peak, change = added.max(), first.phasors - before
         currents, voltages = np.abs(change).reshape(2, 3).max(axis=1)
         load, healthy = np.abs(before).reshape(2, 3).max(axis=1)
         # A wrong sample or a capacitor's ringing has a peak and little fundamental.
-        if not (currents > max(_LOOP * peak, load, track.floors[0]) and peak > _BRIEF_RISE * load):
+        if not (
+            currents > max(_LOOP * peak, load, series.noise_floors[0]) and peak > _BRIEF_RISE * load
+        ):
             return None
         last = int(np.flatnonzero(added > max(_IN_LOOP * peak, _LOST_LOAD * load))[-1])
         if last > _BRIEF * period:
             return None
         # A line that is switched on rings for a moment, and its charging current stays.
-        if currents < _BRIEF_RISE * (track.sizes[CURRENTS, track.hop(index[-1])].max() - load):
+        if currents < _BRIEF_RISE * (
+            series.magnitudes[CURRENTS, series.frame_at(index[-1])].max() - load
+        ):
             return None
-        sags = healthy > track.floors[1] and voltages > _BRIEF_SAG * healthy
+        sags = healthy > series.noise_floors[1] and voltages > _BRIEF_SAG * healthy
         plain = abs(change[:3].sum()) > _TO_GROUND * currents or (
-            healthy <= track.floors[1] and currents > _BRIEF_RISE * load
+            healthy <= series.noise_floors[1] and currents > _BRIEF_RISE * load
         )
-        if not (sags or (plain and load > track.floors[0])):
+        if not (sags or (plain and load > series.noise_floors[0])):
             return None
         # The loop goes on for as long as it falls.
         return int(
@@ -278,41 +294,49 @@ class Steps:
 
     def _alternates(self, steady: Fit) -> bool:
         """A fault's offset is never above its peak."""
-        offset = np.abs(self.track.samples[CURRENTS, steady.start : steady.stop].mean(axis=1)).max()
+        offset = np.abs(
+            self.series.samples[CURRENTS, steady.start : steady.stop].mean(axis=1)
+        ).max()
         return bool(offset < 2 * np.sqrt(2) * np.abs(steady.phasors[:3]).max())
 
     def _opened(self, cleared: int | None, fault: Disturbance) -> tuple[int, ...]:
         if cleared is None:
             return ()
-        track = self.track
-        left = track.sizes[CURRENTS, track.hop(cleared + _TAIL * track.period)]
-        load, level = (np.abs(each[:3]).max() for each in (fault.before, fault.during))
-        least = _GONE * load if load > track.floors[0] else _TAIL_SHARE * level
+        series = self.series
+        left = series.magnitudes[CURRENTS, series.frame_at(cleared + _TAIL * series.period)]
+        load, level = (
+            np.abs(each[:3]).max() for each in (fault.prefault_phasors, fault.fault_phasors)
+        )
+        least = _GONE * load if load > series.noise_floors[0] else _TAIL_SHARE * level
         return tuple(np.flatnonzero(left < least).tolist())
 
     def _creeping(self, known: list[Disturbance]) -> Disturbance | None:
         """A fault that grows with no step, as through a tree, before any other fault."""
-        track = self.track
+        series = self.series
         zero, _, negative = np.abs(
-            by_rotation(to_sequences(np.nan_to_num(track.phasors[CURRENTS])))
+            by_phase_rotation(to_sequences(np.nan_to_num(series.phasors[CURRENTS])))
         )
-        unbalance, largest = np.maximum(zero, negative), track.sizes[CURRENTS].max(axis=0)
-        least = max(3 * unbalance[0], _CREEPS * largest[0], track.floors[0])
+        unbalance, largest = np.maximum(zero, negative), series.magnitudes[CURRENTS].max(axis=0)
+        least = max(3 * unbalance[0], _CREEPS * largest[0], series.noise_floors[0])
         grown = runs(
             (unbalance > least) & (largest > (1 + 3 * _CREEPS) * largest[0]), 2 * FRAMES_PER_CYCLE
         )
-        if not grown or not self.terminal.sees_faults or not largest[0] > track.floors[0]:
+        if (
+            not grown
+            or not self.terminal.has_three_currents
+            or not largest[0] > series.noise_floors[0]
+        ):
             return None
         start, stop = grown[0]
         full = start + int(np.argmax(unbalance[start:stop] > _GROWN * unbalance[start:stop].max()))
-        at = int(track.at[full]) - self.cycle
+        at = int(series.frame_ends[full]) - self.cycle
         for each in known:
-            lead = (at - (each.onset or 0)) / track.period
+            lead = (at - (each.onset or 0)) / series.period
             if lead > -2 and (each.kind in (FAULT, INRUSH) or lead < _SETTLED):
                 return None
         quiet = np.flatnonzero(unbalance[:start] < unbalance[0] + _GROWING * least)
-        began = int(track.at[quiet[-1] if len(quiet) else 0])
-        load = load_before(track.samples, 0, began + 1, track.period)
+        began = int(series.frame_ends[quiet[-1] if len(quiet) else 0])
+        load = prefault_window(series.samples, 0, began + 1, series.period)
         found = load and self._measured(max(at, began), *load)
         # If it proves balanced, the unbalance was what a fast swing leaves in a window.
         if not found or found.fault_type in (None, "ABC"):
@@ -321,23 +345,29 @@ class Steps:
 
     def _spread(self, fault: Disturbance) -> Disturbance | None:
         """The fault that this one becomes when it takes in another phase."""
-        track, phases = self.track, phases_of(fault.fault_type or "")
-        if len(phases) == 3 or fault.load is None:
+        series, phases = self.series, phases_of(fault.fault_type or "")
+        if len(phases) == 3 or fault.prefault_fit is None:
             return None
-        since = track.hop(fault.steady.stop)
-        until = len(track.at) if fault.cleared is None else track.hop(fault.cleared + self.cycle)
-        added = track.phasors[CURRENTS, since:until]
-        added = added - track.phasors[CURRENTS, track.hop(fault.load.stop - 1), None]
-        sizes = track.sizes[CURRENTS, since:until]
-        was = np.maximum(np.abs(fault.during[:3]), np.abs(fault.before[:3]).max())
+        since = series.frame_at(fault.steady.stop)
+        until = (
+            len(series.frame_ends)
+            if fault.cleared is None
+            else series.frame_at(fault.cleared + self.cycle)
+        )
+        added = series.phasors[CURRENTS, since:until]
+        added = added - series.phasors[CURRENTS, series.frame_at(fault.prefault_fit.stop - 1), None]
+        sizes = series.magnitudes[CURRENTS, since:until]
+        was = np.maximum(np.abs(fault.fault_phasors[:3]), np.abs(fault.prefault_phasors[:3]).max())
         joined = (sizes > _JOINS * was[:, None]) & (sizes > _JOINED * sizes.max(axis=0, initial=0))
         joined &= _HOLDS_PHASE[:, classify(np.nan_to_num(added))]
         joined[phases] = False
         if not (found := runs(joined.any(axis=0), FRAMES_PER_CYCLE)):
             return None
         phase = int(joined[:, found[0][0]].argmax())
-        at = onset(track.samples[[phase]], track.period, int(track.at[since + found[0][0]]))
-        wider = self._measured(max(at, fault.steady.stop), fault.load, fault.period)
+        at = onset(
+            series.samples[[phase]], series.period, int(series.frame_ends[since + found[0][0]])
+        )
+        wider = self._measured(max(at, fault.steady.stop), fault.prefault_fit, fault.period)
         if not wider or not set(phases) < set(phases_of(wider.fault_type or "")):
             return None
         remark = f"spread from {'-'.join(fault.fault_type or '')}"
@@ -347,7 +377,7 @@ class Steps:
 
     def _without_a_fault(self, at: int, signs: Signs) -> tuple[str, str]:
         """The kind and the remark, by the state in which it settles."""
-        track = self.track
+        series = self.series
         if (
             signs.course.cycles > SHORTEST_INRUSH
             and signs.is_inrush()
@@ -356,13 +386,13 @@ class Steps:
             return INRUSH, ""
         old, old_volts = np.abs(signs.before).reshape(2, 3)
         later = [each - self.guard for each in self.starts if each > at + 2 * self.cycle]
-        settled = track.hop(min([at + _SETTLED * track.period, *later[:1]]))
-        new, new_volts = track.sizes[:, settled].reshape(2, 3)
-        if np.abs(new - old).max() > max(CURRENT_STEP / 2 * old.max(), track.floors[0]):
+        settled = series.frame_at(min([at + _SETTLED * series.period, *later[:1]]))
+        new, new_volts = series.magnitudes[:, settled].reshape(2, 3)
+        if np.abs(new - old).max() > max(CURRENT_STEP / 2 * old.max(), series.noise_floors[0]):
             return SWITCHING, _switched(old, new)
         moved = np.abs(new_volts - old_volts).max()
         if (
-            moved > max(VOLTAGE_STEP / 2 * max(*old_volts, *new_volts), track.floors[1])
+            moved > max(VOLTAGE_STEP / 2 * max(*old_volts, *new_volts), series.noise_floors[1])
             and signs.live
         ):
             came = (old_volts < LIVE * new_volts).any()
@@ -370,7 +400,7 @@ class Steps:
         lasts = (
             signs.changed and signs.change > CURRENT_STEP * signs.load and not signs.course.ended
         )
-        if lasts and signs.steady.stop > at + _SETTLED * track.period:
+        if lasts and signs.steady.stop > at + _SETTLED * series.period:
             return SWITCHING, "current turns"
         return OTHER, ""
 

@@ -14,10 +14,11 @@ from ..formats.record import Record
 from ..protection.line.distance import DistanceResult, replay
 from ..protection.line.location import Location
 from ..protection.line.zones import METHOD, Zones
+from ..signals.frequency import refined_period
 from ..signals.phase_sets import CURRENT, PhaseSet, kind_of
 from ..signals.sequences import Phasors
 from ..signals.terminal import Terminal, primary_gain, terminal_of
-from ..signals.window_fit import Fit, fit, harmonics, measured_period
+from ..signals.window_fit import Fit, fit, harmonics
 from .entry import Entry, ReportRequest, verdict_on
 
 _HIGHEST_HARMONIC = 13
@@ -72,10 +73,10 @@ class Analysis:
 
 def analyse(record: Record, request: ReportRequest, far: Terminal | None = None) -> Analysis:
     verdict = verdict_on(record, request, far)
-    entry, story, location, relay = verdict.entry, verdict.story, verdict.location, None
-    if story is None:
+    entry, sequence, location, relay = verdict.entry, verdict.sequence, verdict.location, None
+    if sequence is None:
         return Analysis(record, entry)
-    terminal, main = story.terminal, story.main.event if story.main else None
+    terminal, main = sequence.terminal, sequence.main.event if sequence.main else None
     sets = terminal.currents, terminal.voltages
     if verdict.line:
         multiple = lookup(METHOD).cycle_multiple
@@ -111,7 +112,7 @@ def _states(
     if event:
         waveform, period = event.waveform, event.period
         windows = [
-            ("before", event.load),
+            ("before", event.prefault_fit),
             ("after" if event.kind in (SWITCHING, OTHER) else "during", event.steady),
         ]
     else:
@@ -125,7 +126,7 @@ def _states(
         live = waveform.samples[3:] if terminal.voltages else waveform.samples[:3]
         # The first pass spans little enough that no turn can be mistaken for another.
         for span in (min(length, round(2 * period)), length):
-            period = measured_period(live, start, start + span, period)
+            period = refined_period(live, start, start + span, period)
         windows = [
             ("at first", fit(waveform.samples, start, start + length, period, offset_decays=False))
         ]
@@ -141,6 +142,6 @@ def _states(
     )
     first = windows[0][1]
     rows = slice(3, 6) if terminal.voltages else slice(0, 3)
-    clear = first and np.abs(first.phasors[rows]).max() > 3 * first.rest[rows].max()
+    clear = first and np.abs(first.phasors[rows]).max() > 3 * first.distortion[rows].max()
     measured = first and clear and first.stop - first.start >= 1.5 * period
     return states, waveform.samp_rate / period if measured else None

@@ -91,7 +91,7 @@ def judged(path: FilePath, request: ReportRequest) -> Entry:
 @dataclass(frozen=True, eq=False)
 class Verdict:
     entry: Entry
-    story: SequenceOfEvents | None
+    sequence: SequenceOfEvents | None
     line: LineData | None
     location: Location
 
@@ -100,23 +100,27 @@ def verdict_on(
     recording: Recording, request: ReportRequest, far: Terminal | None = None
 ) -> Verdict:
     """A line that the user gives must fit the record. The relay's data are used where they do."""
-    story: SequenceOfEvents | None
+    sequence: SequenceOfEvents | None
     line = None
     if request.line and not request.line.is_empty:
         line = line_data(recording, request.line)
         terminal = line_terminal(recording, request.wiring, request.nominal_freq)
-        story = sequence_of_events_at(recording, terminal, line.model)
+        sequence = sequence_of_events_at(recording, terminal, line.model)
     else:
-        story = story_if_any(recording, request)
-        if story and story.terminal.sees_faults and story.terminal.has_three_voltages:
+        sequence = sequence_if_any(recording, request)
+        if (
+            sequence
+            and sequence.terminal.has_three_currents
+            and sequence.terminal.has_three_voltages
+        ):
             with suppress(ValueError):
                 line = line_data(recording, LineSettings())
-    entry = entry_of(recording, story)
-    if story is None:
+    entry = entry_of(recording, sequence)
+    if sequence is None:
         return Verdict(entry, None, None, Location())
-    fault = story.main.event if story.main and story.main.event.kind == FAULT else None
-    found = location_of(story.terminal, fault, line, far)
-    found = with_sources(found, recording, story.terminal, line)
+    fault = sequence.main.event if sequence.main and sequence.main.event.kind == FAULT else None
+    found = location_of(sequence.terminal, fault, line, far)
+    found = with_sources(found, recording, sequence.terminal, line)
     place = {"behind": ", behind the relay", "beyond": ", beyond the far end"}
     if found.where == "line" and found.distance_km is not None:
         place["line"] = f", {found.distance_km:.1f} km away"
@@ -132,7 +136,7 @@ def verdict_on(
         line_data=found.line_data,
         relay_verdict=found.relay_verdict,
     )
-    return Verdict(entry, story, line, found)
+    return Verdict(entry, sequence, line, found)
 
 
 def opened(source: Recording | FilePath, request: ReportRequest) -> Recording:
@@ -144,7 +148,7 @@ def opened(source: Recording | FilePath, request: ReportRequest) -> Recording:
     return source
 
 
-def story_if_any(recording: Recording, request: ReportRequest) -> SequenceOfEvents | None:
+def sequence_if_any(recording: Recording, request: ReportRequest) -> SequenceOfEvents | None:
     """None, with a warning, if the record holds no mains waveform."""
     # A wrong name is the user's mistake, and no property of the record.
     named_sets(recording, request.wiring)
@@ -155,20 +159,20 @@ def story_if_any(recording: Recording, request: ReportRequest) -> SequenceOfEven
         return None
 
 
-def entry_of(recording: Recording, story: SequenceOfEvents | None) -> Entry:
+def entry_of(recording: Recording, sequence: SequenceOfEvents | None) -> Entry:
     entry = Entry(
         recording.source,
         station=recording.station,
         start_time=recording.start_time.isoformat() if recording.start_time else None,
-        event=NO_EVENT if story else NO_WAVEFORM,
+        event=NO_EVENT if sequence else NO_WAVEFORM,
     )
-    if story is None:
+    if sequence is None:
         return entry
-    events = tuple(events_of(story))
-    entry = replace(entry, highest_current_a=_highest_current(story), events=events)
-    if story.main is None:
-        return replace(entry, doubt=story.blind_spot)
-    main = events[story.terminal_events.index(story.main)]
+    events = tuple(events_of(sequence))
+    entry = replace(entry, highest_current_a=_highest_current(sequence), events=events)
+    if sequence.main is None:
+        return replace(entry, doubt=sequence.blind_spot)
+    main = events[sequence.terminal_events.index(sequence.main)]
     return replace(
         entry,
         event=title(main),
@@ -180,9 +184,10 @@ def entry_of(recording: Recording, story: SequenceOfEvents | None) -> Entry:
     )
 
 
-def _highest_current(story: SequenceOfEvents) -> float | None:
-    terminals = {each.terminal for each in story.terminal_events} or {story.terminal}
-    tracks = (track for each in terminals if each.currents for track in each.series)
+def _highest_current(sequence: SequenceOfEvents) -> float | None:
+    terminals = {each.terminal for each in sequence.terminal_events} or {sequence.terminal}
+    all_series = (series for each in terminals if each.currents for series in each.series)
     return max(
-        (float(np.nanmax(track.magnitudes(CURRENTS), initial=0)) for track in tracks), default=None
+        (float(np.nanmax(series.running_magnitudes(CURRENTS), initial=0)) for series in all_series),
+        default=None,
     )

@@ -91,7 +91,7 @@ def report_record(
         place = " · ".join(filter(None, [record.station, name]))
         summary = _event_facts(analysis), facts
         parts = [
-            tag("header", tag("h1", entry.event or ""), tag("p", place), *_story(analysis, said)),
+            tag("header", tag("h1", entry.event or ""), tag("p", place), *_summary(analysis, said)),
             viewer.elements(),
             tag("article", tag("h2", "Summary"), tag("section", *map(fact_table, summary))),
             *sections(analysis),
@@ -115,7 +115,7 @@ def _far_end(
     return FarEnd(record, terminal)
 
 
-def _story(analysis: Analysis, warnings: list[str]) -> Iterator[Html]:
+def _summary(analysis: Analysis, warnings: list[str]) -> Iterator[Html]:
     """The events, and whatever casts doubt on them."""
     entry = analysis.entry
     if entry.events:
@@ -134,7 +134,7 @@ def _event_facts(analysis: Analysis) -> dict[str, str]:
     relay, entry = analysis.relay, analysis.entry
     facts = location_facts(analysis.location, with_distance=relay is not None)
     if not analysis.location.fault_type and not (
-        analysis.terminal and analysis.terminal.sees_faults
+        analysis.terminal and analysis.terminal.has_three_currents
     ):
         facts["Fault"] = "not known without three-phase currents"
     for fault in [each for each in entry.events if each.kind == "fault"][:1]:
@@ -150,13 +150,13 @@ def _event_facts(analysis: Analysis) -> dict[str, str]:
 
 def _extremes(analysis: Analysis, group: Group) -> dict[str, str]:
     """Those of the curves of magnitude, over the whole record."""
-    tracks = analysis.terminal.series if analysis.terminal else []
-    sizes = np.hstack([track.magnitudes(group.places) for track in tracks])
+    all_series = analysis.terminal.series if analysis.terminal else []
+    sizes = np.hstack([series.running_magnitudes(group.places) for series in all_series])
     times = np.hstack(
         [
             each.waveform.time_s
-            + np.arange(each.at[0], each.samples.shape[1]) / each.waveform.samp_rate
-            for each in tracks
+            + np.arange(each.frame_ends[0], each.samples.shape[1]) / each.waveform.samp_rate
+            for each in all_series
         ]
     )
     if np.isnan(sizes).all():

@@ -21,80 +21,75 @@ from .channel_names import (
 )
 from .onsets import CURRENT_STEP, VOLTAGE_STEP
 from .phase_sets import PhaseSet, likely_sets, phase_sets
-from .phasor_series import LIVE, STEADY, by_rotation, earlier, running_phasors
+from .phasor_series import LIVE, STEADY, by_phase_rotation, earlier
 from .rates import FEWEST_IN_A_WAVEFORM
 from .record import Recording
 from .resolution import noise_floor
 from .sequences import Phasors, to_sequences
+from .window_fit import running_phasors
 
-# Samples a cycle that are enough for a survey.
-_ENOUGH = 16
-# Share of the largest of its kind below which a set holds only what its neighbours induce.
-_INDUCED = 0.01
-# Sets whose changes are this near each other's show the event equally well.
-_AS_GOOD = 0.85
-# Currents in two phases that last so many cycles are no fault.
-_LOAD_CYCLES = 25
-# Three phases have so many times more of one rotation than of the other.
-_TURNS = 5
-# Two phases of a load are this alike in size, and this near to 120° apart.
-_LIKE_SIZE, _LIKE_DEG = 0.7, 15
-# Share of the load that an input with no CT picks up.
-_UNWIRED = 0.02
-# Two measurements of one current, or of one voltage, agree to these shares.
-_SAME_CURRENT, _SAME_VOLTAGE = 0.03, 0.05
-_MOST_SURVEYED = 256
+_SURVEY_PER_CYCLE = 16  # samples, which are enough for a survey
+_INDUCED = 0.01  # of the largest set of its kind; a smaller one holds only what others induce
+_EQUALLY_LIKELY = 0.85  # of the largest change; such a set shows the event as well
+_LOAD_CYCLES = 25  # currents in two phases that last so long are no fault
+_POSITIVE_OVER_NEGATIVE = 5  # three phases of one set have at least this ratio of sequences
+_LIKE_MAGNITUDE = 0.7  # the smaller of two phases of a load over the larger
+_LIKE_DEG = 15  # by which two phases of a load may miss being 120° apart
+_UNWIRED = 0.02  # of the load, which an input with no CT picks up
+_SAME_CURRENT = 0.03  # two CTs on one conductor agree within this share
+_SAME_VOLTAGE = 0.05  # two VTs on one bus agree within this share
+_MOST_SURVEYED = 256  # sets; the largest recorders have about 60
 _WORDS = re.compile(r"[a-z]+|[а-я]+|\d+|[^\W_]")
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """A set's phasors, one for each cycle, as stored."""
+    """Holds a set's phasors, one for each cycle, as stored."""
 
     phases: PhaseSet
     times: NDArray[np.float64]
     phasors: Phasors
-    floor: float
+    noise_floor: float
     gain: float
-    """To primary amperes or volts."""
+    """Turns stored values into primary amperes or volts."""
     label: str
 
     @cached_property
-    def sizes(self) -> NDArray[np.floating]:
+    def magnitudes(self) -> NDArray[np.floating]:
         return np.abs(self.phasors)
 
     @cached_property
     def peak(self) -> float:
-        return float(self.sizes.max(initial=0))
+        return float(self.magnitudes.max(initial=0))
 
     @cached_property
     def merit(self) -> float:
         """How much it changes, in primary units. A change that is lost in the load counts less."""
-        change = float(np.ptp(self.sizes, axis=1).max())
-        return self.gain * change**2 / (change + float(self.sizes[:, 0].max()) + 1e-30)
+        change = float(np.ptp(self.magnitudes, axis=1).max())
+        return self.gain * change**2 / (change + float(self.magnitudes[:, 0].max()) + 1e-30)
 
     @cached_property
     def is_three_phase(self) -> NDArray[np.bool_]:
-        """For each cycle, whether the phases are there and turn, whatever the neutral does."""
-        zero, turning, other = np.abs(by_rotation(to_sequences(self.phasors)))
-        steady = np.abs(turning - earlier(turning, 1)) < STEADY * turning
+        """For each cycle, whether the positive sequence is steady and outweighs the others."""
+        zero, positive, negative = np.abs(by_phase_rotation(to_sequences(self.phasors)))
+        steady = np.abs(positive - earlier(positive, 1)) < STEADY * positive
         return (
             steady
-            & (turning > np.maximum(_TURNS * other, zero / 2))
-            & (turning > _INDUCED * self.peak)
+            & (positive > np.maximum(_POSITIVE_OVER_NEGATIVE * negative, zero / 2))
+            & (positive > _INDUCED * self.peak)
         )
 
-    def moments(self, faint: float) -> tuple[NDArray, NDArray]:
-        """The times at which it is not as it was, and those at which it is far above that."""
-        sizes, first = self.sizes, self.sizes[:, :1]
+    def change_times(self, induced: float) -> tuple[NDArray, NDArray]:
+        """Returns the times at which the set changes, and those at which a current doubles."""
+        magnitudes, first = self.magnitudes, self.magnitudes[:, :1]
         share = CURRENT_STEP if self.phases.kind == CURRENT else VOLTAGE_STEP
-        least = max(self.floor, faint / self.gain)
-        was = earlier(sizes, 2)
-        changed = np.abs(sizes - was).max(axis=0) > np.maximum(share * was.max(axis=0), least)
-        away = np.abs(sizes - first).max(axis=0) > max(2 * share * first.max(), least)
+        least = max(self.noise_floor, induced / self.gain)
+        was = earlier(magnitudes, 2)
+        changed = np.abs(magnitudes - was).max(axis=0) > np.maximum(share * was.max(axis=0), least)
+        away = np.abs(magnitudes - first).max(axis=0) > max(2 * share * first.max(), least)
         changed[np.argmax(away)] |= away.any()
         changed[0] = np.ptp(first) > max(2 * share * first.max(), least)
-        risen = changed & (sizes.max(axis=0) > 2 * np.maximum(first.max(), was.max(axis=0)))
+        risen = changed & (magnitudes.max(axis=0) > 2 * np.maximum(first.max(), was.max(axis=0)))
         return self.times[changed], self.times[risen & (self.phases.kind == CURRENT)]
 
 
@@ -117,7 +112,7 @@ def bays_of(
     partial: bool = True,
     far_end: bool = False,
 ) -> list[Bay]:
-    """The bay that changes most comes first, and buses with no currents of their own last.
+    """Lists the bays. The one that changes most is first, and buses with no currents are last.
 
     ``currents`` and ``voltages``, where they are given, are the only sets of their kind.
     """
@@ -127,7 +122,7 @@ def bays_of(
         for each in ([given] if given else _candidates(recording, kind, partial, far_end))
     ]
     sets = sorted(sets, key=lambda each: each.by_order)[:_MOST_SURVEYED]
-    surveys = list(_borne_out(list(_surveys(recording, sets, nominal_freq))))
+    surveys = list(_confirmed(list(_surveys(recording, sets, nominal_freq))))
     feeders, buses = ([s for s in surveys if s.phases.kind == kind] for kind in (CURRENT, VOLTAGE))
     top = max(
         (each.peak * unit_factor(recording.channels[each.phases.rows[0]]) for each in buses),
@@ -138,41 +133,43 @@ def bays_of(
         for each in buses
         if each.is_three_phase.any()
         and each.peak
-        > max(each.floor, _INDUCED * top / unit_factor(recording.channels[each.phases.rows[0]]))
+        > max(
+            each.noise_floor, _INDUCED * top / unit_factor(recording.channels[each.phases.rows[0]])
+        )
     ]
     buses = [
         each for each in live if each.phases.is_whole or not _has_a_whole_twin(each, live)
     ] or (sorted(buses, key=lambda each: -each.peak)[:1])
     if partial and not currents:
         feeders = [_with_two_cts(each) for each in feeders]
-    feeders = _ranked([each for each in feeders if each.peak > each.floor] or feeders[:1])
+    feeders = _ranked([each for each in feeders if each.peak > each.noise_floor] or feeders[:1])
     paired = [Bay(each, _bus_of(each, buses)) for each in feeders]
     alone = [each for each in buses if all(each is not bay.voltages for bay in paired)]
     return paired + [Bay(None, each) for each in sorted(alone, key=lambda each: -_sag(each))]
 
 
-def faint_current(bays: list[Bay]) -> float:
-    """In primary amperes: what the record's largest current may induce in another input."""
+def induced_current(bays: list[Bay]) -> float:
+    """Returns the primary amperes that the record's largest current may induce in an input."""
     return _INDUCED * max(
         (b.currents.peak * b.currents.gain for b in bays if b.currents), default=0
     )
 
 
-def rivals(bays: list[Bay]) -> list[Bay]:
-    """The bays that show the event as well as the first, and are not just other views of it."""
+def equally_likely_bays(bays: list[Bay]) -> list[Bay]:
+    """Returns the bays that show the event as well as the first, and are not copies of it."""
     first = bays[0].currents
     return [
         bay
         for bay in bays[1:]
         if first
         and (other := bay.currents)
-        and other.merit >= _AS_GOOD * first.merit
+        and other.merit >= _EQUALLY_LIKELY * first.merit
         and not _is_a_view_of(other, first)
     ]
 
 
 def _candidates(recording: Recording, kind: str, partial: bool, far_end: bool) -> list[PhaseSet]:
-    """What the relay's settings name, or else what the names spell and any three in a row."""
+    """Returns the sets that the relay's settings or the names give, and any three in a row."""
     names, relay, channels = recording.names, recording.relay, recording.channels
     if relay and not far_end:
         stated = sum(relay.currents, ()) if kind == CURRENT else relay.voltages
@@ -195,21 +192,21 @@ def _candidates(recording: Recording, kind: str, partial: bool, far_end: bool) -
     return likely_sets(channels, kind, far_end, partial) + in_a_row
 
 
-def _borne_out(surveys: list[Survey]) -> Iterator[Survey]:
-    """Channels in a row are a set only if they turn as one, and are not part of an earlier set."""
+def _confirmed(surveys: list[Survey]) -> Iterator[Survey]:
+    """Channels in a row are a set only if they are balanced, and are not part of an earlier set."""
     taken: set[int] = set()
-    turn_from = {
-        each: int(turns.argmax())
+    three_phase_from = {
+        each: int(three_phase.argmax())
         for each in surveys
         if each.phases.by_order
-        and (turns := each.is_three_phase & (each.sizes[0] > each.floor)).any()
+        and (three_phase := each.is_three_phase & (each.magnitudes[0] > each.noise_floor)).any()
     }
     for each in surveys:
         rows = set(each.phases.rows)
-        # Two phases and a neutral may turn as well later on, while a line rings down.
-        is_first = each in turn_from and not any(
-            cycle < turn_from[each] - 1 and rows.intersection(other.phases.rows)
-            for other, cycle in turn_from.items()
+        # Two phases and a neutral may look balanced later on, while a line rings down.
+        is_first = each in three_phase_from and not any(
+            cycle < three_phase_from[each] - 1 and rows.intersection(other.phases.rows)
+            for other, cycle in three_phase_from.items()
         )
         if not each.phases.by_order or (is_first and taken.isdisjoint(rows)):
             taken.update(rows)
@@ -223,10 +220,10 @@ def _surveys(recording: Recording, sets: list[PhaseSet], nominal_freq: float) ->
         # Sampling may follow the frequency, which is nominal at first.
         period = chain.rate_at(chain.start, chain.start + 8) / nominal_freq
         if FEWEST_IN_A_WAVEFORM <= period <= len(chain):
-            stride = max(int(period / _ENOUGH), 1)
+            stride = max(int(period / _SURVEY_PER_CYCLE), 1)
             samples = recording.piece(rows, chain.start, chain.stop)[:, ::stride]
             period /= stride
-            if period < _ENOUGH / 2:
+            if period < _SURVEY_PER_CYCLE / 2:
                 samples, period, stride = samples.repeat(3, axis=1), 3 * period, 1 / 3  # type: ignore[assignment]
             at = np.arange(
                 min(np.ceil(period), samples.shape[1]) - 1, samples.shape[1] - 0.5, period
@@ -251,15 +248,15 @@ def _surveys(recording: Recording, sets: list[PhaseSet], nominal_freq: float) ->
 
 def _with_two_cts(feeder: Survey) -> Survey:
     """A relay has three inputs even where only A and C have a CT."""
-    a, b, c = feeder.sizes
-    turn = np.abs(np.angle(feeder.phasors[0] * feeder.phasors[2].conj(), deg=True))
-    loaded = (np.minimum(a, c) > np.maximum(_LIKE_SIZE * np.maximum(a, c), feeder.floor)) & (
-        abs(turn - 120) < _LIKE_DEG
-    )
+    a, b, c = feeder.magnitudes
+    apart_deg = np.abs(np.angle(feeder.phasors[0] * feeder.phasors[2].conj(), deg=True))
+    loaded = (
+        np.minimum(a, c) > np.maximum(_LIKE_MAGNITUDE * np.maximum(a, c), feeder.noise_floor)
+    ) & (abs(apart_deg - 120) < _LIKE_DEG)
     if (
         len(feeder.phases.rows) != 3
         or not (loaded[0] or loaded.sum() > _LOAD_CYCLES)
-        or b.max() > max(_UNWIRED * a[0], feeder.floor / 2)
+        or b.max() > max(_UNWIRED * a[0], feeder.noise_floor / 2)
     ):
         return feeder
     two = PhaseSet(CURRENT, feeder.phases.rows[::2], ("A", "C"))
@@ -272,7 +269,8 @@ def _ranked(feeders: list[Survey]) -> list[Survey]:
     plain = [
         each
         for each in feeders[1:]
-        if each.merit > _AS_GOOD * feeders[0].merit and feeders[0].label.startswith(each.label)
+        if each.merit > _EQUALLY_LIKELY * feeders[0].merit
+        and feeders[0].label.startswith(each.label)
     ]
     return plain + [each for each in feeders if each not in plain]
 
@@ -293,15 +291,15 @@ def _has_a_whole_twin(bus: Survey, buses: list[Survey]) -> bool:
 
 
 def _bus_of(feeder: Survey, buses: list[Survey]) -> Survey | None:
-    """The one whose name is most like the feeder's, that is live at first, and that sags most."""
+    """Prefers a bus named like the feeder, then one that is live at first, then the deepest dip."""
     words = set(_WORDS.findall(feeder.label))
 
     def fitness(bus: Survey) -> tuple[int, bool, float]:
         shared = len(words & set(_WORDS.findall(bus.label)))
-        return shared, bool(bus.sizes[:, 0].max() > LIVE * bus.peak), round(_sag(bus), 1)
+        return shared, bool(bus.magnitudes[:, 0].max() > LIVE * bus.peak), round(_sag(bus), 1)
 
     return max(buses, key=fitness, default=None)
 
 
 def _sag(bus: Survey) -> float:
-    return float(np.ptp(bus.sizes, axis=1).max() / (bus.peak + 1e-30))
+    return float(np.ptp(bus.magnitudes, axis=1).max() / (bus.peak + 1e-30))

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""When a waveform stops repeating itself, and when a fault's current ends."""
+"""Finds when a waveform stops repeating itself, and when a fault's current ends."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,40 +18,35 @@ from .phasor_series import (
 from .sequences import Phasors
 from .window_fit import Samples, fit
 
-# What counts as a change within a cycle: shares of the current before and of the healthy voltage.
-CURRENT_STEP, VOLTAGE_STEP = 0.2, 0.04
-# A change stands out so many times from the record's quietest, and from those just before it.
-_OVER_NOISE, _OVER_RECENT = 5, 3
-# In a record of fewer cycles, there may be no quiet one to measure the noise in.
-_SHORT_CYCLES = 30
-# Shares of the largest value: of a change to mark its onset, and of a fault's current to be over.
-_ONSET = 0.01
-_EXTINGUISHED = 0.15
-# Share of a change that what leads into it stays below: a leakage, or the ringing of a filter.
-_FORERUNNER = 0.1
-# In cycles: a forerunner lasts longer than this, and a fault's own first loop does not.
-_LEAD_CYCLES = 0.6
-# Noise below this share of a change does not blur its onset.
-_CLEAR = 0.03
-# Shares of a change's peak from which its onset is traced back: as a rule, and in much noise.
-_RISING, _RISEN_FULLY = 0.2, 0.9
-# Share of the fault current's steepest slope that a CT's tail stays below.
-_STEEP = 0.3
+CURRENT_STEP = 0.2  # of the earlier current: a change within a cycle that counts as a step
+VOLTAGE_STEP = 0.04  # of the healthy voltage, likewise; a tap changer's step is smaller
+_OVER_NOISE = 5  # times the record's quietest change, which a step must exceed
+_OVER_RECENT = 3  # times the changes just before it, likewise
+_SHORT_CYCLES = 30  # a shorter record may have no quiet cycle to measure the noise in
+_ONSET = 0.01  # of a change's peak, where its onset is marked
+_EXACT_ONSET = 0.002  # the same for one channel, whose current may start with no slope
+_EXTINGUISHED = 0.15  # of a fault's current, below which the fault is over
+_PRECURSOR = 0.1  # of a change; a leakage or a filter's ringing before it stays below this
+_PRECURSOR_CYCLES = 0.6  # a precursor lasts longer than this, and a fault's first loop does not
+_CLEAR = 0.03  # of a change; less noise does not blur its onset
+_RISING = 0.2  # of a change's peak, from where its onset is traced back
+_RISEN_FULLY = 0.9  # the same in much noise
+_STEEP = 0.3  # of the fault current's steepest slope, which a CT's tail stays below
 
 
-def onsets(track: PhasorSeries) -> list[int]:
-    """The last undisturbed sample before each abrupt change."""
-    sizes = np.nan_to_num(track.sizes)
+def onsets(series: PhasorSeries) -> list[int]:
+    """Returns the last undisturbed sample before each abrupt change."""
+    sizes = np.nan_to_num(series.magnitudes)
     currents = earlier(sizes[CURRENTS].max(axis=0), FRAMES_PER_CYCLE)
     changed = np.zeros(len(currents), bool)
     for rows, least, floor in (
-        (CURRENTS, CURRENT_STEP * currents, track.floors[0]),
-        (VOLTAGES, VOLTAGE_STEP * sizes[VOLTAGES].max(), track.floors[1]),
+        (CURRENTS, CURRENT_STEP * currents, series.noise_floors[0]),
+        (VOLTAGES, VOLTAGE_STEP * sizes[VOLTAGES].max(), series.noise_floors[1]),
     ):
-        step = track.steps[rows].max(axis=0)
+        step = series.cycle_changes[rows].max(axis=0)
         usual = quietest(step[FRAMES_PER_CYCLE:]) if len(step) > 3 * FRAMES_PER_CYCLE else 0.0
         if len(step) < _SHORT_CYCLES * FRAMES_PER_CYCLE:
-            # Nearly all of a short record may be the event. Its first hops share most samples.
+            # Nearly all of a short record may be the event. Its first frames share most samples.
             usual = min(
                 usual, 2 * step[: FRAMES_PER_CYCLE // 2].max(), FRAMES_PER_CYCLE * step[:2].max()
             )
@@ -64,49 +59,59 @@ def onsets(track: PhasorSeries) -> list[int]:
         least = np.maximum(least, max(floor, _OVER_NOISE * usual))
         changed |= step > np.maximum(least, _OVER_RECENT * recent)
     # A change keeps its trigger up for less than a cycle and a half. After that it is another's.
-    hops = [
-        hop
+    frames = [
+        frame
         for start, stop in runs(changed)
-        for hop in range(start, stop, 3 * FRAMES_PER_CYCLE // 2)
+        for frame in range(start, stop, 3 * FRAMES_PER_CYCLE // 2)
     ]
     found: list[int] = []
-    for hop in hops:
-        at = onset(track.samples, track.period, int(track.at[hop]))
-        if not found or at > found[-1] + track.period / 4:
+    for frame in frames:
+        at = onset(series.samples, series.period, int(series.frame_ends[frame]))
+        if not found or at > found[-1] + series.period / 4:
             found.append(at)
     return found
 
 
-def in_earnest(track: PhasorSeries, at: int, before: Phasors, period: float) -> int:
+def first_large_onset(samples: Samples, period: float) -> int:
+    """Returns the onset of the first change that is comparable to the largest in ``samples``."""
+    change = np.abs(_cycle_difference(samples, period)).max(axis=0)
+    return onset(samples, period, int(np.argmax(change > _RISING * change.max())), _EXACT_ONSET)
+
+
+def main_onset(series: PhasorSeries, at: int, before: Phasors, period: float) -> int:
     """The onset of the main change, where a faint one leads into it, and otherwise ``at``."""
-    index = np.arange(at + 1, min(at + 3 * track.cycle, track.samples.shape[1]))
-    added = (
-        np.nan_to_num(beyond(track.samples, before, index, period)).reshape(2, 3, -1).max(axis=1)
+    index = np.arange(at + 1, min(at + 3 * series.cycle, series.samples.shape[1]))
+    superimposed = (
+        np.nan_to_num(beyond(series.samples, before, index, period)).reshape(2, 3, -1).max(axis=1)
     )
     load, healthy = np.abs(before).reshape(2, 3).max(axis=1)
-    if added[0].max() < max(load, track.floors[0]):
+    if superimposed[0].max() < max(load, series.noise_floors[0]):
         return at
     least = np.maximum(
-        _FORERUNNER * added.max(axis=1), [0, max(2 * VOLTAGE_STEP * healthy, track.floors[1])]
+        _PRECURSOR * superimposed.max(axis=1),
+        [0, max(2 * VOLTAGE_STEP * healthy, series.noise_floors[1])],
     )
-    main = int(np.argmax((added > least[:, None]).any(axis=0)))
-    return at + main - track.cycle // 8 if main > _LEAD_CYCLES * period else at
+    main = int(np.argmax((superimposed > least[:, None]).any(axis=0)))
+    return at + main - series.cycle // 8 if main > _PRECURSOR_CYCLES * period else at
 
 
-def departure(samples: Samples, before: Phasors, index: NDArray[np.intp], period: float) -> Samples:
-    """The samples at ``index`` less the sinusoids ``before``, over √2."""
+def superimposed_samples(
+    samples: Samples, before: Phasors, index: NDArray[np.intp], period: float
+) -> Samples:
+    """Returns the samples at ``index`` less the sinusoids ``before``, over √2."""
     expected = np.outer(before, np.exp(2j * np.pi * index / period)).real
     return samples[:, index] / np.sqrt(2) - expected
 
 
 def beyond(samples: Samples, before: Phasors, index: NDArray[np.intp], period: float) -> Samples:
-    return np.abs(departure(samples, before, index, period))
+    return np.abs(superimposed_samples(samples, before, index, period))
 
 
-def onset(samples: Samples, period: float, seen: int) -> int:
-    """The last undisturbed sample before a change that shows in the cycle up to ``seen``.
+def onset(samples: Samples, period: float, seen: int, share: float = _ONSET) -> int:
+    """Returns the last undisturbed sample before a change that shows in the cycle up to ``seen``.
 
     ``samples`` are one to three channels of one kind, or three currents and three voltages.
+    An undisturbed sample has changed by less than ``share`` of the change's peak.
     """
     cycle = round(period)
     first = max(seen - 2 * cycle, 0)
@@ -121,30 +126,30 @@ def onset(samples: Samples, period: float, seen: int) -> int:
         if len(quiet) <= (known := int(period) + 1 - first):
             # Early in a record, only the first few differences are from before the change.
             quiet = size[known : known + max(cycle // 8, 1)]
-            quiet = quiet[quiet < _FORERUNNER * peak]
+            quiet = quiet[quiet < _PRECURSOR * peak]
         noise = float(np.median(quiet[quiet > 0])) if quiet.any() else 0.0
         found.append((noise / peak, size, peak, noise))
     # Of currents and voltages, those that stand out of their noise, and then the earlier.
-    clearest = min((share for share, *_ in found), default=0)
+    clearest = min((noise_share for noise_share, *_ in found), default=0)
     starts = (
-        _rise(size, max(at - cycle, 0), peak, noise, cycle)
-        for share, size, peak, noise in found
-        if share <= max(clearest, _CLEAR)
+        _rise(size, max(at - cycle, 0), peak, noise, cycle, share)
+        for noise_share, size, peak, noise in found
+        if noise_share <= max(clearest, _CLEAR)
     )
     return first + min(starts, default=at)
 
 
 def clearing(
-    track: PhasorSeries, onset: int, load: Phasors, first: Phasors, phases: list[int]
+    series: PhasorSeries, onset: int, load: Phasors, first: Phasors, phases: list[int]
 ) -> int | None:
-    """The first sample after the last of the ``phases`` stopped carrying fault current.
+    """Returns the first sample after the last of the ``phases`` stopped carrying fault current.
 
     ``load`` are the phasors before the fault, and ``first`` those of its first cycle.
     """
-    since = track.hop(onset + track.cycle)
+    since = series.frame_at(onset + series.cycle)
 
     def end_in(row: int, by_returning: bool, by_vanishing: bool) -> int | None:
-        size, before, level = track.sizes[row, since:], abs(load[row]), abs(first[row])
+        size, before, level = series.magnitudes[row, since:], abs(load[row]), abs(first[row])
         ended = by_vanishing & (size < _EXTINGUISHED * level)
         ended |= by_returning & ((size - before) / (level - before + 1e-30) < _EXTINGUISHED)
         # An offset makes the magnitude swing, so it has to stay where it is.
@@ -155,8 +160,8 @@ def clearing(
         ]
         if not stays:
             return None
-        seen = int(track.at[since + stays[0]])
-        return _extinction(track.samples[row], onset, seen, level, track.period)
+        seen = int(series.frame_ends[since + stays[0]])
+        return _extinction(series.samples[row], onset, seen, level, series.period)
 
     ends = []
     for phase in phases:
@@ -167,7 +172,7 @@ def clearing(
         if end is None and not risen and abs(first[phase + 3]) < SAG * abs(load[phase + 3]):
             end = end_in(phase + 3, True, False)
         if end is None and not risen:
-            end = _return_to_load(track, onset, phase, load[phase], first[phase])
+            end = _return_to_load(series, onset, phase, load[phase], first[phase])
         if end is None:
             return None
         ends.append(end)
@@ -175,19 +180,19 @@ def clearing(
 
 
 def _return_to_load(
-    track: PhasorSeries, onset: int, phase: int, load: complex, first: complex
+    series: PhasorSeries, onset: int, phase: int, load: complex, first: complex
 ) -> int | None:
     """The end of a fault that turns the current more than it raises it."""
-    since, change = track.hop(onset + track.cycle), abs(first - load)
-    # The track's angles have another reference than the fits'.
-    before = track.phasors[phase, max(track.hop(onset) - 1, 0)]
+    since, change = series.frame_at(onset + series.cycle), abs(first - load)
+    # The series's angles have another reference than the fits'.
+    before = series.phasors[phase, max(series.frame_at(onset) - 1, 0)]
     back = runs(
-        np.abs(track.phasors[phase, since:] - before) < _EXTINGUISHED * change, FRAMES_PER_CYCLE
+        np.abs(series.phasors[phase, since:] - before) < _EXTINGUISHED * change, FRAMES_PER_CYCLE
     )
     if not back or abs(abs(before) - abs(load)) > _EXTINGUISHED * change:
         return None
-    seen = int(track.at[since + back[0][0]])
-    return _extinction(track.samples[phase], onset, seen, abs(load) + change, track.period)
+    seen = int(series.frame_ends[since + back[0][0]])
+    return _extinction(series.samples[phase], onset, seen, abs(load) + change, series.period)
 
 
 def _cycle_difference(samples: Samples, period: float) -> Samples:
@@ -204,7 +209,7 @@ def _cycle_difference(samples: Samples, period: float) -> Samples:
     return np.where(np.isfinite(change), change, 0)
 
 
-def _rise(size: Samples, earliest: int, peak: float, noise: float, cycle: int) -> int:
+def _rise(size: Samples, earliest: int, peak: float, noise: float, cycle: int, share: float) -> int:
     """The last quiet sample before ``size`` rises towards its peak."""
     index = earliest + int(
         np.argmax(
@@ -215,10 +220,10 @@ def _rise(size: Samples, earliest: int, peak: float, noise: float, cycle: int) -
     since = max(index - cycle // 2, earliest)
     usual = size[max(since - cycle, 0) : since].max(initial=0)
     clear = np.flatnonzero(
-        size[since:index] > max(2 * _ONSET * peak, _OVER_NOISE * noise, 2 * usual)
+        size[since:index] > max(2 * share * peak, _OVER_NOISE * noise, 2 * usual)
     )
     index = since + int(clear[0]) if len(clear) else index
-    while index > earliest and size[index] > max(_ONSET * peak, _OVER_NOISE / 2 * noise):
+    while index > earliest and size[index] > max(share * peak, _OVER_NOISE / 2 * noise):
         index -= 1
     return index
 

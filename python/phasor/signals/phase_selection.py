@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The type of a fault, from the pattern of what it adds to the three phases.
+"""Finds the type of a fault from the pattern of its superimposed phasors.
 
 A fault from one phase to ground changes the other two alike, a fault between two phases changes
 their difference most, and a three-phase fault changes all differences alike. Load does not enter,
@@ -18,26 +18,23 @@ FAULT_TYPES = ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC")
 MEASURING_LOOP = np.array([0, 1, 2, 3, 4, 5, 3, 4, 5, 3])
 """For each type, the loop that measures it. Ground loops err on faults of two phases."""
 
-# The smallest difference over the largest: 0 for one phase, 0.5 for two and 1 for three.
+# The smallest difference between phases over the largest is 0, 0.5 or 1 for one, two or three
+# faulted phases. The next three limits lie between those.
 _ONE_PHASE = 0.25
 _THREE_PHASES = 0.75
 _THREE_PHASES_GROUNDED = 0.88
-# The sum of the phases over their largest difference.
-GROUNDED = 0.04
-# Machines show one impedance to both sequences. An inverter's two differ by more than this share.
-_MISMATCH = 0.3
-# The least negative-sequence voltage to go by: shares of the healthy voltage and of its fall.
-UNBALANCED_VOLTAGE, _NOT_THREE_PHASES = 0.04, 0.25
-# The zero-sequence voltage of a fault to ground, over the negative-sequence one.
-GROUNDED_VOLTAGE = 0.06
-# A fault's resistance makes its negative-sequence voltage lead, by up to 80°.
-_USUAL_LEAD = cmath.rect(1, np.radians(20))
-TURNS = np.exp(2j * np.pi * np.arange(3) / 3).astype(np.complex64)
+GROUNDED = 0.04  # residual over the largest difference between phases; CT errors stay below it
+_IMPEDANCE_MISMATCH = 0.3  # between Z1 and Z2 of a source; a machine has less, an inverter more
+UNBALANCED_VOLTAGE = 0.04  # of the healthy voltage: twice the unbalance that EN 50160 allows
+_NOT_THREE_PHASES = 0.25  # negative-sequence voltage over the fall of the positive sequence
+GROUNDED_VOLTAGE = 0.06  # zero-sequence voltage over the negative one, in a fault to ground
+_NEGATIVE_SEQUENCE_LEAD = cmath.rect(1, np.radians(20))  # a fault's resistance gives 0° to 80°
+NEGATIVE_SEQUENCE_SET = np.exp(2j * np.pi * np.arange(3) / 3).astype(np.complex64)
 """Phase A's negative sequence times these is that of A, B and C."""
 
 
 def classify(change: Phasors, grounded: NDArray[np.bool_] | None = None) -> NDArray[np.intp]:
-    """The index in ``FAULT_TYPES`` for each superimposed set ``change[phase, ...]``."""
+    """Returns the index in ``FAULT_TYPES`` for each superimposed set ``change[phase, ...]``."""
     differences = np.abs(between_phases(change))
     largest, smallest = differences.max(axis=0), differences.min(axis=0)
     if grounded is None:
@@ -49,34 +46,37 @@ def classify(change: Phasors, grounded: NDArray[np.bool_] | None = None) -> NDAr
 
 
 def is_controlled(currents: Phasors, sag: Phasors, healthy: Any) -> Any:
-    """Whether no machine feeds an unbalanced fault, by the sequences of what it changes."""
-    one, other = currents[1] * sag[2], currents[2] * sag[1]
+    """Tells from the superimposed sequences whether an inverter feeds an unbalanced fault."""
+    # These are the source's Z2 and Z1, each times both currents.
+    z2, z1 = currents[1] * sag[2], currents[2] * sag[1]
     least = np.maximum(UNBALANCED_VOLTAGE * healthy, _NOT_THREE_PHASES * np.abs(sag[1]))
-    differ = np.abs(one - other) > _MISMATCH * (np.abs(one) + np.abs(other))
+    differ = np.abs(z2 - z1) > _IMPEDANCE_MISMATCH * (np.abs(z2) + np.abs(z1))
     return differ & (np.abs(sag[2]) > least)
 
 
 def classify_by_voltage(sag: Phasors, positive: Phasors) -> NDArray[np.intp]:
-    """The type from the sequences of the voltage's change, and the positive sequence that is left.
+    """Finds the type from the superimposed sequence voltages and the remaining positive one.
 
     In the phase that differs from the others, the negative sequence opposes the positive one
     if that phase is the faulted one, and goes with it if the other two are.
     """
     zero, _, negative = sag
     grounded = np.abs(zero) > GROUNDED_VOLTAGE * np.abs(negative)
-    along = np.multiply.outer(TURNS**2, negative * (positive * _USUAL_LEAD).conj()).real
+    along = np.multiply.outer(
+        NEGATIVE_SEQUENCE_SET**2, negative * (positive * _NEGATIVE_SEQUENCE_LEAD).conj()
+    ).real
     phase = np.where(grounded, special_phase(negative, zero), along.argmax(axis=0))
     alone = np.take_along_axis(along, phase[None], axis=0)[0] < 0
     return np.where(alone, phase, (phase + 1) % 3 + np.where(grounded, 6, 3))
 
 
-def special_phase(negative: Phasors, other: Phasors) -> NDArray[np.intp]:
-    """The phase in which a negative sequence is most nearly in phase with a zero sequence."""
-    return np.multiply.outer(TURNS, negative * other.conj()).real.argmax(axis=0)
+def special_phase(negative: Phasors, zero: Phasors) -> NDArray[np.intp]:
+    """Returns the phase whose negative sequence is most nearly in phase with the zero sequence."""
+    return np.multiply.outer(NEGATIVE_SEQUENCE_SET, negative * zero.conj()).real.argmax(axis=0)
 
 
 def misfit(change: Phasors) -> float:
-    """How far one set is from the nearest type's pattern, as a share of its largest difference."""
+    """Returns how far a set is from the nearest type's pattern, over its largest difference."""
     smallest, middle, largest = np.sort(np.abs(between_phases(change)))
     return float(min(smallest + largest - middle, middle - smallest) / (largest + 1e-30))
 

@@ -39,12 +39,12 @@ _PHASE_MARKS = ("abc", "rst", "ryb", "uvw", "123", "rwb", "abv", "жзк", "aбb
 _QUANTITY = re.compile(r"(?<![a-z])([iuv]_?l?|l)$")
 # A terminal's number, as in F1-IA or CH01_IA, differs from phase to phase as well.
 _TERMINAL = re.compile(r"^([a-z]{0,2}\d+\s*[-:]|(ch)?\d+[_ ])\s*(?=[iuv]_? ?\w)")
-_SETS_SHOWN = 8
+_SETS_SHOWN = 8  # in an error message
 
 
 @dataclass(frozen=True)
 class PhaseSet:
-    """Channels, counted from 0, that give the phases A, B and C."""
+    """Holds the channels, counted from 0, that give the phases A, B and C."""
 
     kind: str
     rows: tuple[int, ...]
@@ -67,7 +67,7 @@ class PhaseSet:
 
     @property
     def mixing(self) -> NDArray[np.float64]:
-        """``[phase, row]``: turns the rows into phases, which add up to 0 if they are not whole."""
+        """The matrix ``[phase, row]`` that gives the phases. Those of a partial set add up to 0."""
         if self.is_whole or not self.marks:
             return np.eye(3)[:, np.arange(len(self.rows)) % 3]
         measured = np.zeros((len(self.marks) + 1, 3))
@@ -78,7 +78,7 @@ class PhaseSet:
 
 
 def phase_sets(channels: Sequence[Channel], kind: str, partial: bool = False) -> list[PhaseSet]:
-    """Each set of that kind whose names or phase fields spell out three phases.
+    """Finds each set of that kind whose names or phase fields spell out three phases.
 
     ``partial`` adds the sets of two CTs, and those of voltages between phases.
     """
@@ -112,7 +112,7 @@ def phase_sets(channels: Sequence[Channel], kind: str, partial: bool = False) ->
 def likely_sets(
     channels: Sequence[Channel], kind: str, far_end: bool = False, partial: bool = False
 ) -> list[PhaseSet]:
-    """The sets of one end, where the names tell this end's from the far end's and from sums."""
+    """Returns one end's sets, where the names tell this end's from the far end's and from sums."""
     sets = phase_sets(channels, kind, partial)
     names = [channels[each.rows[0]].name.strip().upper() for each in sets]
 
@@ -129,7 +129,7 @@ def likely_sets(
 
 
 def named_set(recording: Recording, kind: str, wanted: Selection, flag: str) -> PhaseSet:
-    """The channels that the user has named, whatever their units say."""
+    """Returns the channels that the user has named, whatever their units say."""
     rows = tuple(select(recording.names, wanted, name_of(recording)))
     pairs = [pair_of(recording.channels[row]) if kind == VOLTAGE else None for row in rows]
     marks = tuple(pair[0] for pair in pairs if pair)
@@ -154,7 +154,7 @@ def named_set(recording: Recording, kind: str, wanted: Selection, flag: str) -> 
 def choose(
     recording: Recording, kind: str, wanted: Selection, flag: str, far_end: bool = False
 ) -> PhaseSet:
-    """Three phases: the ``wanted`` channels, or else the record's only set of that kind."""
+    """Returns the ``wanted`` channels, or else the record's only set of that kind."""
     source = name_of(recording)
     if wanted:
         chosen = named_set(recording, kind, wanted, flag)
@@ -168,7 +168,7 @@ def choose(
     if len(sets) == 1:
         return sets[0]
     shown = [f"{s.numbers} ({recording.names[s.rows[0]]})" for s in sets[:_SETS_SHOWN]]
-    listed = "; ".join(shown + ["..."] * (len(sets) > _SETS_SHOWN))
+    listed = "; ".join([*shown, "..."] if len(sets) > _SETS_SHOWN else shown)
     found = f"{len(sets)} sets of {kind}s: {listed}" if sets else f"no clear set of {kind}s"
     raise ValueError(f"{source} has {found}. Give the line's phases A, B and C with {flag}.")
 
@@ -176,7 +176,7 @@ def choose(
 def _by_both(
     channels: Sequence[Channel], rows: list[int], spellings: Sequence[str]
 ) -> Iterator[tuple[int, ...]]:
-    """Sets on which names and phase fields agree, wherever in the record their channels are."""
+    """Yields the sets on which names and phase fields agree, wherever their channels are."""
     for found in _by_name(channels, rows, spellings):
         yield from _by_phase_field(channels, list(found), spellings)
 
@@ -184,7 +184,7 @@ def _by_both(
 def _by_phase_field(
     channels: Sequence[Channel], rows: list[int], spellings: Sequence[str]
 ) -> Iterator[tuple[int, ...]]:
-    """Channels in a row, or every other one, whose phase fields are A, B, C or the like."""
+    """Yields channels in a row, or every other one, whose phase fields are A, B, C or the like."""
     fields = [latin(channels[row].phase).strip().lower() for row in rows]
     marks = [re.sub(r"-?[ng]$", "", field) for field in fields]
     marks = [mark[-1] if 0 < len(mark) <= 2 else " " for mark in marks]
@@ -201,7 +201,7 @@ def _by_phase_field(
 def _by_name(
     channels: Sequence[Channel], rows: list[int], spellings: Sequence[str]
 ) -> Iterator[tuple[int, ...]]:
-    """Channels whose names differ in one letter, which goes A, B, C or the like."""
+    """Yields channels whose names differ in one letter, which goes A, B, C or the like."""
     names = {
         row: _TERMINAL.sub("", latin(name).lower()[:128].strip())
         for row in rows
@@ -225,12 +225,12 @@ def _by_name(
 
 
 def _unlikeliness(before: str, after: str) -> tuple[bool, int]:
-    """That a phase's mark stands between these parts of a name."""
+    """Ranks how unlikely it is that a phase's letter stands between these parts of a name."""
     return not (_QUANTITY.search(before) and not after[:1].isalnum()), len(after)
 
 
 def _between_phases(pairs: dict[int, tuple[str, str]]) -> Iterator[PhaseSet]:
-    """Two or three different pairs of phases whose names are otherwise the same."""
+    """Yields two or three different pairs of phases whose names are otherwise the same."""
     groups: dict[str, list[dict[int, str]]] = {}
     for row, (mark, rest) in pairs.items():
         group = groups.setdefault(rest, [{}])

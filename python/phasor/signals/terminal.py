@@ -19,20 +19,17 @@ from .say_once import name_of
 from .selection import Selection
 from .sequences import to_sequences
 
-MOST_SAMPLES = 20_000_000
-_MOST_PER_CYCLE = 256
-_AFTER_DECIMATION = 128
-# No line's voltage peaks below this, and no VT's secondary above it.
-_SECONDARY_VOLTS = 250.0
-# Amperes or volts. A larger value is a mark for a missing one.
-_LARGEST_VALUE = 1e12
-# A current below this share of the largest is a CT's tail, or induced by a neighbour.
-FAINT = 0.004
+MOST_SAMPLES = 20_000_000  # in a channel, because a terminal is held in memory
+_MOST_PER_CYCLE = 256  # samples; a faster record is decimated
+_AFTER_DECIMATION = 128  # samples a cycle
+_SECONDARY_VOLTS = 250.0  # peak; no line's voltage is below this, and no VT's secondary above it
+_LARGEST_VALUE = 1e12  # amperes or volts; a larger value marks a missing one
+NEGLIGIBLE_CURRENT = 0.004  # of the largest; less is a CT's tail, or is induced by a neighbour
 
 
 @dataclass(frozen=True)
 class TerminalChannels:
-    """Which channels to take. A ratio multiplies the stored values, in place of the file's own."""
+    """Says which channels to take. A ratio multiplies the stored values in place of the file's."""
 
     currents: Selection = None
     voltages: Selection = None
@@ -54,22 +51,24 @@ class Terminal:
     currents: PhaseSet | None
     voltages: PhaseSet | None
     source: str
-    floors: tuple[float, float] = (0.0, 0.0)
-    """In RMS amperes and volts: anything less is noise."""
+    noise_floors: tuple[float, float] = (0.0, 0.0)
+    """The RMS amperes and volts below which a signal is noise."""
     ratios: tuple[float | None, float | None] = (None, None)
-    """Those of the CTs and VTs that were used in place of the file's."""
+    """The ratios of the CTs and VTs that were used in place of the file's."""
     prefiltered: bool = False
     """Whether a relay has filtered the samples."""
 
     @cached_property
     def series(self) -> list[PhasorSeries]:
-        return [phasor_series(each, self.nominal_freq, self.floors) for each in self.waveforms]
+        return [
+            phasor_series(each, self.nominal_freq, self.noise_floors) for each in self.waveforms
+        ]
 
     @cached_property
     def reversed_rotation(self) -> bool:
-        """Whether the phases turn A, C, B."""
+        """Whether the phase rotation is A, C, B."""
         rows = VOLTAGES if self.voltages else CURRENTS
-        phasors = np.hstack([track.phasors[rows] for track in self.series])
+        phasors = np.hstack([series.phasors[rows] for series in self.series])
         _, forward, backward = np.nansum(np.abs(to_sequences(phasors)), axis=1)
         return bool(backward > 2 * forward)
 
@@ -82,7 +81,7 @@ class Terminal:
         return 0 < self.peak_volts < _SECONDARY_VOLTS
 
     @property
-    def sees_faults(self) -> bool:
+    def has_three_currents(self) -> bool:
         """Whether it has the currents of three phases."""
         return bool(self.currents and self.currents.marks)
 
@@ -137,7 +136,7 @@ def terminal_of(
         abs(gain[0]) * noise_floor(recording, each, peak / abs(gain[0])) if each else 0.0
         for (each, _), gain, peak in zip(sets, gains, peaks, strict=True)
     )
-    floors = float(max(amperes, FAINT * peaks[0])), float(volts)
+    floors = float(max(amperes, NEGLIGIBLE_CURRENT * peaks[0])), float(volts)
     ratios = wiring.ct_ratio, wiring.vt_ratio
     source, filtered = name_of(recording), recording.prefiltered
     terminal = Terminal(waveforms, freq, currents, voltages, source, floors, ratios, filtered)
@@ -154,7 +153,7 @@ def terminal_of(
 def named_sets(
     recording: Recording, wiring: TerminalChannels, prefix: str = ""
 ) -> tuple[PhaseSet | None, PhaseSet | None]:
-    """``prefix`` stands before the keywords that an error names."""
+    """Returns the sets that the user named. In an error, ``prefix`` stands before a keyword."""
     currents, voltages = (
         named_set(recording, kind, wanted, keyword(f"{prefix}{kind}s")) if wanted else None
         for kind, wanted in ((CURRENT, wiring.currents), (VOLTAGE, wiring.voltages))
@@ -178,7 +177,7 @@ def require_short(recording: Recording) -> None:
 def _stretches(
     recording: Recording, rows: list[int], nominal_freq: float, cycle_multiple: int | None = None
 ) -> list[Waveform]:
-    """The channels at their own rate where that will do, since interpolation blurs an onset."""
+    """Reads the channels at their own rate if possible, since interpolation blurs an onset."""
     fastest = max(stretch.samp_rate for stretch in recording.stretches) / nominal_freq
     per_cycle = _AFTER_DECIMATION if fastest > _MOST_PER_CYCLE else None
     return uniform_stretches(

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""When the protection ordered a trip, by the names of a record's digital channels."""
+"""Finds when the protection ordered a trip, by the names of a record's digital channels."""
 
 import re
 
@@ -11,18 +11,18 @@ _TRIP = re.compile(
     r"trip|(?<![a-z])(trp|disp|ausl[öo]s|aus(?![a-z])|d[ée]cl|scatto)|跳闸|出口|сраб|отключение",
     re.I,
 )
-# A breaker's position, a trip's supervision, blocking or permission, and a lamp.
-_NO_ORDER = re.compile(
+# These name a breaker's position, a trip's supervision, blocking or permission, or a lamp.
+_NOT_A_TRIP = re.compile(
     r"位|block|(?<![a-z])(blk|blq|perm|sup|circuit|coil|rx)|led$|бл[ок.]|пуск|неиспр|бнн", re.I
 )
 
 
 def is_trip(name: str) -> bool:
-    return bool(_TRIP.search(name) and not _NO_ORDER.search(name))
+    return bool(_TRIP.search(name) and not _NOT_A_TRIP.search(name))
 
 
 def trip_time(recording: Recording, first_s: float, last_s: float) -> float | None:
-    """The first time from ``first_s`` to ``last_s`` at which a trip comes on."""
+    """Returns the first time from ``first_s`` to ``last_s`` at which a trip comes on."""
     if not isinstance(recording, RecordData):
         return None
     rows = [row for row, name in enumerate(recording.digital_names) if is_trip(name)]

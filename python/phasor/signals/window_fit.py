@@ -13,28 +13,25 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from .sequences import Phasors, to_sequences
+from .sequences import Phasors
+from .sliding_fit import sliding_fit
 
 Samples = NDArray[np.floating]
-_LARGEST_DEVIATION = 0.1
-# A correction this small leaves an error of its square.
-_SETTLED = 3e-4
-_HARMONICS = (1, 2, 3, 5, 7)
-# In cycles: the lengths from which a window can tell harmonics from an offset, and from which the
-# offset's polynomial gets one more term without taking from the fundamental.
-_HARMONIC_CYCLES, _OFFSET_CYCLES = 0.9, (1.2, 2.4)
+_HARMONICS = (1, 2, 3, 5, 7)  # the orders in the model
+_HARMONIC_CYCLES = 0.9  # a shorter window cannot tell harmonics from an offset
+_OFFSET_CYCLES = (1.2, 2.4)  # from each of these lengths, the offset's polynomial gains a term
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Of samples ``start`` to ``stop``. Angles refer to sample 0 and the fitted frequency."""
+    """The fit of samples ``start`` to ``stop``. Angles refer to sample 0, at its own frequency."""
 
     start: int
     stop: int
     phasors: Phasors
-    second: NDArray[np.float64]
+    second_harmonic: NDArray[np.float64]
     """The RMS of each channel's second harmonic."""
-    rest: NDArray[np.float64]
+    distortion: NDArray[np.float64]
     """The RMS of what is neither fundamental nor offset."""
 
 
@@ -49,24 +46,24 @@ def fit(samples: Samples, start: int, stop: int, period: float, offset_decays: b
 def fits(
     samples: Samples, starts: Sequence[int], length: int, period: float, offset_decays: bool = True
 ) -> list[Fit]:
-    """As ``fit``, for several windows of one length at once."""
+    """Fits as ``fit`` does, for several windows of one length at once."""
     model, solver, weights, offsets = _design(length, round(period, 4), offset_decays)
     windows = np.concatenate([samples[:, at : at + length] for at in starts], dtype=np.float64)
     parts = windows @ solver
     windows -= parts[:, : offsets + 2] @ model[: offsets + 2]
-    rests = np.sqrt(np.square(windows, out=windows) @ weights).reshape(len(starts), -1)
+    distortions = np.sqrt(np.square(windows, out=windows) @ weights).reshape(len(starts), -1)
     tones = (parts[:, offsets::2] - 1j * parts[:, offsets + 1 :: 2]) / np.sqrt(2)
-    seconds = np.abs(tones[:, 1:2]).sum(axis=1).reshape(rests.shape)
-    turns = np.exp(-2j * np.pi / period * np.array(starts))
-    phasors = tones[:, 0].reshape(rests.shape) * turns[:, None]
+    seconds = np.abs(tones[:, 1:2]).sum(axis=1).reshape(distortions.shape)
+    rotations = np.exp(-2j * np.pi / period * np.array(starts))
+    phasors = tones[:, 0].reshape(distortions.shape) * rotations[:, None]
     return [
         Fit(at, at + length, *each)
-        for at, *each in zip(starts, phasors, seconds, rests, strict=True)
+        for at, *each in zip(starts, phasors, seconds, distortions, strict=True)
     ]
 
 
 def harmonics(samples: Samples, start: int, stop: int, period: float, highest: int) -> Samples:
-    """RMS ``[channel, order]`` from the fundamental up, as far as the window and rate allow."""
+    """Returns RMS ``[channel, order]`` from the fundamental up, as the window and rate allow."""
     length = stop - start
     orders = tuple(range(1, highest + 1))
     _, solver, _, offsets = _design(
@@ -76,22 +73,13 @@ def harmonics(samples: Samples, start: int, stop: int, period: float, highest: i
     return np.hypot(parts[:, offsets::2], parts[:, offsets + 1 :: 2]) / np.sqrt(2)
 
 
-def measured_period(phases: Samples, start: int, stop: int, period: float) -> float:
-    """Refines ``period`` by how far three steady phases turn from ``start`` to ``stop``."""
-    length = round(period)
-    lag = stop - start - length
-    if lag < period / 4:
-        return period
-    for _ in range(2):
-        first, last = (e.phasors for e in fits(phases, [start, start + lag], length, period, False))
-        early, late = to_sequences(first)[1:], to_sequences(last)[1:]
-        turn = np.angle(np.vdot(early, late)) / (2 * np.pi * lag)
-        if not abs(turn * period) < _LARGEST_DEVIATION:
-            break
-        period = 1 / (1 / period + turn)
-        if abs(turn * period) < _SETTLED:
-            break
-    return period
+def running_phasors(samples: Samples, period: float) -> Phasors:
+    """Returns the DFT of the cycle that ends at each sample."""
+    phasors = np.empty(samples.shape, np.complex64)
+    if samples.size:
+        kernel = sliding_fit(int(period + 0.5), [period])
+        kernel.process_rows(np.ascontiguousarray(samples, np.float32), 0, phasors)
+    return phasors
 
 
 @lru_cache(maxsize=256)
@@ -109,8 +97,8 @@ def _design(
     index = np.arange(length)
     model = np.empty((offsets + 2 * len(orders), length))
     model[:offsets] = np.vander(index * (2 / max(length - 1, 1)) - 1, offsets, increasing=True).T
-    turning = np.exp(2j * np.pi / period * index)
-    tones = np.cumprod(np.broadcast_to(turning, (orders[-1], length)), axis=0)[np.array(orders) - 1]
+    carrier = np.exp(2j * np.pi / period * index)
+    tones = np.cumprod(np.broadcast_to(carrier, (orders[-1], length)), axis=0)[np.array(orders) - 1]
     model[offsets::2], model[offsets + 1 :: 2] = tones.real, tones.imag
     # A short window cannot bear much of a taper.
     weights = np.sin(np.pi * (index + 1) / (length + 1)) ** min(max(cycles - 1, 0), 2)

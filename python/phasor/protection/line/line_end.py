@@ -5,7 +5,7 @@ import numpy as np
 
 from ...base.keywords import keyword
 from ...events.sequence_of_events import sequence_of_events
-from ...signals.bays import bays_of, rivals
+from ...signals.bays import bays_of, equally_likely_bays
 from ...signals.nominal import nominal_freq_of
 from ...signals.phase_sets import CURRENT, VOLTAGE, PhaseSet, choose
 from ...signals.record import Recording
@@ -69,14 +69,16 @@ def _line_sets(
     if not all(sets):
         freq = nominal_freq_of(recording, nominal_freq)
         bays = bays_of(recording, freq, *sets, far_end=far_end)
-        unclear = bool(bays and rivals(bays))
+        unclear = bool(bays and equally_likely_bays(bays))
         if len(bays) > 1 and not far_end:
             # The first fault need not be in the bay that changes most.
-            story = sequence_of_events(recording, wiring, freq)
-            found = story.terminal
-            if found.sees_faults and found.has_three_voltages:
+            sequence = sequence_of_events(recording, wiring, freq)
+            found = sequence.terminal
+            if found.has_three_currents and found.has_three_voltages:
                 bays.sort(key=lambda bay: bay.sets != (found.currents, found.voltages))
-            unclear &= bool(rivals(bays) and story.main and story.main.event.fault_type)
+            unclear &= bool(
+                equally_likely_bays(bays) and sequence.main and sequence.main.event.fault_type
+            )
         if bays:
             sets = [None if unclear else bays[0].sets[0], bays[0].sets[1]]
     chosen, problems = [], []

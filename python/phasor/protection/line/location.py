@@ -260,16 +260,18 @@ def _hidden_in_a_swing(terminal: Terminal, line: LineModel) -> str | None:
 
 def _has_no_voltage(event: Disturbance) -> bool:
     """Load with no voltage is a sign of the wrong channels, or of blown fuses."""
-    load = event.load
-    if load is None or np.abs(load.phasors[:3]).max() <= 3 * load.rest[:3].max():
+    load = event.prefault_fit
+    if load is None or np.abs(load.phasors[:3]).max() <= 3 * load.distortion[:3].max():
         return False
-    return bool(np.abs(load.phasors[3:]).max() <= load.rest[3:].max())
+    return bool(np.abs(load.phasors[3:]).max() <= load.distortion[3:].max())
 
 
 def _saturation(terminal: Terminal, event: Disturbance, measured: Measured) -> str | None:
     if measured.saturated:
         return "a CT saturates, and its current is worked out from the core's flux"
-    if (share := event.steady.second[:3].max() / np.abs(event.during[:3]).max()) <= _SATURATED:
+    if (
+        share := event.steady.second_harmonic[:3].max() / np.abs(event.fault_phasors[:3]).max()
+    ) <= _SATURATED:
         return None
     text = f"the fault current has {100 * share:.0f} % of second harmonic"
     log.warning("%s: %s. If a CT is saturated, the distance is too long.", terminal.source, text)

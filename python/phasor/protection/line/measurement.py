@@ -132,7 +132,7 @@ def measurements(terminal: Terminal, event: Disturbance) -> list[Measured]:
             during[phase] = phasors[number % len(phasors)] if number else phasors.mean()
             unrest[phase] = 0
         if np.isfinite(during).all():
-            states = event.before[order], during[order], unrest[order[:3]]
+            states = event.prefault_phasors[order], during[order], unrest[order[:3]]
             found.append(Measured(*states, bool(mended), swinging))
     return found
 
@@ -142,7 +142,7 @@ def _was_swinging(event: Disturbance) -> bool:
 
     If the swing's start was taken for the inception, the search goes on towards the window.
     """
-    cycle, load = round(event.period), event.load
+    cycle, load = round(event.period), event.prefault_fit
     if load is None or load.stop < 3 * cycle:
         return False
     end = max(event.onset or 0, event.steady.start - _LATEST_WINDOW * cycle)
@@ -153,8 +153,10 @@ def _was_swinging(event: Disturbance) -> bool:
     # Against the voltage, so that an error of frequency moves nothing.
     currents = currents * np.exp(-1j * np.angle(voltages @ voltages[2].conj()))[:, None]
     other, moved = np.sort(np.abs(to_sequences(np.diff(currents, axis=0).T)[1:]), axis=0)
-    noise = windows[2].rest[:3].max() * np.sqrt(2 / cycle)
-    least = max(_SWINGS * np.abs(event.during - event.before)[:3].max(), _NOISES * noise)
+    noise = windows[2].distortion[:3].max() * np.sqrt(2 / cycle)
+    least = max(
+        _SWINGS * np.abs(event.fault_phasors - event.prefault_phasors)[:3].max(), _NOISES * noise
+    )
     swings = (moved > least) & (other < _UNBALANCED * moved)
     return bool((swings[1:] & swings[:-1]).any())
 
@@ -175,7 +177,7 @@ def _unrest(event: Disturbance, window: Fit) -> Phasors:
 def _behind_saturation(event: Disturbance, nominal_freq: float, end: int) -> dict[int, Phasors]:
     """For each phase whose CT saturates in the window, its phasors over a last half cycle."""
     steady, period = event.steady, event.period
-    distorted = steady.rest[:3] > _CLEAN * np.abs(steady.phasors[:3])
+    distorted = steady.distortion[:3] > _CLEAN * np.abs(steady.phasors[:3])
     phases = [phase for phase in phases_of(event.fault_type or "") if distorted[phase]]
     if not phases or period < _FEWEST_FOR_FLUX:
         return {}

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ...estimators.methods import MethodLike, lookup
 from ...signals.line_model import LineModel
-from ...signals.phase_selection import FAULT_TYPES, MEASURING_LOOP, TURNS, classify
+from ...signals.phase_selection import FAULT_TYPES, MEASURING_LOOP, NEGATIVE_SEQUENCE_SET, classify
 from ...signals.sequences import Phasors, loops
 from ..history import History
 from .selection import CLOSE_IN, sequences, type_and_direction
@@ -46,7 +46,7 @@ _CONFIRMATION, _PATIENCE = 0.125, 1.5
 # In cycles: how long a zone's timer outlives its pickup, and how long a disturbance is new.
 _DROPOUT, _NEW = 1.0, 2.0
 # From phase A's negative sequence to each loop's.
-_LOOP_TURNS = loops(TURNS)
+_LOOP_TURNS = loops(NEGATIVE_SEQUENCE_SET)
 _THREE_PHASES = FAULT_TYPES.index("ABC")
 # With B and C swapped: the channels, the loops and the types.
 _SWAPPED = [0, 2, 1, 3, 5, 4]
