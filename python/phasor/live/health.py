@@ -2,9 +2,9 @@
 """What has gone wrong with a live input so far."""
 
 import logging
-import time
 from dataclasses import dataclass, field
 
+from ..base.once_log import OnceLog
 from ..base.wording import counted
 
 log = logging.getLogger(__name__)
@@ -27,14 +27,11 @@ class Health:
     """Whether samples have stopped coming."""
     lock: str = ""
     """What is amiss with the 1PPS: ``holdover``, ``no 1PPS`` or nothing."""
-    _warned: dict[str, float] = field(default_factory=dict, repr=False)
+    _warnings: OnceLog = field(default_factory=lambda: OnceLog(_REPEAT_S), repr=False)
 
     def warn(self, topic: str, message: str) -> None:
         """Logs a warning, but one on each ``topic`` in ten seconds at most."""
-        now = time.monotonic()
-        if now - self._warned.get(topic, -_REPEAT_S) >= _REPEAT_S:
-            self._warned[topic] = now
-            log.warning("%s: %s", self.name, message)
+        self._warnings.warn(f"{self.name}: {message}", topic)
 
     def note(self, message: str) -> None:
         log.info("%s: %s", self.name, message)

@@ -13,7 +13,7 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
-from .peer_warnings import PeerWarnings
+from ..base.once_log import OnceLog
 
 KeyPath = str | os.PathLike[str]
 
@@ -83,7 +83,7 @@ class ServerKeys:
 
     def _admit(self, requests: zmq.Socket) -> None:
         """Answers ZAP (ZeroMQ RFC 27). pyzmq's own thread for this can keep a process alive."""
-        warnings = PeerWarnings()
+        warnings = OnceLog()
         try:
             while True:
                 version, number, _, address, _, mechanism, *keys = requests.recv_multipart()
@@ -91,7 +91,7 @@ class ServerKeys:
                 status = b"200" if key in self.allowed else b"400"
                 requests.send_multipart([version, number, status, b"", b"", b""])
                 if key not in self.allowed:
-                    warnings.once(
+                    warnings.warn(
                         f"refused a ZMQ client at {address.decode(errors='replace')}: "
                         f"its key {key.decode()} is not among the allowed"
                     )

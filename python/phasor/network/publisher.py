@@ -17,11 +17,11 @@ from contextlib import suppress
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from ..base.once_log import OnceLog
 from ..streams.frames import FrameLayout, Frames, Writer
 from . import message
 from .addresses import cannot_serve, check_ipc_path_is_free, zmq_endpoint
 from .curve import ServerKeys
-from .peer_warnings import PeerWarnings, announce
 
 log = logging.getLogger(__name__)
 
@@ -112,7 +112,7 @@ class LivePublisher(_Publisher):
         options: dict[int, int] = {zmq.SNDHWM: self._capacity, zmq.SNDBUF: _LIVE_SOCKET_BYTES}
         super().__init__(endpoint, layout, keys, zmq.PUB, options)
         self._queued: deque[zmq.MessageTracker] = deque()
-        self._warnings = PeerWarnings()
+        self._warnings = OnceLog()
         self._bind()
 
     def write(self, frames: Frames) -> None:
@@ -142,7 +142,7 @@ class LivePublisher(_Publisher):
             if len(held) < len(queued) and not queued[0].done:
                 self.dropped += len(queued) - len(held)
                 self._queued = held
-                self._warnings.once(f"a subscriber of {self._endpoint} is too slow to get it all")
+                self._warnings.warn(f"a subscriber of {self._endpoint} is too slow to get it all")
 
     def close(self) -> None:
         if self._socket.closed:
@@ -167,8 +167,7 @@ class FilePublisher(_Publisher):
         self._sent = 0
         self._last: zmq.MessageTracker | None = None
         self._moved_at = time.monotonic()
-        self._said: set[str] = set()
-        self._warnings = PeerWarnings()
+        self._warnings = OnceLog()
         self._bind()
 
     def write(self, frames: Frames) -> None:
@@ -181,7 +180,9 @@ class FilePublisher(_Publisher):
         self._read_subscriptions(0)
         self._follow_connections()
         if self._next and not self._subscribed:
-            self._say(f"waiting for a subscriber on {self._endpoint} (Ctrl-C gives up)")
+            self._warnings.announce(
+                f"waiting for a subscriber on {self._endpoint} (Ctrl-C gives up)"
+            )
             self._read_subscriptions(timeout_s)
             self._moved_at = time.monotonic()
             if not self._subscribed:
@@ -193,14 +194,11 @@ class FilePublisher(_Publisher):
                 time.sleep(0.0005)
             if time.monotonic() > deadline:
                 if deadline - self._moved_at > _PATIENCE_S:
-                    self._say(f"waiting for a slow subscriber of {self._endpoint} to read on")
+                    self._warnings.announce(
+                        f"waiting for a slow subscriber of {self._endpoint} to read on"
+                    )
                 return False
         return True
-
-    def _say(self, text: str) -> None:
-        if text not in self._said:
-            self._said.add(text)
-            announce(text)
 
     def _read_subscriptions(self, timeout_s: float) -> None:
         deadline = time.monotonic() + timeout_s
@@ -214,7 +212,7 @@ class FilePublisher(_Publisher):
             if self._topic.startswith(request[1:]):
                 self._subscribed = True
             else:
-                self._warnings.once(
+                self._warnings.warn(
                     f"a subscriber asks for the topic {request[1:81].decode(errors='replace')!r}, "
                     f"but ours is {self._topic.decode()!r}"
                 )
@@ -269,7 +267,7 @@ class FilePublisher(_Publisher):
         deadline = time.monotonic() + _LINGER_MS / 1000
         while not self._socket.closed and self._is_still_sending():
             if time.monotonic() > deadline:
-                announce(
+                OnceLog().announce(
                     f"a subscriber of {self._endpoint} is behind. It gets the rest after we end, "
                     "unless it pauses for minutes."
                 )

@@ -14,6 +14,7 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import NamedTuple
 
 from ..base.keywords import keyword
+from ..base.once_log import OnceLog
 from ..base.wording import counted
 from ..streams.frames import FrameLayout, Frames, Writer
 from . import message
@@ -87,7 +88,7 @@ class Courier:
         self._closing = threading.Event()
         self._abandoned = False
         self._error: ValueError | None = None
-        self._warned_at: dict[str, float] = {}
+        self._warnings = OnceLog(_WARNING_PAUSE_S)
         self._owes_all_clear = False
         try:
             link.deliver([])
@@ -110,7 +111,7 @@ class Courier:
             while self._held_bytes > self._most_bytes:
                 self._held_bytes -= len(self._backlog.popleft().body)
                 self.dropped += 1
-                self._warn("full", f"the backlog for {self._link.name} is full, so its oldest go")
+                self._warnings.warn(f"the backlog for {self._link.name} is full, so its oldest go")
             self._changed.notify_all()
 
     def drain(self, timeout_s: float) -> bool:
@@ -190,7 +191,7 @@ class Courier:
             self._error = error
             self._end_batch(lost=True)
         elif isinstance(error, Rejected):
-            self._warn("rejected", str(error))
+            self._warnings.warn(str(error), "rejected")
             self._end_batch(lost=True)
         else:
             self._link.close()
@@ -203,15 +204,7 @@ class Courier:
         cause = f"cannot reach {self._link.name}: {_cause(error)}"
         plan = "Keeping a backlog until it answers" if self._live else "Waiting (Ctrl-C gives up)"
         text = f"{str(error).rstrip('.') if isinstance(error, Denied) else cause}. {plan}."
-        self._owes_all_clear = self._warn("outage", text)
-
-    def _warn(self, kind: str, text: str) -> bool:
-        now = time.monotonic()
-        if now - self._warned_at.get(kind, -_WARNING_PAUSE_S) < _WARNING_PAUSE_S:
-            return False
-        self._warned_at[kind] = now
-        log.warning("%s", text)
-        return True
+        self._owes_all_clear = self._warnings.warn(text, "outage")
 
 
 def _cause(error: Exception) -> str:

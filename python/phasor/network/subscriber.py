@@ -7,12 +7,12 @@ import time
 
 import zmq
 
+from ..base.once_log import OnceLog
 from . import message
 from .addresses import zmq_endpoint
 from .curve import ClientKeys
 from .hang_ups import HangUps
 from .message import Message, Receiver
-from .peer_warnings import PeerWarnings
 
 _MAX_STATIONS = 1000
 _HANDSHAKE_MS = 3000
@@ -25,7 +25,7 @@ class Subscriber(Receiver):
         self._endpoint = zmq_endpoint(endpoint)
         self._station = station
         self._last_seq: dict[str, int] = {}
-        self._warnings = PeerWarnings()
+        self._warnings = OnceLog()
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.SUB)
         self._socket.linger = 0
@@ -54,7 +54,7 @@ class Subscriber(Receiver):
             try:
                 received = message.decode(self._socket.recv_multipart()[-1])
             except ValueError as error:
-                self._warnings.once(f"skipped a message from {self._endpoint}: {error}")
+                self._warnings.warn(f"skipped a message from {self._endpoint}: {error}")
             else:
                 if self._station in ("", received.station):
                     self._count_losses(received)
@@ -73,7 +73,7 @@ class Subscriber(Receiver):
 
     def _check_handshakes(self) -> None:
         if self._hang_ups.check():
-            self._warnings.once(
+            self._warnings.warn(
                 f"no ZMQ handshake with {self._endpoint}: the keys do not match, only one side "
                 "encrypts, or it speaks another protocol, such as C37.118"
             )

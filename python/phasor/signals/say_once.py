@@ -2,13 +2,13 @@
 """Tells the user what was done to a recording, once however often it is analysed."""
 
 import logging
+import math
 from weakref import WeakKeyDictionary
 
+from ..base.once_log import OnceLog
 from .record import Recording
 
-log = logging.getLogger(__name__)
-
-_said: WeakKeyDictionary[Recording, set[str]] = WeakKeyDictionary()
+_logs: WeakKeyDictionary[Recording, OnceLog] = WeakKeyDictionary()
 
 
 def name_of(recording: Recording) -> str:
@@ -16,7 +16,5 @@ def name_of(recording: Recording) -> str:
 
 
 def say_once(recording: Recording, text: str, level: int = logging.WARNING) -> None:
-    said = _said.setdefault(recording, set())
-    if text not in said:
-        said.add(text)
-        log.log(level, "%s: %s", name_of(recording), text)
+    once = _logs.setdefault(recording, OnceLog(most_topics=math.inf))
+    once.log(level, f"{name_of(recording)}: {text}")

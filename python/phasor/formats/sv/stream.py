@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.keywords import keyword
+from ...base.once_log import OnceLog
 from ...signals.nominal import detect_nominal_freq
 from ..packets import Packet
 from . import evidence
@@ -73,7 +74,7 @@ class SvStream:
         later: Iterable[Asdu] | None = None,
     ) -> None:
         self.id, self._audience = survey.chosen(), audience
-        self._said: set[str] = set()
+        self._said = OnceLog()
         for other in survey.streams:
             self._pass_over(other)
         described = scl.describe(self.id) if scl else None
@@ -134,15 +135,13 @@ class SvStream:
         return [self._run([each for _, each in items], on_utc) for (_, on_utc), items in runs]
 
     def _once(self, topic: str, message: str) -> None:
-        if topic not in self._said:
-            self._said.add(topic)
+        if self._said.is_due(topic):
             self._audience.warn(topic, message)
 
     def _pass_over(self, other: StreamId) -> None:
         if other[:2] != self.id[:2] or other == self.id:
             return
-        if other.simulated and not self.id.simulated and "simulated" not in self._said:
-            self._said.add("simulated")
+        if other.simulated and not self.id.simulated and self._said.is_due("simulated"):
             self._audience.note(
                 f"leaving out the frames of a test set, {other.with_sender}. "
                 f"{keyword('simulated', True)} takes those instead."

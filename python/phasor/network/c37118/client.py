@@ -9,6 +9,7 @@ import select
 import socket
 import time
 
+from ...base.once_log import OnceLog
 from .. import datagrams
 from ..addresses import Address
 from ..flows import Payload
@@ -133,14 +134,12 @@ def _connect(address: Address, udp: bool) -> socket.socket:
         sock.connect(peer)
         return sock
     deadline = time.monotonic() + ANSWER_S
-    announced = False
+    notes = OnceLog()
     while True:
         try:
             return socket.create_connection((address.host, address.port), ANSWER_S)
         except ConnectionRefusedError:
             if time.monotonic() > deadline:
                 raise
-        if not announced:
-            announced = True
-            log.info("waiting up to %g s for a C37.118 server at %s", ANSWER_S, address)
+        notes.info(f"waiting up to {ANSWER_S:g} s for a C37.118 server at {address}")
         time.sleep(_RETRY_S)

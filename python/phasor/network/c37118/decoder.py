@@ -6,9 +6,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from ...base.once_log import OnceLog
 from ...base.wording import quoted
 from ..message import Message, MessagePhasor
-from ..peer_warnings import PeerWarnings
 from . import stat
 from .config import Config, PhasorChannel, Station, decode_config
 from .config3 import Fragments
@@ -35,7 +35,7 @@ class Decoder:
         self._sends_deviation: dict[tuple[int, str], bool] = {}
         self._seq = -1
         self._last_time: float | None = None
-        self._warnings = PeerWarnings()
+        self._warnings = OnceLog()
 
     def decode(self, frame: Frame) -> tuple[Message, ...]:
         """A message for each PMU of a data frame, and none for other frames."""
@@ -44,7 +44,7 @@ class Decoder:
             if frame.idcode == self.idcode and int.from_bytes(frame.body[:2]) == Command.DATA_OFF:
                 self._last_time = None
         elif self.idcode not in (None, frame.idcode):
-            self._warnings.once(
+            self._warnings.warn(
                 f"skipping the stream with ID code {frame.idcode}, to follow {self.idcode}"
             )
         elif frame.kind == Kind.CFG2:
@@ -72,7 +72,7 @@ class Decoder:
         # Most PMUs give 0 Hz for a dead line.
         if not self._sends_deviation.get(key, alive and not sent):
             return sent if sent >= 0 else math.nan
-        self._warnings.once(
+        self._warnings.warn(
             f"{quoted(station.name)} sends the deviation where the frequency belongs; "
             f"adding {station.nominal_freq:g} Hz"
         )

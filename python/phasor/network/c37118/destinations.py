@@ -7,9 +7,9 @@ import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 
+from ...base.once_log import OnceLog
 from .. import datagrams
 from ..addresses import Address
-from ..peer_warnings import PeerWarnings
 from .encoder import Encoder
 from .framing import Kind
 
@@ -23,7 +23,7 @@ class Destinations:
     def __init__(self, addresses: Sequence[Address], encoder: Encoder, unrequested: bool) -> None:
         self._encoder, self.unrequested = encoder, unrequested
         self._config_due = 0.0
-        self._warnings = PeerWarnings()
+        self._warnings = OnceLog()
         self._ways = []
         with ExitStack() as opened:
             for address in addresses:
@@ -45,5 +45,5 @@ class Destinations:
                 sock.sendto(frame, peer)
             except OSError as error:
                 failures += 1
-                self._warnings.once(f"cannot send to UDP {address}: {error.strerror}")
+                self._warnings.warn(f"cannot send to UDP {address}: {error.strerror}")
         return failures

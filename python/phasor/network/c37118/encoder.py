@@ -11,10 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ...base.once_log import OnceLog
 from ...signals.phase_sets import CURRENT, VOLTAGE, is_residual, phase_sets
 from ...signals.record import Channel
 from ...streams.frames import FrameLayout, Frames
-from ..peer_warnings import PeerWarnings
 from . import stat
 from .config import MAX_STEPS, STEP, Config, PhasorChannel, Station, encode_config, in_ascii
 from .config3 import encode_config3
@@ -79,7 +79,7 @@ class Encoder:
         ).encode()[:4096]
         self._locked_at = -math.inf
         self._time_quality = UNRELIABLE_TIME
-        self._warnings = PeerWarnings()
+        self._warnings = OnceLog()
 
     def description(self, kind: Kind) -> bytes:
         """The header frame, CFG-1 or CFG-2. The two are alike, as all that we can send is sent."""
@@ -145,7 +145,7 @@ class Encoder:
         values[:, -1] *= 100
         too_large = np.abs(np.rint(values)) > _MAX_COUNT
         if too_large[:, :-2].any():
-            self._warnings.once("a phasor is beyond the full scale; such frames are marked invalid")
+            self._warnings.warn("a phasor is beyond the full scale; such frames are marked invalid")
         counts = np.rint(values).clip(-_MAX_COUNT, _MAX_COUNT)
         counts[np.isnan(counts)] = stat.ABSENT
         if station.polar:

@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import cast
 
+from ...base.once_log import OnceLog
 from ...base.wording import printable
 from ...formats.packets import is_capture, packets
 from .. import datagrams
@@ -146,12 +147,13 @@ class Unrequested(Reader):
     def __init__(self, address: Address, idcode: int | None = None, station: str = "") -> None:
         super().__init__(f"UDP {address}", idcode, Senders(idcode, station))
         self._socket = datagrams.receiver(address)
-        self._told = False
+        self._notes = OnceLog()
 
     def _read(self, timeout_s: float) -> Payload | None:
-        if self._decoder.unread and not (self._decoder.config or self._told):
-            self._told = True
-            log.info("data is coming; waiting for its configuration, which may take a minute")
+        if self._decoder.unread and not self._decoder.config:
+            self._notes.info(
+                "data is coming; waiting for its configuration, which may take a minute"
+            )
         return (
             datagram(self._socket) if select.select([self._socket], [], [], timeout_s)[0] else None
         )

@@ -4,8 +4,8 @@
 from __future__ import annotations
 
 from ...base.keywords import keyword
+from ...base.once_log import OnceLog
 from ..flows import MAX_FLOWS, Flow
-from ..peer_warnings import PeerWarnings
 from .config import decode_config
 from .config3 import Fragments
 from .framing import Frame, Kind
@@ -29,7 +29,7 @@ class Senders:
         self._followed: dict[tuple, bool] = {}
         self._configs: dict[Kind, bytes] = {}
         self._recent: dict[tuple[int, int], tuple[Flow, float]] = {}
-        self._warnings = PeerWarnings()
+        self._warnings = OnceLog()
 
     def admit(self, frame: Frame, flow: Flow, stamp: float) -> bool:
         sender = *flow[:3], frame.idcode
@@ -56,7 +56,7 @@ class Senders:
         ours = (flow.host, frame.idcode) == (self._host, self._idcode)
         if ours and self._configs.get(frame.kind) == frame.body:
             return True
-        self._warnings.once(
+        self._warnings.warn(
             f"skipping the stream with ID code {frame.idcode} from {flow.host}, to follow "
             f"{self._idcode} from {self._host}. Choose with {keyword('idcode')} or "
             f"{keyword('station')}."

@@ -12,8 +12,8 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from ...base.once_log import OnceLog
 from ..addresses import Address, cannot_serve
-from ..peer_warnings import PeerWarnings
 from .destinations import Destinations
 from .encoder import Encoder
 from .framing import ANY_IDCODE, Command, Frame, Kind, Splitter
@@ -76,7 +76,7 @@ class Server:
         """Set from the first time that a client turns data on."""
         self.dropped = 0
         """Data frames that a client had asked for and did not get."""
-        self.warnings = PeerWarnings()
+        self.warnings = OnceLog()
         self.connections: list[_Connection] = []
         self.data_on_tcp = not udp_to
         self._encoder = encoder
@@ -111,7 +111,7 @@ class Server:
         if frame.kind != Kind.COMMAND or len(frame.body) < 2:
             return None
         if frame.idcode not in (self._encoder.idcode, ANY_IDCODE):
-            self.warnings.once(
+            self.warnings.warn(
                 f"ignored a C37.118 command from {host} for ID code {frame.idcode}: "
                 f"ours is {self._encoder.idcode}",
                 ("idcode", host),
@@ -231,7 +231,7 @@ class _Connection(asyncio.Protocol):
         return True
 
     def _drop(self, reason: str) -> None:
-        self._server.warnings.once(f"hung up on a C37.118 client at {self._host}: {reason}")
+        self._server.warnings.warn(f"hung up on a C37.118 client at {self._host}: {reason}")
         self.transport.abort()
 
 
@@ -260,7 +260,7 @@ class _Datagrams:
             if wanted is False:
                 self._streaming.discard(peer)
             elif wanted and len(self._streaming | {peer}) > MAX_CLIENTS:
-                self._server.warnings.once(
+                self._server.warnings.warn(
                     f"refused a C37.118 client at {peer[0]}: at most {MAX_CLIENTS} are served"
                 )
             elif wanted:

@@ -8,9 +8,9 @@ import time
 from collections import deque
 from dataclasses import dataclass
 
+from ...base.once_log import OnceLog
 from ...streams.frames import FrameLayout, Frames, Writer
 from ..addresses import Address
-from ..peer_warnings import announce
 from .encoder import Encoder
 from .server import Server
 
@@ -49,7 +49,7 @@ class C37118Writer(Writer):
         """Each frame with its pause after the one before."""
         self._last_time_s: float | None = None
         self._last_due = 0.0
-        self._announced = False
+        self._notes = OnceLog()
 
     @property
     def dropped(self) -> int:
@@ -70,12 +70,10 @@ class C37118Writer(Writer):
     def drain(self, timeout_s: float) -> bool:
         deadline = time.monotonic() + timeout_s
         if self._unsent and not self._server.data_wanted.is_set():
-            if not self._announced:
-                self._announced = True
-                announce(
-                    f"waiting for a C37.118 client to turn data on, at {self._where} with "
-                    f"ID code {self._encoder.idcode} (Ctrl-C gives up)"
-                )
+            self._notes.announce(
+                f"waiting for a C37.118 client to turn data on, at {self._where} with "
+                f"ID code {self._encoder.idcode} (Ctrl-C gives up)"
+            )
             if not self._server.data_wanted.wait(timeout_s):
                 return False
         while self._unsent:

@@ -13,6 +13,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from ...base.atomic import FilePath, PendingFile
+from ...base.once_log import OnceLog
 from ...base.wording import counted, printable
 from ...formats.comtrade.writer import data_file, write_comtrade
 from ...formats.record import Record
@@ -47,7 +48,7 @@ class RecordFolder:
         self._live = live
         self._waiting: deque[tuple[Record, str]] = deque()
         self._changed = threading.Condition()
-        self._warned: set[str] = set()
+        self._warnings = OnceLog()
         self._latest: tuple[datetime, Path] | None = None
         try:
             self.path.mkdir(parents=True, exist_ok=True)
@@ -142,7 +143,9 @@ class RecordFolder:
         for _, path, size in sorted(held):
             if needed <= self.most_bytes:
                 return
-            self._warn(f"{self.path} has reached {self.most_bytes / 1e6:g} MB, so its oldest go")
+            self._warnings.warn(
+                f"{self.path} has reached {self.most_bytes / 1e6:g} MB, so its oldest go"
+            )
             self._remove(path)
             needed -= size
 
@@ -153,9 +156,4 @@ class RecordFolder:
 
     def _drop(self, why: str) -> None:
         self.dropped += 1
-        self._warn(why)
-
-    def _warn(self, text: str) -> None:
-        if text not in self._warned:
-            self._warned.add(text)
-            log.warning("%s", text)
+        self._warnings.warn(why)
