@@ -2,14 +2,13 @@
 """What a comparison of estimators yields: one table and some charts."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
-
-from numpy.typing import NDArray
 
 from ..base.atomic import FilePath
 from ..base.results import Result
 from ..base.wording import shortened
+from ..plots.contents import Chart
 
 Progress = Callable[[float], None]
 """Takes the share of the work that is done, 0 to 1."""
@@ -23,21 +22,6 @@ class Column:
     key: str
     heading: str
     decimals: int | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Chart(Result):
-    """A curve for each method over one x axis. ``guides`` are other curves, such as the truth."""
-
-    key: str
-    title: str
-    x_label: str
-    y_label: str
-    x: NDArray
-    curves: Mapping[str, NDArray]
-    guides: Mapping[str, NDArray] = field(default_factory=dict)
-    y_limits: tuple[float, float] | None = None
-    log_y: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +49,7 @@ class Comparison(Result):
         from ..plots.comparison import draw_comparison
         from ..plots.results import plotted
 
-        return plotted(draw_comparison, self, path=path)
+        return plotted(draw_comparison, self.title, self.charts, path=path)
 
     def as_dict(self) -> dict[str, Any]:
         """Everything, in the shape that ``gr_phasor compare --json`` prints."""

@@ -6,6 +6,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,13 +15,17 @@ from numpy.typing import ArrayLike
 from ..base.atomic import FilePath
 from ..base.checks import require_number
 from ..base.wording import counted, listed
+from ..signals.chains import chains_of
 from ..signals.record import SAMP_RATES, Channel, RecordData, Stretch
 from ..signals.resampled_record import resampled
+from ..signals.trips import is_trip
 from .writing import write_record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
+
+_MOST_DIGITAL_DRAWN = 12  # channels in a plot, trips first
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -90,9 +95,18 @@ class Record(RecordData):
     def plot(self, path: FilePath | None = None) -> Figure:
         """Draws the waveforms, and saves them if there is a ``path``: .png, .svg or .pdf."""
         from ..plots.results import plotted
-        from ..plots.waveforms import draw_record
+        from ..plots.waveforms import draw_waveforms
+        from ..signals.panels import panels_of
 
-        return plotted(draw_record, self, path=path)
+        panels = panels_of(self.channels, self, range(len(self.channels)))
+        changing = np.flatnonzero(np.diff(self.digital).any(axis=1))
+        digital = [(self.digital_names[row], self.digital[row]) for row in changing]
+        digital = sorted(digital, key=lambda each: not is_trip(each[0]))[:_MOST_DIGITAL_DRAWN]
+        after_gaps = [chain.start for chain in chains_of(self.stretches)[1:]]
+        title = Path(self.source).name or self.station
+        return plotted(
+            draw_waveforms, title, self.time, self.samples, panels, digital, after_gaps, path=path
+        )
 
     def to_pandas(self) -> DataFrame:
         """A column for each channel, the digital ones last, indexed by ``time_s``."""

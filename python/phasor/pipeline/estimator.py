@@ -66,7 +66,7 @@ class EstimatorPipeline(Pipeline):
 
     def show(self, picture: EstimatePicture) -> None:
         """Has the waveforms and their phasors drawn into ``picture``."""
-        from ..plots.estimates import PictureSink
+        from .pictures import PictureSink
 
         self.tap(PictureSink(picture, self.source, self.settling_samples), *self.phasors)
 

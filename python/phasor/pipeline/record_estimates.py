@@ -78,10 +78,10 @@ class Estimates(Result):
         self, path: FilePath | None = None, *, span_s: tuple[float, float] | None = None
     ) -> Figure:
         """Draws waveform, magnitude and angle, and saves them if there is a ``path``."""
-        from ..plots.estimates import EstimatePicture
         from ..plots.results import plotted
+        from .pictures import estimate_picture
 
-        picture = EstimatePicture(self._source, self._layout, span_s)
+        picture = estimate_picture(self._source, self._layout, span_s)
         picture.add_phasors(self.time, self.phasors)
         record, shift_s = self._source.record, 0.0
         if not record:

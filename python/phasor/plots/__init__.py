@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Figures and the Qt display."""
+"""Pictures of plain arrays. A result's ``plot`` method calls down to them."""

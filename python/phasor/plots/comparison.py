@@ -2,13 +2,14 @@
 """Draws the charts of a comparison of estimators."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from ..comparison.results import Comparison
+from .contents import Chart
 
 _COLOURS = [colormaps["tab10"](index) for index in range(10)]
 # Methods that agree exactly would hide each other, so neighbours differ in their dashes too.
@@ -18,9 +19,8 @@ _GUIDE = {"color": "black", "linestyle": ":", "linewidth": 1.0, "zorder": 3}
 _ROW_INCHES = 3.1
 
 
-def draw_comparison(figure: Figure, comparison: Comparison) -> None:
+def draw_comparison(figure: Figure, title: str, charts: Sequence[Chart]) -> None:
     """Two charts to a row, and one legend, in which a method keeps its line throughout."""
-    charts = comparison.charts
     labels = dict.fromkeys(label for chart in charts for label in chart.curves)
     styles: dict[str, dict[str, Any]] = {
         label: {"color": _COLOURS[index % 10], "linestyle": _DASHES[index % 3]}
@@ -28,7 +28,7 @@ def draw_comparison(figure: Figure, comparison: Comparison) -> None:
     }
     rows = math.ceil(len(charts) / 2)
     figure.set_size_inches(11, rows * _ROW_INCHES + 0.4)
-    figure.suptitle(comparison.title)
+    figure.suptitle(title)
     grid = figure.add_gridspec(rows, 3, width_ratios=[1, 1, 0.3])
     lines = {}
     for index, chart in enumerate(charts):

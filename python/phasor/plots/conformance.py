@@ -1,29 +1,34 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The error curves of a conformance run."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
-
-from ..pmu.conformance import Outcome
-from ..pmu.verdict import Conformance
 
 _COLOURS = {"TVE": "C0", "FE": "C1", "RFE": "C2"}
 _FLOOR_PERCENT = 0.01
 _COLUMNS = 5
 
 
-def draw_conformance(figure: Figure, verdicts: list[Conformance]) -> None:
+@dataclass(frozen=True, eq=False)
+class ErrorCurves:
+    """One test. Its ``curves`` are TVE, FE and RFE over ``x``, as shares of their limits."""
+
+    test: str
+    passed: bool
+    x_label: str
+    x: np.ndarray
+    curves: Mapping[str, np.ndarray]
+
+
+def draw_errors(figure: Figure, title: str, results: Mapping[str, Sequence[ErrorCurves]]) -> None:
     """A panel for each test of each class, with every error as a share of its limit."""
-    results: dict[str, list[Outcome]] = {}
-    for verdict in verdicts:
-        for outcome in verdict._outcomes:
-            tests = outcome.checks[0].limit_of
-            both = "" if tests == verdict.perf_class else f", in the tests of class {tests}"
-            results.setdefault(verdict.perf_class + both, []).append(outcome)
     figure.set_size_inches(13, 5.5 * len(results))
-    figure.suptitle(verdicts[0].title)
+    figure.suptitle(title)
     parts = figure.subfigures(len(results), squeeze=False)[:, 0]
     for part, (perf_class, outcomes) in zip(parts, results.items(), strict=True):
         part.suptitle(f"class {perf_class}", fontweight="bold")
@@ -43,7 +48,7 @@ def draw_conformance(figure: Figure, verdicts: list[Conformance]) -> None:
         )
 
 
-def _panel(axes: Axes, outcome: Outcome) -> None:
+def _panel(axes: Axes, outcome: ErrorCurves) -> None:
     # No line may cross the band that the out-of-band test leaves out.
     steps = np.diff(outcome.x)
     gaps = np.flatnonzero(steps > 3 * np.ptp(outcome.x) / len(outcome.x)) + 1
@@ -54,7 +59,7 @@ def _panel(axes: Axes, outcome: Outcome) -> None:
     axes.yaxis.set_major_locator(LogLocator(numticks=12))
     axes.minorticks_off()
     axes.axhline(100, color="C3", linestyle="--", label="limit")
-    passed = all(check.passed for check in outcome.checks)
+    passed = outcome.passed
     axes.set_title(f"{outcome.test}: {'pass' if passed else 'FAIL'}", color="k" if passed else "C3")
     axes.locator_params("x", nbins=5)
     axes.set_xlabel(outcome.x_label)

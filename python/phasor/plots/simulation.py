@@ -1,26 +1,28 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Draws a simulated record."""
 
+from collections.abc import Sequence
+
+import numpy as np
 from matplotlib.figure import Figure
 
-from ..signals.record import RecordData
+from .contents import Panel
+
+_IN_THOUSANDS_ABOVE = 2000  # A or V
 
 
-def draw_simulation(figure: Figure, record: RecordData) -> None:
-    """A panel for each circuit's currents, and one for its voltages."""
-    groups: dict[tuple[str, str], list[int]] = {}
-    for row, channel in enumerate(record.channels):
-        groups.setdefault((channel.circuit, channel.unit), []).append(row)
-    figure.set_size_inches(10, 2.4 * len(groups) + 0.5)
-    figure.suptitle(record.station)
-    panels = figure.subplots(len(groups), sharex=True, squeeze=False)[:, 0]
-    for axes, ((_, unit), rows) in zip(panels, groups.items(), strict=True):
-        kilo = abs(record.samples[rows]).max() > 2000
-        for row in rows:
-            axes.plot(
-                record.time, record.samples[row] / (1e3 if kilo else 1), label=record.names[row]
-            )
-        axes.set_ylabel("k" + unit if kilo else unit)
+def draw_circuits(
+    figure: Figure, title: str, time: np.ndarray, samples: np.ndarray, panels: Sequence[Panel]
+) -> None:
+    """``samples`` is ``[channel, time]``."""
+    figure.set_size_inches(10, 2.4 * len(panels) + 0.5)
+    figure.suptitle(title)
+    grid = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    for axes, panel in zip(grid, panels, strict=True):
+        kilo = abs(samples[list(panel.rows)]).max() > _IN_THOUSANDS_ABOVE
+        for row, name in zip(panel.rows, panel.names, strict=True):
+            axes.plot(time, samples[row] / (1e3 if kilo else 1), label=name)
+        axes.set_ylabel(f"k{panel.axis_label()}" if kilo else panel.axis_label())
         axes.margins(x=0)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    panels[-1].set_xlabel("time, s")
+    grid[-1].set_xlabel("time, s")

@@ -4,22 +4,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from ..base.wording import shortened
-from ..signals.phasor_series import runs
-from ..signals.record import Channel
-from ..streams.frames import Frames, Writer
+from .contents import MAX_LABEL, Panel
 from .envelope import Envelope, zigzag
 from .estimates import angles_of, draw_phasors
-from .panels import panels_of
-from .waveforms import MAX_LABEL, add_legend, draw_line
-
-if TYPE_CHECKING:
-    from ..pmu.measurement import Synchrophasors
+from .waveforms import add_legend, draw_line
 
 # The rows of the envelope. Each channel's magnitude and then each one's angle follow.
 _FREQUENCY, _ROCOF, _TRANSIENT, _FIRST_CHANNEL = range(4)
@@ -27,29 +20,23 @@ _FREQUENCY, _ROCOF, _TRANSIENT, _FIRST_CHANNEL = range(4)
 _LEAST_SPANS = {_FREQUENCY: 0.01, _ROCOF: 0.1}
 
 
-class PmuPicture(Writer):
+class PmuPicture:
     """Keeps what a plot can show of any number of frames."""
 
-    def __init__(self, channels: Sequence[Channel], frame_rate: float) -> None:
-        self._channels, self._frame_s = channels, 1 / frame_rate
-        self._columns = panels_of(channels)
-        self._rows = [row for rows in self._columns for row in rows]
+    def __init__(self, panels: Sequence[Panel], frame_rate: float) -> None:
+        self._panels, self._frame_s = panels, 1 / frame_rate
+        self._rows = [row for panel in panels for row in panel.rows]
         self._envelope = Envelope(_FIRST_CHANNEL + 2 * len(self._rows), frame_rate)
 
-    def write(self, frames: Frames) -> None:
-        self.add(frames, frames.phasors)
-
-    def close(self) -> None:
-        """It stays ready to draw."""
-
-    def add(self, frames: Frames | Synchrophasors, phasors: np.ndarray) -> None:
+    def add(self, time: np.ndarray, phasors: np.ndarray, *measures: np.ndarray | None) -> None:
+        """``phasors`` is ``[frame, channel]``. The frequency, ROCOF and transient flags follow."""
         shown = phasors.T[self._rows]
-        measures = np.array([frames.frequency, frames.rocof, frames.transient], np.float32)
-        self._envelope.add(frames.time, np.vstack([measures, abs(shown), angles_of(shown)]))
+        rows = [np.array(measures, np.float32), abs(shown), angles_of(shown)]
+        self._envelope.add(time, np.vstack(rows))
 
     def draw(self, figure: Figure, title: str) -> None:
         time, low, high = self._envelope.bins()
-        count = len(self._columns)
+        count = len(self._panels)
         figure.set_size_inches(max(10, 5.5 * count), 9)
         marked = high[_TRANSIENT] > 0
         note = "\nShaded frames have a step in their window." if marked.any() else ""
@@ -69,16 +56,16 @@ class PmuPicture(Writer):
             )
             if 0 <= top - bottom < _LEAST_SPANS[row]:
                 axes.set_ylim((top + bottom + np.array([-1, 1]) * _LEAST_SPANS[row]) / 2)
-        for column, rows in enumerate(self._columns):
+        for column, panel in enumerate(self._panels):
             magnitude, angle = (figure.add_subplot(places[k, column], sharex=first) for k in (2, 3))
-            sizes = _FIRST_CHANNEL + np.array([self._rows.index(row) for row in rows])
+            sizes = _FIRST_CHANNEL + np.array([self._rows.index(row) for row in panel.rows])
             both = np.array([sizes, sizes + len(self._rows)])
-            unit = self._channels[rows[0]].unit
-            draw_phasors(magnitude, angle, time, low[both], high[both], unit)
-            add_legend(magnitude, [self._channels[row].name for row in rows])
+            draw_phasors(magnitude, angle, time, low[both], high[both], panel)
+            add_legend(magnitude, panel.names)
+        edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
         spans = [
             (time[start] - self._frame_s / 2, time[stop - 1] - time[start] + self._frame_s)
-            for start, stop in runs(marked)
+            for start, stop in edges.reshape(-1, 2)
         ]
         for axes in figure.axes:
             limits = axes.get_ylim()
@@ -86,13 +73,3 @@ class PmuPicture(Writer):
             axes.set_ylim(limits)
         if len(time) > 1:
             first.set_xlim(time[0], time[-1])
-
-
-def draw_synchrophasors(figure: Figure, frames: Synchrophasors) -> None:
-    names, phasors = [f"row {k}" for k in range(frames.phasors.shape[1])], frames.phasors
-    if frames.positive_sequence is not None:
-        names, phasors = [*names, "positive"], np.c_[phasors, frames.positive_sequence]
-    frame_rate = 1 / frames.time[1] if len(frames.time) > 1 else 1
-    picture = PmuPicture([Channel(name, "") for name in names], frame_rate)
-    picture.add(frames, phasors)
-    picture.draw(figure, "synchrophasors")

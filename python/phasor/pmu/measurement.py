@@ -17,6 +17,7 @@ from ..base.results import Result
 from ..estimators import estimate
 from ..estimators.methods import MethodLike, lookup
 from ..estimators.user_methods import UserMethod
+from ..signals.record import Channel
 from ..streams.tuning import Tunable, Values
 from . import filters
 from .adapter import adapt
@@ -57,9 +58,16 @@ class Synchrophasors(Result):
     def plot(self, path: FilePath | None = None) -> Any:
         """Frequency, ROCOF and phasors, as a figure. It is saved if there is a ``path``."""
         from ..plots.results import plotted
-        from ..plots.synchrophasors import draw_synchrophasors
+        from ..plots.synchrophasors import PmuPicture
+        from ..signals.panels import panels_of
 
-        return plotted(draw_synchrophasors, self, path=path, inches=(10, 9))
+        names, phasors = [f"row {k}" for k in range(self.phasors.shape[1])], self.phasors
+        if self.positive_sequence is not None:
+            names, phasors = [*names, "positive"], np.c_[phasors, self.positive_sequence]
+        frame_rate = 1 / self.time[1] if len(self.time) > 1 else 1
+        picture = PmuPicture(panels_of([Channel(name) for name in names]), frame_rate)
+        picture.add(self.time, phasors, self.frequency, self.rocof, self.transient)
+        return plotted(picture.draw, "synchrophasors", path=path, inches=(10, 9))
 
 
 class synchrophasor(Tunable, _native.pmu_block):

@@ -35,7 +35,6 @@ class Conformance:
 
     def plot(self, path: FilePath | None = None) -> Any:
         """Each test's errors, as a matplotlib figure. It is saved if there is a ``path``."""
-        from ..plots.conformance import draw_conformance
         from ..plots.results import plotted
 
         return plotted(draw_conformance, [self], path=path)
@@ -51,6 +50,21 @@ class Conformance:
                 *(f"  {check}" for check in worst),
             ]
         )
+
+
+def draw_conformance(figure: Any, runs: list[Conformance]) -> None:
+    """Draws the errors of one class or several into a matplotlib figure."""
+    from ..plots.conformance import ErrorCurves, draw_errors
+
+    by_class: dict[str, list[ErrorCurves]] = {}
+    for run in runs:
+        for each in run._outcomes:
+            tests = each.checks[0].limit_of
+            both = "" if tests == run.perf_class else f", in the tests of class {tests}"
+            passed = all(check.passed for check in each.checks)
+            curves = ErrorCurves(each.test, passed, each.x_label, each.x, each.curves)
+            by_class.setdefault(run.perf_class + both, []).append(curves)
+    draw_errors(figure, runs[0].title, by_class)
 
 
 def conform(

@@ -105,6 +105,12 @@ class Conditioned:
         self.samp_rate = rate or fitting_rate(self.record_rate, nominal_freq, cycle_multiple)
         gains = np.multiply(primary_gains(recording, rows) if primary else 1, scales or 1)
         self._gains = gains.astype(np.float32)[:, None] if (gains != 1).any() else None
+        stored = [recording.channels[row].to_primary for row in rows]
+        self.to_primary = [
+            None if ratio is None or scale != 1 else 1.0 if primary else ratio
+            for ratio, scale in zip(stored, scales or [1] * len(stored), strict=True)
+        ]
+        """As in ``Channel``, for the values that ``read`` gives. A scale leaves it unknown."""
         self._drop_clipped = drop_clipped
         stated = np.array([recording.channels[row].skew_s for row in rows])
         self._skew_is_wild = ~(np.abs(stated) * nominal_freq <= _MOST_SKEW)

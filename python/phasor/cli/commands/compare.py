@@ -77,7 +77,7 @@ def command(
             run = _in_study if subject in STUDIES else on_files
             comparison = run(subject, chosen, progress, flags)
         if plot:
-            draw_comparison(figure, comparison)
+            draw_comparison(figure, comparison.title, comparison.charts)
     if as_json:
         options.print_json(comparison.as_dict())
     else:

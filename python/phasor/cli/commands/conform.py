@@ -93,8 +93,8 @@ def command(
     }
     with ExitStack() as drawing:
         if plot:
-            from ...plots.conformance import draw_conformance
             from ...plots.figure import figure_file
+            from ...pmu.verdict import draw_conformance
 
             figure = drawing.enter_context(figure_file(plot))
         verdicts = []

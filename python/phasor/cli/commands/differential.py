@@ -93,8 +93,8 @@ def command(
 
     with ExitStack() as stack:
         if plot:
-            from ...plots.differential import draw_differential
             from ...plots.figure import figure_file
+            from ...protection.transformer.differential import draw_differential
 
             refuse_to_replace([plot], files_of(file))
             figure = stack.enter_context(figure_file(plot, 12, 6.5))

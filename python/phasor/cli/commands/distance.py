@@ -69,14 +69,14 @@ def command(
     with ExitStack() as stack:
         if plot:
             from ...plots.figure import figure_file
-            from ...plots.impedance import draw_impedances
+            from ...protection.line.distance import draw_distance
 
             refuse_to_replace([plot], files_of(file))
             figure = stack.enter_context(figure_file(plot, 11, 7.5))
         recording = open_recording(file, **given(settings, *inputs.OPENING))
         result = distance(recording, **settings)
         if plot:
-            draw_impedances(figure, result, Path(file).name)
+            draw_distance(figure, result, Path(file).name)
     if not as_json:
         line_options.print_facts(relay_facts(result) | source_facts(result))
         return

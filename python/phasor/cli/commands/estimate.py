@@ -114,11 +114,11 @@ def command(
     if not plot:
         run(pipeline, wanted)
         return
-    from ...plots.estimates import EstimatePicture
+    from ...pipeline.pictures import estimate_picture
     from ...plots.figure import figure_file
 
     with figure_file(plot) as figure:
-        pipeline.show(picture := EstimatePicture(source, pipeline.layout, plot_span))
+        pipeline.show(picture := estimate_picture(source, pipeline.layout, plot_span))
         run(pipeline, wanted, plotted=True)
         picture.draw(figure, given.input, label_of(method))
 

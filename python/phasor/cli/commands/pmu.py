@@ -13,7 +13,6 @@ from ...estimators.methods import MethodLike, label_of, lookup
 from ...pipeline.inputs import Input, open_source
 from ...pipeline.pmu import PmuPipeline
 from ...pmu.settings import CLASSES, MAX_FRAME_RATE
-from ...signals.record import Channel
 from ..flags import dashboards, inputs, network_output, options, outputs
 from ..running import run
 
@@ -75,13 +74,13 @@ def command(
     if not plot:
         run(pipeline, wanted)
         return
+    from ...pipeline.pictures import PmuPictureWriter
     from ...plots.figure import figure_file
-    from ...plots.synchrophasors import PmuPicture
 
     layout = pipeline.layout
     with figure_file(plot) as figure:
-        picture = PmuPicture(list(map(Channel, layout.names, layout.units)), layout.frame_rate)
-        pipeline.pictures.append(picture)
+        pipeline.pictures.append(writer := PmuPictureWriter(source, layout))
         run(pipeline, wanted, plotted=True)
         measured_by = label_of(method) if method else f"class {perf_class}"
-        picture.draw(figure, f"{Path(given.input).name}: {measured_by}, {layout.nominal_freq:g} Hz")
+        title = f"{Path(given.input).name}: {measured_by}, {layout.nominal_freq:g} Hz"
+        writer.picture.draw(figure, title)

@@ -103,7 +103,7 @@ def deliver(simulation: Simulation, output: str | None, plot: str | None, as_jso
     with ExitStack() as stack:
         if plot:
             from ...plots.figure import figure_file
-            from ...plots.simulation import draw_simulation
+            from ...simulation.line.fault import draw_simulation
 
             draw_simulation(stack.enter_context(figure_file(plot)), record)
         if output:

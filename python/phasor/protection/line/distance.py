@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 
 from ...base.atomic import FilePath
 from ...base.results import Result
+from ...base.wording import printable
 from ...estimators import estimate
 from ...estimators.methods import MethodLike, lookup
 from ...formats.reading import RecordLike, as_recording
 from ...signals.line_model import LineModel
 from ...signals.phase_selection import FAULT_TYPES, MEASURING_LOOP
 from ...signals.selection import Selection
+from ...signals.sequences import LOOPS
 from ...signals.terminal import Terminal, TerminalChannels
 from ..relay_block import RelayBlock
 from .line_data import LineSettings, line_data, relay_verdict, taken_from_relay
@@ -26,6 +28,7 @@ from .mho import Decisions, MhoRelay
 from .zones import METHOD, MIN_CURRENT_A, REACH, Zones
 
 _SAMPLES_AT_ONCE = 1 << 15
+_LONGEST_TITLE = 70  # letters of a record's name in a plot
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +65,31 @@ class DistanceResult(Result):
 
     def plot(self, path: FilePath | None = None) -> Any:
         """The loops' impedances, as a matplotlib figure. It is saved if there is a ``path``."""
-        from ...plots.impedance import draw_impedances
         from ...plots.results import plotted
 
-        return plotted(draw_impedances, self, path=path, inches=(11, 7.5))
+        return plotted(draw_distance, self, path=path, inches=(11, 7.5))
+
+
+def draw_distance(figure: Any, result: DistanceResult, name: str = "") -> None:
+    """Draws the result into a matplotlib figure."""
+    from ...plots.impedance import RelayRun, draw_impedances
+
+    kind = result.fault_type
+    run = RelayRun(
+        time=result.time,
+        loops=LOOPS,
+        impedances=result.impedances,
+        line_ohm=result.line.impedance,
+        reach=result.zones.reach,
+        picked_up=result.picked_up,
+        tripped=result.tripped,
+        pickup_s=result.pickup_s,
+        trip_s=result.trip_s,
+        faulted_loop=MEASURING_LOOP[FAULT_TYPES.index(kind)] if kind else None,
+        fault_ohm=result.impedance_ohm,
+    )
+    trip = f"trip in zone {result.zone} at {result.trip_s:.4f} s" if result.trip else "no trip"
+    draw_impedances(figure, f"{printable(name)[:_LONGEST_TITLE]}: {trip}" if name else trip, run)
 
 
 def distance(

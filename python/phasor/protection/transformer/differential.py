@@ -19,7 +19,7 @@ from ...base.results import Result
 from ...estimators.methods import MethodLike
 from ...signals.record import Recording
 from ..relay_block import RelayBlock
-from .element import BLOCKS, Element, Trace
+from .element import BLOCKS, PROOFS, Element, Trace
 from .settings import DifferentialSettings
 
 _PIECE = 1 << 14
@@ -60,7 +60,6 @@ class Verdict(Result):
 
     def plot(self, path: FilePath | None = None) -> Any:
         """The trajectory, as a matplotlib figure. It is saved if there is a ``path``."""
-        from ...plots.differential import draw_differential
         from ...plots.results import plotted
 
         return plotted(draw_differential, self, path=path, inches=(12, 6.5))
@@ -79,6 +78,30 @@ class Verdict(Result):
         at = int(trace.tripping.argmax())
         stage, phases = _stage(trace, at), _phases(trace, at)
         return cls(True, float(time[at]), stage, phases, None, time, trace, settings)
+
+
+def draw_differential(figure: Any, result: Verdict, name: str = "Transformer") -> None:
+    """Draws the result into a matplotlib figure."""
+    from ...plots.differential import DifferentialPicture
+
+    trace, settings = result.trace, result.settings
+    DifferentialPicture(
+        time=result.time,
+        differential_pu=trace.differential_pu,
+        restraint_pu=trace.restraint_pu,
+        harmonics={
+            "2nd harmonic": (trace.second_harmonic, settings.second_harmonic),
+            "5th harmonic": (trace.fifth_harmonic, settings.fifth_harmonic),
+        },
+        threshold=settings.threshold,
+        pickup_pu=settings.pickup_pu,
+        knee_pu=settings.knee_pu,
+        high_set_pu=settings.high_set_pu,
+        picked_up=trace.picked_up.any(axis=0),
+        blocked=dict(zip(BLOCKS, trace.blocked, strict=True)),
+        unblocked=dict(zip(PROOFS, trace.unblocked, strict=True)),
+        tripping=trace.tripping,
+    ).draw(figure, f"{name}, {settings.vector_group}. {result.summary}")
 
 
 def _stage(trace: Trace, at: int) -> str:

@@ -13,6 +13,7 @@ from ...base.checks import require_number
 from ...base.keywords import keyword
 from ...base.results import Result
 from ...formats.record import Record, uniform_record
+from ...signals.panels import panel_of
 from ...signals.record import Channel
 from ..ct import FINE_SAMPLES_PER_CYCLE, CurrentTransformer
 from ..cvt import CapacitiveVoltageTransformer
@@ -50,9 +51,19 @@ class Simulation(Result):
     def plot(self, path: FilePath | None = None) -> Any:
         """The waveforms, as a matplotlib figure. It is saved if there is a ``path``."""
         from ...plots.results import plotted
-        from ...plots.simulation import draw_simulation
 
         return plotted(draw_simulation, self.record, path=path)
+
+
+def draw_simulation(figure: Any, record: Record) -> None:
+    """Draws a panel for each circuit's currents, and one for its voltages."""
+    from ...plots.simulation import draw_circuits
+
+    groups: dict[tuple[str, str], list[int]] = {}
+    for row, channel in enumerate(record.channels):
+        groups.setdefault((channel.circuit, channel.unit), []).append(row)
+    panels = [panel_of(record.channels, rows) for rows in groups.values()]
+    draw_circuits(figure, record.station, record.time, record.samples, panels)
 
 
 def simulate(
