@@ -1,0 +1,162 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Samples as lines of text, the way a microcontroller or a script prints them, piece by piece.
+
+A line's pattern is what stands between its numbers: separators, labels and units. The pattern that
+repeats is that of the samples, and any other line is a banner, a remark or a damaged sample.
+"""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..base.wording import printable, quoted
+
+_MOST_LINE_BYTES = 10_000  # 64 labelled values take a fifth of this
+_MOST_BANNER_LINES = 500  # an ESP32 prints about 60 as it boots
+_LINES_TO_LEARN = 8  # in a row with one pattern
+_MOST_LINES_A_SAMPLE = 16  # where each channel has its own labelled line, as for Teleplot
+
+_LINE_END = re.compile(r"[\r\n]+")
+_MONITOR_CLOCK = re.compile(r"^\d\d:\d\d:\d\d[.:]\d{3} ->", re.MULTILINE)
+_NUMBER = re.compile(
+    # The digits in "A0" and in "Phase 1:" belong to a label. Arduino prints an overflow as ovf.
+    r"(?<![\w.])(?!(?<=[A-Za-z] )\d+ ?[:=])"
+    r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?:nan|NaN|inf|ovf)\b))"
+)
+_DECIMAL_COMMAS = re.compile(r"\d,\d+(?:[eE][-+]?\d+)?[^\d,.]*[;|\s][^\d,.]*\d+,\d")
+_LABEL = re.compile(r"([^\W\d][\w.-]*(?: \d+)?)[\"']?\s*[:=]?\s*$")
+_TITLE = re.compile(r"[^\W\d][^,;|\s]*")
+
+Pattern = tuple[str, ...]
+
+
+class LineParser:
+    """Takes bytes in pieces of any size, and gives the samples of the lines that are whole.
+
+    A damaged line gives NaN for each channel, so that later samples keep their time.
+    ``mid_stream`` drops the first line, of which a port that was just opened gives only the end.
+    """
+
+    def __init__(self, *, mid_stream: bool = False) -> None:
+        self.labels: tuple[str, ...] = ()
+        """One for each channel, empty where it has none. There are none before the first sample."""
+        self.damaged = 0
+        """How many samples were damaged so far."""
+        self._skips_a_line = mid_stream
+        self._rest = b""
+        self._pending: list[str] = []
+        self._decimal_commas = False
+        self._places: dict[Pattern, int] = {}
+        """The first channel of each line of a sample."""
+        self._row: list[str] = []
+        self._stray_values = 0
+        self._line_length = 0
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The labels, or ``ch1``, ``ch2`` and so on unless each channel has its own."""
+        if all(self.labels) and len(set(self.labels)) == len(self.labels):
+            return self.labels
+        return tuple(f"ch{number}" for number in range(1, len(self.labels) + 1))
+
+    def feed(self, data: bytes) -> NDArray[np.float32]:
+        """``[channel, time]``, with no channels until the pattern is known.
+
+        Raises ValueError if the bytes go on for too long with no pattern.
+        """
+        data = self._rest + data
+        end = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
+        self._rest = data[end:]
+        if len(self._rest) > _MOST_LINE_BYTES:
+            raise ValueError(f"no line ends within the limit of {_MOST_LINE_BYTES} bytes")
+        text = data[:end].decode(errors="replace").replace("\ufeff", "")
+        lines = _LINE_END.split(_MONITOR_CLOCK.sub("", text) if "->" in text else text)
+        if self._skips_a_line and end:
+            lines, self._skips_a_line = lines[1:], False
+        lines = [line for line in lines if line.strip()]
+        if not self.labels:
+            lines = self._learn(lines)
+        values: list[str] = []
+        for line in lines:
+            self._take(line, values)
+        numbers = np.array([np.nan if "ovf" in each else float(each) for each in values])
+        with np.errstate(over="ignore"):
+            samples = numbers.astype(np.float32)
+        samples[np.isinf(samples)] = np.nan
+        return samples.reshape(-1, len(self.labels)).T if self.labels else samples.reshape(0, 0)
+
+    def _split(self, line: str) -> tuple[Pattern, list[str]]:
+        if self._decimal_commas:
+            line = re.sub(r"(?<=\d),(?=\d)", ".", line)
+        parts = _NUMBER.split(line)
+        return tuple(map(str.strip, parts[::2])), parts[1::2]
+
+    def _learn(self, lines: list[str]) -> list[str]:
+        """The lines from the first sample on, once a pattern has repeated."""
+        self._pending += lines
+        head = self._pending[: _MOST_BANNER_LINES + _LINES_TO_LEARN]
+        commas = sum(_DECIMAL_COMMAS.search(line) is not None for line in head)
+        self._decimal_commas = commas > _LINES_TO_LEARN / 2
+        patterns = [self._split(line)[0] for line in head]
+        cycle = _repeating(patterns)
+        if not cycle:
+            if len(head) > _MOST_BANNER_LINES:
+                raise ValueError(
+                    f"its first {_MOST_BANNER_LINES} lines hold no rows of numbers, "
+                    f"only text such as {quoted(printable(head[-1]))}"
+                )
+            return []
+        first = patterns.index(cycle[0])
+        for pattern in cycle:
+            self._places[pattern] = len(self.labels)
+            found = (_LABEL.search(before) for before in pattern[:-1])
+            self.labels += tuple(match[1] if match else "" for match in found)
+        titles = _TITLE.findall(head[first - 1]) if first else []
+        if not any(self.labels) and len(titles) == len(self.labels) > 1:
+            is_title_row = re.search(r"[,;|\t]", head[first - 1]) is not None
+            self.labels = tuple(map(printable, titles)) if is_title_row else self.labels
+        lines, self._pending = self._pending[first:], []
+        return lines
+
+    def _take(self, line: str, values: list[str]) -> None:
+        """Adds the line's numbers to ``values``, a whole sample at a time."""
+        pattern, numbers = self._split(line)
+        place, width = self._places.get(pattern), len(self.labels)
+        if place != len(self._row):
+            self._stray_values += len(self._row)
+            self._row = []
+            if place != 0:
+                # Words in front of a number make a remark, unless they are the labels.
+                if not re.search(r"[^\W\d]{3}", pattern[0]) or any(
+                    label and label in line for label in self.labels
+                ):
+                    # Damage may have taken most separators of a line that is otherwise whole.
+                    is_whole = len(self._places) == 1 and 2 * len(line) > self._line_length
+                    self._stray_values += max(len(numbers), (width + 1) // 2 if is_whole else 0)
+                return
+        if self._stray_values:
+            # A lost line end joins two samples, and a false one splits a sample in two.
+            lost = int(self._stray_values / width + 0.5)
+            values += ["nan"] * (lost * width)
+            self.damaged += lost
+            self._stray_values = 0
+        self._row += numbers
+        self._line_length = len(line)
+        if len(self._row) == width:
+            values += self._row
+            self._row = []
+
+
+def _repeating(patterns: list[Pattern]) -> list[Pattern]:
+    """The patterns of the first sample's lines, once they have repeated for long enough."""
+    for start, first in enumerate(patterns):
+        ahead = patterns[start + 1 : start + 1 + _MOST_LINES_A_SAMPLE]
+        if len(first) < 2 or first not in ahead:
+            continue
+        cycle = patterns[start : start + 1 + ahead.index(first)]
+        wanted = cycle * _LINES_TO_LEARN
+        distinct = len(set(cycle)) == len(cycle) and all(len(each) > 1 for each in cycle)
+        if distinct and patterns[start : start + len(wanted)] == wanted:
+            return cycle
+    return []

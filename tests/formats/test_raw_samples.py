@@ -1,0 +1,137 @@
+"""The raw sample formats, the test of raw bytes, and samples as lines of text."""
+
+import numpy as np
+import pytest
+from gnuradio.phasor.formats.raw_check import why_not_samples
+from gnuradio.phasor.formats.sample_formats import BINARY_FORMATS, Interleaved
+from gnuradio.phasor.formats.text_lines import LineParser
+from hypothesis import given
+from hypothesis import strategies as st
+
+
+def phases(peak, rate=4000, freq=50.02, count=3):
+    turns = freq * np.arange(2000)[:, None] / rate - np.arange(count) / 3
+    return peak * np.cos(2 * np.pi * turns + 0.4)
+
+
+def stored(values, name):
+    """Values of full scale 1, spelt out by Python's own integers."""
+    if name[0] in "fc":
+        return values.astype({"f32": "<f4", "f64": "<f8", "c64": "<c8"}[name]).tobytes()
+    bits, order = int(name[1:].removesuffix("be")), "big" if name.endswith("be") else "little"
+    counts = np.rint((values.ravel() + (name[0] == "u")) * 2 ** (bits - 1)).astype(int).tolist()
+    return b"".join(each.to_bytes(bits // 8, order, signed=name[0] == "s") for each in counts)
+
+
+@pytest.mark.parametrize("name", BINARY_FORMATS)
+def test_each_format_is_read_with_full_scale_at_one(name):
+    waves = phases(0.8)
+    data = stored(waves, name)
+    samples = Interleaved(3, BINARY_FORMATS[name]).samples(data + b"\0")
+    np.testing.assert_allclose(samples, waves.T, atol=0.004 if name == "u8" else 2e-5)
+    assert why_not_samples(data, 4000, name, 3) is None
+    assert "3 values in turn" in why_not_samples(data, 4000, name, None)
+    assert why_not_samples(data, 4000, None, None)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        phases(325, count=1).astype("<f8"),
+        phases(325, count=1).round().astype("<f8"),
+        phases(325, count=1).astype("<c8"),
+        phases(325, count=1).astype(">f4"),
+        (phases(1, count=1) * [1, 0.9]).astype("<f4"),
+        (phases(1, count=1) * [1, 1]).astype("<f4"),
+        np.c_[phases(325, 1000), phases(7, 1000)].astype("<f4"),
+        (2048 + phases(1000, count=1)).astype("<i2"),
+        (16384 + phases(4000, count=1)).astype("<i2"),
+        (16384 + phases(100, count=2)).astype("<i2"),
+        phases(2e6, count=1).astype("<i4"),
+    ],
+    ids=range(11),
+)
+def test_another_layout_does_not_pass_for_one_channel_of_floats(data):
+    assert "sample_format and channel_count" in why_not_samples(data.tobytes(), 4000, None, None)
+
+
+@pytest.mark.parametrize("name", [None, "f32", "s16", "u8"])
+def test_text_is_never_samples(name):
+    data = "".join(f"{512 + each:.0f}\r\n" for each in phases(300)[:, 0]).encode()
+    assert "this is text" in why_not_samples(data, 2000, name, 1)
+
+
+@given(
+    per_cycle=st.sampled_from([4, 8, 12, 16, 20, 33.3, 64, 80, 960, 20000]),
+    freq=st.sampled_from([48, 50, 50.1, 60]),
+    bias=st.sampled_from([0, 2.5, 2048]),
+    shape=st.sampled_from(["clean", "harmonics", "noisy", "fault", "counts", "square"]),
+)
+def test_one_true_channel_passes(per_cycle, freq, bias, shape):
+    rate = per_cycle * round(freq, -1)
+    wave = phases(100, rate, freq)[:, 0]
+    wave = {
+        "clean": wave,
+        "harmonics": wave + phases(30, rate, 5 * freq)[:, 0] + phases(20, rate, 7 * freq)[:, 0],
+        "noisy": wave + np.random.default_rng(0).normal(0, 1, 2000),
+        "fault": wave * np.repeat([0.01, 30], 1000),
+        "counts": wave.round(),
+        "square": np.sign(wave),
+    }[shape]
+    data = (wave + bias).astype("<f4").tobytes()
+    assert why_not_samples(data, rate, None, None, may_be_noise=False) is None
+
+
+COUNTS = (512 + phases(300)[:40]).round()
+BANNER = "ets Jul 29 2019 12:21:46\r\nrst:0x1 (POWERON_RESET)\r\nRate: 2000\r\n\xff\x00 ready\r\n"
+FORMS = {
+    "{:.0f},{:.0f},{:.0f}\r\n": "ch1 ch2 ch3",
+    "{:6.1f} {:6.1f}\t{:6.1f}\n": "ch1 ch2 ch3",
+    "{:.3e};{:.3e};{:.3e};\r": "ch1 ch2 ch3",
+    "{:.0f}:{:.0f}:{:.0f}\n": "ch1 ch2 ch3",
+    "{:.0f},0;{:.0f},0;{:.0f},0\n": "ch1 ch2 ch3",
+    "[{:.0f}, {:.0f}, {:.0f}]\n": "ch1 ch2 ch3",
+    "V:{:.0f},I:{:.0f},I2:{:.0f}\r\n": "V I I2",
+    "A0 = {:.0f} mV  A1 = {:.0f} mV  A2 = {:.0f} mV\n": "A0 A1 A2",
+    '{{"a": {:.0f}, "b": {:.0f}, "c": {:.0f}}}\n': "a b c",
+    "10:15:00.125 -> {:.0f} | {:.0f} | {:.0f}\n": "ch1 ch2 ch3",
+    ">Va:{:.0f}\n>Vb:{:.0f}\n>Vc:{:.0f}\n": "Va Vb Vc",
+}
+
+
+def parsed(data, size=10**6, **options):
+    parser = LineParser(**options)
+    parts = [parser.feed(data[at : at + size]) for at in range(0, len(data), size)]
+    return parser, np.hstack([part for part in parts if part.size])
+
+
+@pytest.mark.parametrize("size", [7, 10**6])
+@pytest.mark.parametrize("form", FORMS)
+def test_lines_are_read_as_people_print_them_after_a_banner(form, size):
+    text = BANNER + "".join(form.format(*row) for row in COUNTS)
+    parser, samples = parsed(text.encode("latin-1"), size)
+    np.testing.assert_array_equal(samples, COUNTS.T)
+    assert (" ".join(parser.names), parser.damaged) == (FORMS[form], 0)
+
+
+LINES = "".join("{:.0f},{:.0f},{:.0f}\n".format(*row) for row in COUNTS).encode()
+
+
+def test_half_a_first_line_is_dropped_and_titles_name_the_channels():
+    np.testing.assert_array_equal(parsed(LINES[1:], 5, mid_stream=True)[1], COUNTS[1:].T)
+    assert parsed(b"VA, VB, VC\n" + LINES)[0].names == ("VA", "VB", "VC")
+
+
+@given(
+    at=st.integers(120, len(LINES) - 40), byte=st.sampled_from([b"", b"\xff", b"\n", b",", b"x"])
+)
+def test_a_damaged_byte_costs_its_line_and_moves_no_other(at, byte):
+    _, samples = parsed(LINES[:at] + byte + LINES[at + 1 :])
+    assert samples.shape == COUNTS.T.shape
+    assert np.count_nonzero((samples != COUNTS.T).any(axis=0)) <= 2
+
+
+@pytest.mark.parametrize("data", [b"\xf8\x80" * 6000, b"no ADC found\n" * 600])
+def test_bytes_with_no_rows_of_numbers_are_refused(data):
+    with pytest.raises(ValueError, match=r"no line ends|no rows of numbers"):
+        LineParser().feed(data)
