@@ -18,8 +18,7 @@ from .base import data_files
 
 # The name to import, and the name that pip knows.
 _LIBRARIES = {
-    "charset_normalizer": "charset-normalizer",
-    "dpkt": "dpkt",
+    "chardet": "chardet",
     "h5py": "h5py",
     "matplotlib": "matplotlib",
     "openpyxl": "openpyxl",

@@ -3,6 +3,7 @@
 
 import re
 
+from ..base.unit_prefixes import prefix_factor
 from .record import Channel
 
 CURRENT, VOLTAGE = "current", "voltage"
@@ -14,8 +15,6 @@ _UNITS = {
     CURRENT: re.compile(_PREFIX + "(a|а|amps?|ampere?s?|ampères?|amperios?|ампер|安培?)", re.I),
     VOLTAGE: re.compile(_PREFIX + "(v|в|volts?|voltios?|вольт|伏特?)", re.I),
 }
-_FACTORS = dict.fromkeys(("k", "kilo", "к", "千"), 1e3) | dict.fromkeys("uµμ", 1e-6)
-_FACTORS |= dict.fromkeys(("m", "milli", "м", "毫"), 1e-3) | {"mega": 1e6, "": 1.0}
 _UNIT_REMARK = re.compile(
     r"^(pri|sec)\w*\.?\s+|[\s_,-]*[(\[]?(pri|sec|перв|втор|rms|peak|pk|ac)\w*\.?[)\]]?$", re.I
 )
@@ -68,7 +67,7 @@ def unit_factor(channel: Channel) -> float:
     unit = _bare_unit(channel)
     for pattern in _UNITS.values():
         if match := pattern.fullmatch(unit):
-            return 1e6 if match[1] == "M" else _FACTORS[(match[1] or "").lower()]
+            return prefix_factor(match[1] or "")
     return 1.0
 
 

@@ -9,10 +9,11 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from ...base.wording import counted
+from ...signals.channel_names import unit_factor
 from ...signals.record import Channel
 from ...signals.relay_data import RelayData
 from .. import time_axes
-from ..encodings import to_narrow
+from ..encodings import ascii_compatible
 from ..file_remarks import FileRemarks
 from ..input_file import InputFile
 from ..record import Record
@@ -41,7 +42,7 @@ def is_cev(file: InputFile) -> bool:
 
 def read_cev(file: InputFile) -> Record:
     remarks = file.remarks
-    data, encoding = to_narrow(file.path.read_bytes(), file.encoding, remarks)
+    data, encoding = ascii_compatible(file.path.read_bytes(), file.encoding)
     report = cut(data, encoding, remarks)
     count = report.values.shape[1]
     nominal_freq, rate, per_cycle = _timing(report, file)
@@ -221,7 +222,7 @@ def _nominal_scale(
     nominal = _number(report, "VNOMY") or _number(report, "VNOM")
     for channel in channels:
         if ratio and nominal and channel.name in sizes and re.fullmatch("VA[BY]?", channel.name):
-            volts = (1e3 if channel.unit == "kV" else 1.0) * (channel.to_primary or math.nan)
+            volts = unit_factor(channel) * (channel.to_primary or math.nan)
             return evidence.nominal_scale(sizes[channel.name][0] * volts, nominal * ratio)
     return None
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.wording import counted
-from ..encodings import to_narrow
+from ..encodings import ascii_compatible
 from ..file_remarks import FileRemarks
 from ..number_rows import PADDING, Block, RowParser, blocks
 from .config import Config
@@ -164,7 +164,7 @@ def _check_value_type(stored: NDArray[Any], config: Config, remarks: FileRemarks
 
 
 def _from_text(data: bytes, config: Config, first_line: int, remarks: FileRemarks) -> Rows:
-    data, _ = to_narrow(data, None, remarks)
+    data, _ = ascii_compatible(data, None)
     if b"\0" in data[:200].rstrip(PADDING):
         raise remarks.error("the data are binary, but the CFG says ASCII")
     analog_count, digital_count = len(config.analogs), len(config.digital_names)

@@ -13,7 +13,7 @@ from pathlib import Path, PurePath, PurePosixPath
 from typing import TypeVar
 
 from ...base.wording import listed
-from ..encodings import to_narrow
+from ..encodings import ascii_compatible
 from ..file_remarks import FileRemarks
 from ..limits import MAX_CFG_BYTES, MAX_UNPACKED_BYTES
 
@@ -97,7 +97,7 @@ def starts_cff(head: bytes) -> bool:
 
 def from_cff(whole: Part, remarks: FileRemarks) -> tuple[Part, Part]:
     remarks = remarks.about(whole.source)
-    data, _ = to_narrow(whole.data, None, remarks)
+    data, _ = ascii_compatible(whole.data, None)
     cfg, before = None, None
     for marker in _SECTION.finditer(data):
         if before and before[1].upper() == b"CFG" and cfg is None:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...base.keywords import keyword
-from ..encodings import decode, to_narrow
+from ..encodings import ascii_compatible, decode
 from ..file_remarks import FileRemarks
 from ..input_file import InputFile
 from ..number_rows import PADDING
@@ -39,7 +39,7 @@ def is_comtrade(file: InputFile) -> bool:
 def check_not_a_lone_dat(file: InputFile, is_text: bool) -> None:
     if file.suffix != ".dat" or file.samp_rate is not None:
         return
-    if not is_text or _DAT_ROWS.match(to_narrow(file.head, None, FileRemarks(""))[0]):
+    if not is_text or _DAT_ROWS.match(ascii_compatible(file.head, None)[0]):
         raise file.remarks.error(
             f"{file.path.with_suffix('.cfg').name}, which a COMTRADE record needs, is missing "
             f"from the same folder. For plain samples, give {keyword('samp_rate')}."
@@ -91,7 +91,7 @@ def read_comtrade(file: InputFile) -> Record:
 
 
 def _config(cfg: parts.Part, encoding: str | None, remarks: FileRemarks) -> Config:
-    data, encoding = to_narrow(cfg.data, encoding, remarks)
+    data, encoding = ascii_compatible(cfg.data, encoding)
     data = data.rstrip(PADDING)
     if not data:
         raise remarks.error("the CFG is empty", cfg.first_line)

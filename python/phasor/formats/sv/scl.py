@@ -12,6 +12,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from ...base.atomic import FilePath
+from ...base.unit_prefixes import UNIT_PREFIXES
 from ...base.wording import printable, quoted
 from .data_set import COUNTS, LE_NAMES, DataSet, Member
 from .frames import StreamId
@@ -28,7 +29,6 @@ _BYTES = {kind: int(dtype[2]) for kind, dtype in _NUMBERS.items()}
 _BYTES |= {"BOOLEAN": 1, "Enum": 4, "Dbpos": 4, "Quality": 4, "Timestamp": 8}
 _SMP_MODS = {"SmpPerPeriod": 0, "SmpPerSec": 1, "SecPerSmp": 2}
 _UNITS = {"TCTR": "A", "TVTR": "V"}
-_MULTIPLIERS = {"": 1.0, "n": 1e-9, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "c": 1e-2, "k": 1e3, "M": 1e6}
 # IEC 61869-9 and 9-2LE put the CT or VT and its phase in the prefix: I01A, U02N.
 _PREFIX = re.compile(r"([IU]\w\w)([ABCN]|AB|BC|CA)")
 _PHASES = ("A", "B", "C", "N", "AB", "BC", "CA")
@@ -197,7 +197,7 @@ class Scl:
     ) -> Member:
         unit = _UNITS.get(node.key[3]) or self._value(node, *data, "units", "SIUnit") or ""
         prefix = self._value(node, *data, "units", "multiplier") or ""
-        if prefix not in _MULTIPLIERS:
+        if prefix not in UNIT_PREFIXES:
             raise ValueError(f"the multiplier {quoted(prefix)} is unknown")
         scale, offset = 1.0, 0.0
         if "f" not in dtype:
@@ -206,7 +206,7 @@ class Scl:
             offset = _number(self._value(node, *data, "sVC", "offset"), 0, "offset")
             if not scale:
                 raise ValueError(f"the scaleFactor of {''.join(node.key[2:])} is 0")
-        factor = _MULTIPLIERS[prefix]
+        factor = UNIT_PREFIXES[prefix]
         return Member("", printable(unit), dtype, at, quality_at, scale * factor, offset * factor)
 
     def _label(self, node: _Node, data: Names, path: Names) -> _Label:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...base.wording import counted, quoted
 from ...signals.record import Channel
-from ..encodings import decode, to_narrow
+from ..encodings import ascii_compatible, decode
 from ..file_remarks import FileRemarks
 from ..input_file import InputFile
 from ..limits import MAX_CHANNELS
@@ -34,14 +34,14 @@ _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", None
 
 
 def is_text(file: InputFile) -> bool:
-    head, _ = to_narrow(file.head, None, FileRemarks(""))
+    head, _ = ascii_compatible(file.head, None)
     return not _CONTROL.search(head.rstrip(PADDING)) and any(head)
 
 
 def read_text(file: InputFile) -> Record:
     if not is_text(file):
         raise file.remarks.error("this is binary data, not a table in text")
-    data, encoding = to_narrow(file.path.read_bytes(), file.encoding, file.remarks)
+    data, encoding = ascii_compatible(file.path.read_bytes(), file.encoding)
     return read_table(_unbroken_titles(data.rstrip(b"\x1a\x00")), encoding, file)
 
 

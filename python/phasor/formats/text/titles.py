@@ -5,15 +5,14 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
+from ...base.unit_prefixes import UNIT_PREFIXES
 from ...base.wording import printable
 from ..number_rows import split_fields
 from .cells import Kind, kind_of
 from .layout import TableLayout
 
-_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1.0}
-_PREFIXES |= {"nano": 1e-9, "micro": 1e-6, "milli": 1e-3, "н": 1e-9, "мк": 1e-6, "м": 1e-3}
-_PREFIXES |= {"纳": 1e-9, "微": 1e-6, "毫": 1e-3}
-_SECONDS = re.compile(f"({'|'.join(_PREFIXES)})(?:s|secs?|seconds?|sek|seg|с|сек|秒)\\.?")
+_FRACTIONS = "|".join(prefix for prefix, factor in UNIT_PREFIXES.items() if factor <= 1)
+_SECONDS = re.compile(f"({_FRACTIONS})(?:s|secs?|seconds?|sek|seg|с|сек|秒)\\.?")
 _UNIT = re.compile(
     r"[kKMmuµμn]?(?:V|A|W|VA|[vV][aA][rR]|Hz|Ω)|[кмМ]?(?:В|А|Вт|Гц)|°C?|%|-"
     r"|(?i:(?:kilo|milli)?(?:volt|amp|ampere|watt|ohm)s?|p\.?u\.?|deg|rad|counts?|value|sequence)"
@@ -56,7 +55,7 @@ class Titles:
 def seconds_in(unit: str) -> float | None:
     """The seconds in a unit of time."""
     match = _SECONDS.fullmatch(unit.lower())
-    return _PREFIXES[match[1]] if match else {"min": 60.0, "h": 3600.0}.get(unit)
+    return UNIT_PREFIXES[match[1]] if match else {"min": 60.0, "h": 3600.0}.get(unit)
 
 
 def is_time_name(name: str) -> bool:
@@ -228,7 +227,7 @@ def _samp_rate(rows: list[list[str]]) -> float | None:
             return float(f"{1 / step:.12g}") if step else None
         if match := _RATE.search(_THOUSANDS.sub(lambda m: re.sub(r"\D", "", m[0]), line)):
             prefix = re.match(r"([kKMG])(?:Hz|S)", match[1] or match[3])
-            scale = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}[prefix[1]] if prefix else 1.0
+            scale = UNIT_PREFIXES[prefix[1]] if prefix else 1.0
             digits = re.sub(r",(?=\d{3}$)" if scale == 1 else "^$", "", match[2])
             return float(digits.replace(",", ".")) * scale or None
     return None

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.once_log import OnceLog
+from ...base.unit_prefixes import UNIT_PREFIXES
 from ...signals.phase_sets import CURRENT, VOLTAGE, is_residual, phase_sets
 from ...signals.record import Channel
 from ...streams.frames import FrameLayout, Frames
@@ -25,7 +26,6 @@ MAX_CHANNELS = 1000
 _MAX_COUNT = 32767
 _SEQUENCES = {"zero": "0", "positive": "+", "negative": "-"}
 _UNIT = re.compile(r"(?P<prefix>[kKMmuµμ]?)(?i:(?P<amps>a|amps?|amperes?)|v|volts?)")
-_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6}
 _CYRILLIC_UNITS = str.maketrans("кмМАВ", "kmMAV")
 
 
@@ -177,7 +177,7 @@ def _data_rate(frame_rate: float) -> int:
 def _quantity(name: str, unit: str) -> tuple[bool, float]:
     """Whether a channel is a current, and the factor to volts or amperes, which the wire wants."""
     if match := _UNIT.fullmatch(unit.strip().translate(_CYRILLIC_UNITS)):
-        return bool(match["amps"]), _PREFIXES[match["prefix"]]
+        return bool(match["amps"]), UNIT_PREFIXES[match["prefix"]]
     return name.upper().startswith("I"), 1.0
 
 
