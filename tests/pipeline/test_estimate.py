@@ -135,7 +135,7 @@ def test_a_methods_frequency_is_the_voltages_and_comes_last(tmp_path):
 def test_the_plot_gives_each_unit_its_axes_and_keeps_names_as_text(record, tmp_path):
     gr_phasor("estimate", record, "--plot", tmp_path / "out.svg")
     picture = (tmp_path / "out.svg").read_text()
-    for text in ("magnitude (A RMS)", "magnitude (V RMS)", "=$V_a$"):
+    for text in ("magnitude (A RMS, secondary)", "magnitude (V RMS, secondary)", "=$V_a$"):
         assert f"<!-- {text} -->" in picture
     assert 'xlink:href="#DejaVuSans-24"' in picture, "the glyph of a dollar sign"
 
