@@ -50,8 +50,8 @@ cpp_templates:
   make: |-
     this->${id} = phasor::adaptive_mimic::make(${samp_rate}, ${nominal_freq}, ${as_printed});
   callbacks:
-  - set_nominal_freq(${nominal_freq})
-  - set_as_printed(${as_printed})
+  - phasor::log_errors_of([&] { this->${id}->set_nominal_freq(${nominal_freq}); })
+  - phasor::log_errors_of([&] { this->${id}->set_as_printed(${as_printed}); })
   packages: [gnuradio-phasor]
   link: ['gnuradio::gnuradio-phasor']
   translations: {'True': 'true', 'False': 'false'}

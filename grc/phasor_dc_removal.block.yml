@@ -53,9 +53,9 @@ cpp_templates:
   make: |-
     this->${id} = phasor::dc_removal::make(${samp_rate}, ${nominal_freq}, ${tau_cycles}, ${alpha});
   callbacks:
-  - set_nominal_freq(${nominal_freq})
-  - set_tau_cycles(${tau_cycles})
-  - set_alpha(${alpha})
+  - phasor::log_errors_of([&] { this->${id}->set_nominal_freq(${nominal_freq}); })
+  - phasor::log_errors_of([&] { this->${id}->set_tau_cycles(${tau_cycles}); })
+  - phasor::log_errors_of([&] { this->${id}->set_alpha(${alpha}); })
   packages: [gnuradio-phasor]
   link: ['gnuradio::gnuradio-phasor']
   translations: {None: 'std::nullopt'}

@@ -52,9 +52,9 @@ cpp_templates:
   make: |-
     this->${id} = phasor::gdsc_stage::make(${samp_rate}, ${nominal_freq}, ${divisor}, ${harmonic});
   callbacks:
-  - set_nominal_freq(${nominal_freq})
-  - set_divisor(${divisor})
-  - set_harmonic(${harmonic})
+  - phasor::log_errors_of([&] { this->${id}->set_nominal_freq(${nominal_freq}); })
+  - phasor::log_errors_of([&] { this->${id}->set_divisor(${divisor}); })
+  - phasor::log_errors_of([&] { this->${id}->set_harmonic(${harmonic}); })
   packages: [gnuradio-phasor]
   link: ['gnuradio::gnuradio-phasor']
 

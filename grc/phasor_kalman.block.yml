@@ -87,12 +87,12 @@ cpp_templates:
     this->${id} = phasor::kalman::make(${samp_rate}, ${nominal_freq}, ${braced},
         ${tau_cycles}, ${process_variance}, ${dc_variance}, ${measurement_variance});
   callbacks:
-  - set_nominal_freq(${nominal_freq})
-  - set_harmonics(${str(harmonics).replace('[', '{').replace(']', '}')})
-  - set_tau_cycles(${tau_cycles})
-  - set_process_variance(${process_variance})
-  - set_dc_variance(${dc_variance})
-  - set_measurement_variance(${measurement_variance})
+  - phasor::log_errors_of([&] { this->${id}->set_nominal_freq(${nominal_freq}); })
+  - phasor::log_errors_of([&] { this->${id}->set_harmonics(${str(harmonics).replace('[', '{').replace(']', '}')}); })
+  - phasor::log_errors_of([&] { this->${id}->set_tau_cycles(${tau_cycles}); })
+  - phasor::log_errors_of([&] { this->${id}->set_process_variance(${process_variance}); })
+  - phasor::log_errors_of([&] { this->${id}->set_dc_variance(${dc_variance}); })
+  - phasor::log_errors_of([&] { this->${id}->set_measurement_variance(${measurement_variance}); })
   packages: [gnuradio-phasor]
   link: ['gnuradio::gnuradio-phasor']
 

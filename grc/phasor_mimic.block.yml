@@ -47,8 +47,8 @@ cpp_templates:
   make: |-
     this->${id} = phasor::mimic::make(${samp_rate}, ${nominal_freq}, ${tau_cycles});
   callbacks:
-  - set_nominal_freq(${nominal_freq})
-  - set_tau_cycles(${tau_cycles})
+  - phasor::log_errors_of([&] { this->${id}->set_nominal_freq(${nominal_freq}); })
+  - phasor::log_errors_of([&] { this->${id}->set_tau_cycles(${tau_cycles}); })
   packages: [gnuradio-phasor]
   link: ['gnuradio::gnuradio-phasor']
 

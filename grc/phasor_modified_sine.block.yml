@@ -42,7 +42,7 @@ cpp_templates:
   make: |-
     this->${id} = phasor::modified_sine::make(${samp_rate}, ${nominal_freq});
   callbacks:
-  - set_nominal_freq(${nominal_freq})
+  - phasor::log_errors_of([&] { this->${id}->set_nominal_freq(${nominal_freq}); })
   packages: [gnuradio-phasor]
   link: ['gnuradio::gnuradio-phasor']
 

@@ -47,8 +47,8 @@ cpp_templates:
   make: |-
     this->${id} = phasor::park::make(${samp_rate}, ${nominal_freq}, ${harmonic});
   callbacks:
-  - set_nominal_freq(${nominal_freq})
-  - set_harmonic(${harmonic})
+  - phasor::log_errors_of([&] { this->${id}->set_nominal_freq(${nominal_freq}); })
+  - phasor::log_errors_of([&] { this->${id}->set_harmonic(${harmonic}); })
   packages: [gnuradio-phasor]
   link: ['gnuradio::gnuradio-phasor']
 

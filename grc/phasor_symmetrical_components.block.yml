@@ -40,7 +40,7 @@ cpp_templates:
   make: |-
     this->${id} = phasor::symmetrical_components::make(${inverse});
   callbacks:
-  - set_inverse(${inverse})
+  - phasor::log_errors_of([&] { this->${id}->set_inverse(${inverse}); })
   packages: [gnuradio-phasor]
   link: ['gnuradio::gnuradio-phasor']
   translations: {'True': 'true', 'False': 'false'}

@@ -120,7 +120,8 @@ void kernel_block::take_up_change()
 void kernel_block::bridge_restart()
 {
     get_tags_in_window(found_, 0, 0, 1, time_key);
-    if (!stamp_ || found_.empty() || !is_time(found_.back().value))
+    if (!stamp_ || current_.reference.samp_rate == 0 || found_.empty() ||
+        !is_time(found_.back().value))
         return;
     const double elapsed =
         seconds_between(stamp_, found_.back().value) * current_.reference.samp_rate;
@@ -149,6 +150,20 @@ void kernel_block::skip(bank& which, double lost)
 
 int kernel_block::work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs)
 {
+    try {
+        process(count, inputs, outputs);
+    } catch (const std::exception& error) {
+        failure.set(error.what());
+        return WORK_DONE;
+    }
+    return count;
+}
+
+void kernel_block::process(int count, gr_vector_const_void_star& inputs,
+                           gr_vector_void_star& outputs)
+{
+    if (current_.reference.samp_rate != 0)
+        rates_.follow(*this, count);
     if (position_ != 0 && nitems_read(0) == 0)
         bridge_restart();
     take_up_change();
@@ -158,14 +173,27 @@ int kernel_block::work(int count, gr_vector_const_void_star& inputs, gr_vector_v
         at = std::min<std::size_t>(count, settling_->unsettled);
         run(*settling_, 0, at, inputs, outputs);
         run(current_, 0, at, inputs, outputs);
+        blank_on_mismatch(0, at, outputs);
         if ((settling_->unsettled -= at) == 0)
             current_ = *std::exchange(settling_, std::nullopt);
     }
     run(current_, at, count - at, inputs, outputs);
+    blank_on_mismatch(at, count - at, outputs);
     for (std::size_t channel = 0; channel < channels_; ++channel)
         pass_tags(channel, count, outputs.size());
     position_ += count;
-    return count;
+}
+
+void kernel_block::blank_on_mismatch(std::size_t at, std::size_t count,
+                                     gr_vector_void_star& outputs)
+{
+    const frames& set = current_.reference;
+    if (count == 0 || rates_.agrees(set.samp_rate, set.samp_rate / set.samples_per_cycle))
+        return;
+    for (std::size_t port = 0; port < outputs.size(); ++port) {
+        const std::size_t floats = int(output_items_[port / channels_]) / sizeof(float);
+        std::fill_n(static_cast<float*>(outputs[port]) + at * floats, count * floats, NAN);
+    }
 }
 
 void kernel_block::run(bank& which, std::size_t at, std::size_t count,

@@ -22,9 +22,11 @@ const pmt::pmt_t transient_key = pmt::intern("transient");
 /// Far beyond any clock, and small enough to count in frames.
 constexpr std::uint64_t last_second = std::uint64_t{1} << 48;
 
-bool is_about_time(const gr::tag_t& tag)
+/// Whether the block writes its own tag of this kind.
+bool is_replaced(const gr::tag_t& tag)
 {
-    return tag.key == time_key || tag.key == clock_key || tag.key == origin_key;
+    return tag.key == time_key || tag.key == clock_key || tag.key == origin_key ||
+           tag.key == rate_check::samp_rate_key() || tag.key == rate_check::nominal_freq_key();
 }
 
 pmt::pmt_t to_pmt(kernel::instant time)
@@ -89,7 +91,7 @@ void synchrophasor::take_up_change()
     pmu_ = std::exchange(change_, nullptr);
     const double seconds = anchor_.fraction + (pushed_ - owed_) / pmu_->design().samp_rate;
     pmu_->set_time({anchor_.second + std::uint64_t(seconds), seconds - std::floor(seconds)});
-    stamp_due_ = true;
+    stamp_due_ = rates_due_ = true;
 }
 
 void synchrophasor::set_time(kernel::instant time)
@@ -101,7 +103,7 @@ void synchrophasor::set_time(kernel::instant time)
 bool synchrophasor::start()
 {
     // After a lock or a stop, GNU Radio has dropped what was in the buffers and counts from 0.
-    stamp_due_ = true;
+    stamp_due_ = rates_due_ = true;
     for (auto& held : held_)
         held.clear();
     return gr::block::start();
@@ -116,6 +118,17 @@ void synchrophasor::forecast(int, gr_vector_int& samples_required)
 int synchrophasor::general_work(int room, gr_vector_int& available,
                                 gr_vector_const_void_star& inputs, gr_vector_void_star& outputs)
 {
+    try {
+        return process(room, available, inputs, outputs);
+    } catch (const std::exception& error) {
+        failure.set(error.what());
+        return WORK_DONE;
+    }
+}
+
+int synchrophasor::process(int room, gr_vector_int& available, gr_vector_const_void_star& inputs,
+                           gr_vector_void_star& outputs)
+{
     const std::uint64_t start = nitems_read(0);
     const std::uint64_t stop = start + *std::min_element(available.begin(), available.end());
     std::transform(inputs.begin(), inputs.end(), inputs_.begin(),
@@ -128,6 +141,11 @@ int synchrophasor::general_work(int room, gr_vector_int& available,
     });
     hold_other_tags(start, stop);
     take_up_change();
+    rates_.follow(*this, stop - start);
+    if (!rates_.agrees(pmu_->design().samp_rate, pmu_->design().nominal_freq)) {
+        missing_.assign(stop - start, NAN);
+        std::fill(inputs_.begin(), inputs_.end(), missing_.data());
+    }
     if (!origin_)
         start_at_system_time();
 
@@ -203,8 +221,7 @@ void synchrophasor::hold_other_tags(std::uint64_t start, std::uint64_t stop)
     std::vector<gr::tag_t> tags;
     for (std::size_t port = 0; port < held_.size(); ++port) {
         get_tags_in_range(tags, port, start, stop);
-        std::remove_copy_if(tags.begin(), tags.end(), std::back_inserter(held_[port]),
-                            is_about_time);
+        std::remove_copy_if(tags.begin(), tags.end(), std::back_inserter(held_[port]), is_replaced);
     }
 }
 
@@ -227,8 +244,15 @@ void synchrophasor::emit(gr_vector_void_star& outputs, int item, std::uint64_t s
             add_item_tag(port, offset, time_key, to_pmt(frame.time));
             add_item_tag(port, offset, clock_key, clock_);
         }
+        if (rates_due_) {
+            const pmt::pmt_t source = pmt::intern(symbol_name());
+            add_item_tag(port, offset, rate_check::samp_rate_key(),
+                         pmt::from_double(pmu_->design().frame_rate), source);
+            add_item_tag(port, offset, rate_check::nominal_freq_key(),
+                         pmt::from_double(pmu_->design().nominal_freq), source);
+        }
     }
-    origin_due_ = stamp_due_ = false;
+    origin_due_ = stamp_due_ = rates_due_ = false;
     if (pmu_->refused_hz() != refused_hz_) {
         refused_hz_ = pmu_->refused_hz();
         const auto& design = pmu_->design();

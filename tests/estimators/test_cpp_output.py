@@ -39,6 +39,7 @@ int main(int argc, char** argv)
     chain top;
     top.set_harmonic(5);
     try {
+        top.set_harmonic(77);
         top.recursive_dft->set_harmonic(99);
     } catch (const std::invalid_argument& error) {
         std::cout << error.what() << ", so it stays " << top.recursive_dft->harmonic() << '\\n';
@@ -111,6 +112,7 @@ def test_a_generated_flowgraph_builds_runs_and_takes_changes(tmp_path):
     said = run(build / "chain", "change")
     assert "but it is 99, so it stays 5" in said
     assert said.count("ignored a command") == 2
+    assert said.count("ignored a setting") == 1
     fifth, second = (np.fromfile(tmp_path / f"sink{number}", np.complex64) for number in (0, 1))
     assert tve(fifth[64:], polar(20, -45)) < 1e-4
     np.testing.assert_array_equal(second, stream(phasor.kalman(3200, 50, [2]), x)[0])

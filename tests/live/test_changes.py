@@ -49,9 +49,9 @@ def test_the_locked_tag_follows_the_trust_in_the_clock():
 def test_settings_that_do_not_fit_are_refused(tmp_path):
     block = phasor.front_end(3200, 50, 4000)
     with pytest.raises(ValueError, match="for channel 2, but front_end has 1"):
-        block.set_settings(calibration(tmp_path, channel=2))
+        block.configure(settings=calibration(tmp_path, channel=2))
     with pytest.raises(ValueError, match=r"cannot read .*absent\.toml"):
-        block.set_settings(tmp_path / "absent.toml")
+        block.configure(settings=tmp_path / "absent.toml")
     assert block.settings() is None
 
 

@@ -80,7 +80,7 @@ def test_a_lower_pickup_trips_on_a_standing_fault(changes, latest):
 def test_a_setting_that_contradicts_another_is_refused():
     relay = differential()
     with pytest.raises(ValueError, match="high_set_pu must be above pickup_pu"):
-        relay.set_pickup_pu(11)
+        relay.configure(pickup_pu=11)
     assert relay.pickup_pu() == 0.2
 
 

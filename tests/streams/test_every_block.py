@@ -123,3 +123,16 @@ def test_grc_calls_each_setter_and_says_what_is_fixed(name):
     assert all(hasattr(kind, key) and hasattr(kind, f"set_{key}") for key in setters)
     assert any(port.get("id") == "cmd" for port in file.get("inputs", [])) == bool(setters)
     assert parameters == setters or "fixed" in file["documentation"].lower()
+
+
+@pytest.mark.parametrize(
+    "name", [n for n in BLOCKS if getattr(getattr(phasor, n), "changeable", ())]
+)
+def test_in_a_qt_program_every_setter_logs_a_bad_value(block, monkeypatch, caplog):
+    from PyQt5.QtCore import QCoreApplication
+
+    monkeypatch.setattr(QCoreApplication, "instance", object)
+    for key in set(block.changeable) - {"title"}:
+        caplog.clear()
+        getattr(block, f"set_{key}")(-1e9)
+        assert caplog.text.count("ignored a setting") == 1, key

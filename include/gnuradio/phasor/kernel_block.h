@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/phasor/errors.h>
 #include <gnuradio/phasor/kernel/any_kernel.h>
+#include <gnuradio/phasor/rate_check.h>
 #include <gnuradio/sync_block.h>
 
 #include <mutex>
@@ -13,7 +15,8 @@ namespace gr::phasor
 /// Runs a kernel in a flowgraph, on any number of channels in one thread.
 ///
 /// The kernel's port p of channel c is the block's port p·channels + c. A tag on one of a
-/// channel's inputs appears once on each of that channel's outputs.
+/// channel's inputs appears once on each of that channel's outputs. The outputs are NaN while the
+/// inputs' tags state other rates than the block's; see rate_check.
 class kernel_block : public gr::sync_block
 {
 public:
@@ -21,7 +24,8 @@ public:
 
     /// What the angles refer to: each of the first outputs stands still at one of `harmonics`.
     struct frames {
-        double samp_rate = 1, samples_per_cycle = 1;
+        double samp_rate = 0; ///< In S/s. It is 0 for a transform, which works at any rate.
+        double samples_per_cycle = 1;
         std::vector<int> harmonics;
     };
 
@@ -38,6 +42,9 @@ public:
 
     int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override;
 
+    /// A kernel that throws ends the stream, and this keeps the cause.
+    phasor::failure failure;
+
 private:
     /// A kernel for each channel.
     struct bank {
@@ -48,6 +55,8 @@ private:
         double origin = 0; ///< The number in the stream of the kernels' sample 0.
     };
 
+    void process(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs);
+    void blank_on_mismatch(std::size_t at, std::size_t count, gr_vector_void_star& outputs);
     void take_up_change();
     void bridge_restart();
     void skip(bank& which, double lost);
@@ -57,6 +66,7 @@ private:
 
     const std::size_t channels_, needed_outputs_;
     const std::vector<kernel::item> input_items_, output_items_;
+    rate_check rates_;
     bank current_;
     std::optional<bank> settling_;
     std::mutex change_mutex_;

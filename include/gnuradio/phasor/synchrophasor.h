@@ -2,7 +2,9 @@
 #pragma once
 
 #include <gnuradio/block.h>
+#include <gnuradio/phasor/errors.h>
 #include <gnuradio/phasor/kernel/synchrophasor.h>
+#include <gnuradio/phasor/rate_check.h>
 
 #include <atomic>
 #include <deque>
@@ -16,7 +18,9 @@ namespace gr::phasor
 ///
 /// It follows the rx_time, clock and time_origin tags of its first input, and gives every output
 /// its own. Any other tag goes to its channel's first frame at or after the tagged sample.
-/// A frame whose window holds a step has the tag `transient` on every output.
+/// A frame whose window holds a step has the tag `transient` on every output. The frames are NaN
+/// while the inputs' tags state other rates than the block's, and its own tags state its frame
+/// rate.
 class synchrophasor : public gr::block
 {
 public:
@@ -34,7 +38,12 @@ public:
     int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& inputs,
                      gr_vector_void_star& outputs) override;
 
+    /// A method that throws ends the stream, and this keeps the cause.
+    phasor::failure failure;
+
 private:
+    int process(int room, gr_vector_int& available, gr_vector_const_void_star& inputs,
+                gr_vector_void_star& outputs);
     void take_up_change();
     void set_time(kernel::instant time);
     void start_at_system_time();
@@ -43,6 +52,8 @@ private:
     void emit(gr_vector_void_star& outputs, int item, std::uint64_t samples_taken);
 
     std::shared_ptr<kernel::synchrophasor> pmu_;
+    rate_check rates_;
+    std::vector<float> missing_; ///< NaN, in place of inputs at other rates.
     std::mutex change_mutex_;
     std::shared_ptr<kernel::synchrophasor> change_;
     kernel::instant anchor_;   ///< The last time that was set,
@@ -54,6 +65,7 @@ private:
     pmt::pmt_t origin_; ///< Null until the stream begins.
     bool origin_due_ = true;
     bool stamp_due_ = true;
+    bool rates_due_ = true;
     std::atomic<double> refused_hz_ = 0;
 };
 

@@ -79,6 +79,46 @@ void process_rows(const any_kernel& kernel, const dense<float>& rows, std::size_
     }
 }
 
+/// Runs a Python function as a kernel, in any thread. A copy starts unused.
+class python_kernel
+{
+public:
+    explicit python_kernel(py::object factory) : factory_(hold(std::move(factory))) {}
+    python_kernel(const python_kernel& other) : factory_(other.factory_) {}
+
+    void process(const float* in, kernel::complex* out, std::size_t count)
+    {
+        const py::gil_scoped_acquire locked;
+        try {
+            if (!function_)
+                function_ = hold((*factory_)());
+            const auto phasors =
+                (*function_)(dense<float>(count, in)).cast<dense<kernel::complex>>();
+            if (std::size_t(phasors.size()) != count)
+                throw std::invalid_argument("a kernel must give a phasor for each sample");
+            std::copy_n(phasors.data(), count, out);
+        } catch (const py::error_already_set& error) {
+            if (!error.matches(PyExc_Exception))
+                throw;
+            throw std::invalid_argument(py::str(error.value()));
+        }
+    }
+
+private:
+    /// The last owner may be a scheduler's thread, or may outlive the interpreter.
+    static std::shared_ptr<py::object> hold(py::object object)
+    {
+        return {new py::object(std::move(object)), [](py::object* held) {
+                    if (Py_IsInitialized()) {
+                        const py::gil_scoped_acquire locked;
+                        delete held;
+                    }
+                }};
+    }
+
+    std::shared_ptr<py::object> factory_, function_;
+};
+
 void take_messages(const gr::basic_block_sptr& block, const std::string& port,
                    std::function<void(gr::basic_block_sptr, pmt::pmt_t)> handler)
 {
@@ -108,11 +148,38 @@ void bind_blocks(py::module_& module)
              [](kernel_block& block, double samp_rate, double cycle, std::vector<int> harmonics) {
                  block.set_frames({samp_rate, cycle, harmonics});
              })
-        .def("_retune",
-             [](kernel_block& block, const any_kernel& kernel, std::size_t settling,
-                double samp_rate, double cycle, std::vector<int> harmonics, std::size_t ports) {
-                 block.retune(kernel, settling, {samp_rate, cycle, harmonics}, ports);
-             });
+        .def_property_readonly("_failure", [](kernel_block& block) { return &block.failure; })
+        .def(
+            "_retune",
+            [](kernel_block& block, const any_kernel& kernel, std::size_t settling,
+               double samp_rate, double cycle, std::vector<int> harmonics, std::size_t ports) {
+                block.retune(kernel, settling, {samp_rate, cycle, harmonics}, ports);
+            },
+            py::call_guard<py::gil_scoped_release>());
+
+    py::class_<failure>(module, "Failure")
+        .def_property_readonly("message", &failure::message)
+        .def("supervise", [](failure& self, bool supervised) { self.supervised = supervised; });
+    // GNU Radio's log goes to stdout, which may carry the program's data.
+    set_error_handler([](const std::string& message) {
+        const py::gil_scoped_acquire locked;
+        py::module_::import("logging")
+            .attr("getLogger")("gnuradio.phasor")
+            .attr("error")("%s", message);
+    });
+
+    py::class_<rate_check>(module, "RateCheck")
+        .def(py::init())
+        .def("passes", [](rate_check& check, gr::block& block, std::uint64_t count,
+                          double samp_rate, double nominal_freq) {
+            check.follow(block, count);
+            return check.agrees(samp_rate, nominal_freq);
+        });
+
+    module.def(
+        "python_kernel",
+        [](py::object factory) { return kernel::make_any(python_kernel(factory)); },
+        "A kernel of which each copy calls `factory()` once, and the result on its samples.");
 
     module.def("take_messages", &take_messages,
                "Gives a C++ block a message port, whose handler takes the block and the message.");

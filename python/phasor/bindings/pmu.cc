@@ -136,6 +136,9 @@ void bind_pmu(py::module_& module)
         .def(py::init([](pmu_pointer pmu) {
             return gnuradio::make_block_sptr<gr::phasor::synchrophasor>(std::move(pmu));
         }))
-        .def("_retune", &gr::phasor::synchrophasor::retune)
+        .def_property_readonly("_failure",
+                               [](gr::phasor::synchrophasor& block) { return &block.failure; })
+        .def("_retune", &gr::phasor::synchrophasor::retune,
+             py::call_guard<py::gil_scoped_release>())
         .def_property_readonly("_refused_hz", &gr::phasor::synchrophasor::refused_hz);
 }

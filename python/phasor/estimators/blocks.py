@@ -42,7 +42,7 @@ class estimator(NativeBlock):
 
     def set_method(self, method: str, **options: Any) -> None:
         """Another method starts from its default options, and those given here."""
-        self.configure(method=method, **options)
+        self._set(method=method, **options)
 
     @staticmethod
     def _design(sampling: Sampling, channels: int, method: str, options: Values) -> Design:

@@ -13,8 +13,12 @@ MOST_CHANNELS = 10_000
 _ALL_PORTS = 1000
 
 
-def _frames(sampling: Sampling, design: Design) -> tuple[float, float, tuple[int, ...]]:
-    return sampling.samp_rate, sampling.cycle, design.harmonics
+def _frames(
+    values: Values, sampling: Sampling, design: Design
+) -> tuple[float, float, tuple[int, ...]]:
+    """Returns the fields of ``kernel_block::frames``."""
+    samp_rate = sampling.samp_rate if "samp_rate" in values else 0
+    return samp_rate, sampling.cycle, design.harmonics
 
 
 class NativeBlock(Tunable, _native.kernel_block):
@@ -33,7 +37,7 @@ class NativeBlock(Tunable, _native.kernel_block):
         super().__init__(
             name, design.kernel, sampling.integer("channels", channels, 1, MOST_CHANNELS)
         )
-        self._set_frames(*_frames(sampling, design))
+        self._set_frames(*_frames(values, sampling, design))
         self._tune(values, (design, values))
 
     @property
@@ -63,5 +67,7 @@ class NativeBlock(Tunable, _native.kernel_block):
     def _apply(cls, block: Any, values: Values, state: Any) -> Any:
         design, sampling = cls._designed(block.name(), values)
         ports = cls._ports(first := state[1], values)
-        block._retune(design.kernel, design.settling_samples, *_frames(sampling, design), ports)
+        block._retune(
+            design.kernel, design.settling_samples, *_frames(values, sampling, design), ports
+        )
         return design, first

@@ -26,15 +26,23 @@ from .health import Health
 from .settings import read_settings, require_channels, wire
 from .timing.grid import GridChunk
 
-_REPLACED_TAGS = (tags.TIME, tags.CLOCK, tags.ORIGIN, tags.LOCKED, RATE_TAG)
+_REPLACED_TAGS = (
+    tags.TIME,
+    tags.CLOCK,
+    tags.ORIGIN,
+    tags.LOCKED,
+    RATE_TAG,
+    tags.SAMP_RATE,
+    tags.NOMINAL_FREQ,
+)
 BLOCK_KEYWORDS = {"samp_rate": "input_samp_rate", "settings_file": "settings"}
 
 
 class _OutputQueue:
     """Pieces that wait for room in a block's output buffers."""
 
-    def __init__(self, samp_rate: float) -> None:
-        self._samp_rate = samp_rate
+    def __init__(self, samp_rate: float, nominal_freq: float) -> None:
+        self._samp_rate, self._nominal_freq = samp_rate, nominal_freq
         self._time: tags.Instant | None = None
         self._items_since = 0
         self.pieces: deque[GridChunk] = deque()
@@ -45,6 +53,8 @@ class _OutputQueue:
         while self.pieces and made < room:
             piece = self.pieces.popleft()
             item = block.nitems_written(0) + made
+            if not item and piece.samples.size:
+                tags.add_rate_tags(block, len(outputs), 0, self._samp_rate, self._nominal_freq)
             # After a lock, GNU Radio starts with new buffers, and perhaps with new blocks.
             if not item and piece.time is None and self._time:
                 piece = replace(piece, time=self._time + self._items_since / self._samp_rate)
@@ -143,7 +153,11 @@ class front_end(Calibrated, PythonBlock, gr.basic_block):
         )
         self.names, self.units = wiring.names, wiring.units
         self._rows, self._ratio = wiring.rows, samp_rate / input_samp_rate
-        self._reader, self._queue = TagReader(input_samp_rate), _OutputQueue(samp_rate)
+        self._reader, self._queue = (
+            TagReader(input_samp_rate),
+            _OutputQueue(samp_rate, nominal_freq),
+        )
+        self._rates, self._input_rates = tags.RateCheck(), (input_samp_rate, nominal_freq)
         self._taken = 0
         self._offer_changes(channels, settings=settings, trust_clock=trust_clock)
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -156,7 +170,7 @@ class front_end(Calibrated, PythonBlock, gr.basic_block):
         if not self._taken:
             self._queue.pieces += self._take_up_change(self._conditioner)
             count = self._taken = min(map(len, inputs))
-            ports = [port[:count] for port in inputs]
+            ports = self._rates.screen(self, [port[:count] for port in inputs], *self._input_rates)
             found = self.get_tags_in_window(0, 0, count)
             for chunk in self._reader.chunks(ports, self.nitems_read(0), found):
                 self._queue.pieces += self._conditioner.push(chunk)
@@ -183,7 +197,10 @@ class AcquisitionSource(PythonBlock, LeanSync, gr.sync_block):
     def __init__(self, acquisition: Acquisition) -> None:
         wiring = acquisition.wiring
         super().__init__(name="live_source", in_sig=None, out_sig=[np.float32] * len(wiring.rows))
-        self._acquisition, self._queue = acquisition, _OutputQueue(acquisition.samp_rate)
+        self._acquisition, self._queue = (
+            acquisition,
+            _OutputQueue(acquisition.samp_rate, acquisition.nominal_freq),
+        )
         self.names, self.units = wiring.names, wiring.units
         self.health, self._unused = acquisition.health, acquisition.unused
         # Otherwise the scheduler rests for 250 ms after each call that made nothing.

@@ -80,6 +80,8 @@ class zmq_source(PythonBlock, gr.sync_block):
             for port, value in zip(outputs, self._values(received), strict=True):
                 port[count] = math.nan if value is None else value
             offset = self.nitems_written(0) + count
+            if not offset:
+                tags.add_rate_tags(self, len(outputs), 0, None, received.nominal_freq)
             if received.transient:
                 tags.add_flag(self, range(len(outputs)), offset, tags.TRANSIENT)
             if not self._follows_evenly(received):

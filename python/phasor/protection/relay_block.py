@@ -10,6 +10,7 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from ..streams.flowgraph import PythonBlock
+from ..streams.tags import RateCheck
 from ..streams.timeline import Timeline
 from ..streams.tuning import Tunable, Values
 
@@ -31,6 +32,7 @@ class RelayBlock(Tunable, PythonBlock, gr.sync_block):
         self._tune(values, (self._relay, values))
         self._in_force = self._tuner.state
         self._timeline, self._count = Timeline(values["samp_rate"]), 0
+        self._rates = RateCheck()
         # The lowest level that was told, and the last sample at which there was any.
         self._told = dict.fromkeys(("pickup", "trip"), (0, -np.inf))
         for port in self._told:
@@ -62,6 +64,8 @@ class RelayBlock(Tunable, PythonBlock, gr.sync_block):
             else:
                 self._relay = relay
             self._in_force = wanted
+        values = self._in_force[1]
+        inputs = self._rates.screen(self, inputs, values["samp_rate"], values["nominal_freq"])
         count = self._timeline.follow(self.gateway, len(outputs[0]))
         self._decide(np.array([x[:count] for x in inputs]), [out[:count] for out in outputs])
         self._count += count

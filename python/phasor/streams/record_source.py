@@ -81,6 +81,8 @@ class RecordPlayer(PythonBlock, gr.sync_block):
             now = self._origin + (self._lap_s + self._span.time_s + self._offset / self.samp_rate)
             item = self.nitems_written(0)
             tags.add_time_tags(self, len(outputs), item, now, "record", self._origin)
+            if not item:
+                tags.add_rate_tags(self, len(outputs), 0, self.samp_rate, self.nominal_freq)
             if self.locked:
                 tags.add_flag(self, range(len(outputs)), item, tags.LOCKED)
         samples = self.stream.read(self._span, self._offset, items)

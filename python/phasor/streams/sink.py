@@ -14,6 +14,7 @@ from ..base.checks import require_positive
 from .flowgraph import WORK_DONE, PythonBlock
 from .frames import FrameLayout, Frames, Writer
 from .gateway import LeanSync
+from .tags import RateCheck
 from .timeline import Timeline
 from .unused import UnusedChannels
 
@@ -54,7 +55,7 @@ class FrameSink(PythonBlock, LeanSync, gr.sync_block):
         self._samp_rate = samp_rate
         self._settling = settling_samples
         self._owns_writers = owns_writers
-        self._timeline = Timeline(samp_rate)
+        self._timeline, self._rates = Timeline(samp_rate), RateCheck()
         self._unused = UnusedChannels(min(len(layout.names), len(ports)), samp_rate)
         self._longest = _MAX_FRAMES * math.ceil(samp_rate / layout.frame_rate)
         self._consumed = self._undelivered = 0
@@ -71,6 +72,7 @@ class FrameSink(PythonBlock, LeanSync, gr.sync_block):
             self._undelivered = self._timeline.follow(
                 self.gateway, min(len(inputs[0]), self._longest)
             )
+            inputs = self._rates.screen(self, inputs, self._samp_rate, self._layout.nominal_freq)
             frames = self._frames(inputs, self._undelivered)
             if len(frames.time):
                 for writer in self._writers:

@@ -8,6 +8,8 @@ the same form, is the instant that ``time_s`` counts from; without it that is th
 ``locked`` says whether the time is known to be UTC from here on, as it always is with pps.
 ``unused`` stands on the first item of a channel that its device does not fill.
 ``transient`` stands on each of a PMU's frames whose window holds a step, with the value true.
+``samp_rate`` (S/s) and ``nominal_freq`` (Hz) stand on a source's first item. A block that is set
+otherwise gives NaN; ``rate_check.h`` says how it allows for resamplers on the way.
 """
 
 from __future__ import annotations
@@ -18,7 +20,10 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+import numpy as np
 import pmt
+
+from .. import _native
 
 TIME = "rx_time"
 ORIGIN = "time_origin"
@@ -26,6 +31,8 @@ CLOCK = "clock"
 LOCKED = "locked"
 UNUSED = "unused"
 TRANSIENT = "transient"
+SAMP_RATE = "samp_rate"
+NOMINAL_FREQ = "nominal_freq"
 
 
 @dataclass(frozen=True)
@@ -78,3 +85,25 @@ def add_time_tags(
     for port in range(ports):
         for key, value in values.items():
             block.add_item_tag(port, offset, pmt.intern(key), value)
+
+
+def add_rate_tags(
+    block: Any, ports: int, offset: int, samp_rate: float | None, nominal_freq: float
+) -> None:
+    """States the rates at item ``offset`` of a block's first ``ports`` outputs."""
+    source = pmt.intern(block.symbol_name())
+    for key, value in (SAMP_RATE, samp_rate), (NOMINAL_FREQ, nominal_freq):
+        for port in range(ports if value else 0):
+            block.add_item_tag(port, offset, pmt.intern(key), pmt.from_double(value), source)
+
+
+class RateCheck(_native.RateCheck):
+    """Compares a Python block's settings with the rates that its inputs' tags state."""
+
+    def screen(
+        self, block: Any, inputs: list[np.ndarray], samp_rate: float, nominal_freq: float
+    ) -> list[np.ndarray]:
+        """Returns the inputs of a call of ``work``, or NaN in their place if a rate differs."""
+        if self.passes(block.gateway, len(inputs[0]), samp_rate, nominal_freq):
+            return inputs
+        return [np.full_like(port, np.nan) for port in inputs]

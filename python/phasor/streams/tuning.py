@@ -2,6 +2,7 @@
 """Getters, setters and the ``cmd`` port, for every block whose settings can change."""
 
 import logging
+import sys
 import threading
 from collections.abc import Callable, Mapping
 from copy import deepcopy
@@ -75,6 +76,15 @@ class Tunable:
         """
         self._tuner.change(self, changes)
 
+    def _set(self, **changes: Any) -> None:
+        """Serves every setter. Qt aborts the program if one raises in a widget's slot."""
+        try:
+            self.configure(**changes)
+        except Exception as error:
+            if not _in_a_qt_program():
+                raise
+            log.error("%s ignored a setting: %s", type(self).__name__, error)
+
 
 class _Tuner:
     """It does not refer to its block, which owns it, so both can be freed."""
@@ -129,7 +139,13 @@ def _getter(name: str) -> Callable[[Tunable], Any]:
 
 def _setter(name: str) -> Callable[[Tunable, Any], None]:
     def change(self: Tunable, value: Any) -> None:
-        self.configure(**{name: value})
+        self._set(**{name: value})
 
-    change.__name__, change.__doc__ = f"set_{name}", f"``configure({name}=value)``."
+    change.__name__ = f"set_{name}"
+    change.__doc__ = f"Calls ``configure({name}=value)``. A Qt program logs a bad value."
     return change
+
+
+def _in_a_qt_program() -> bool:
+    core = sys.modules.get("PyQt5.QtCore")
+    return core is not None and core.QCoreApplication.instance() is not None

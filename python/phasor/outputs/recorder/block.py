@@ -86,6 +86,7 @@ class fault_recorder(Tunable, PythonBlock, LeanSync, gr.sync_block):
         blank = uniform_record(np.zeros((len(channels), 0)), samp_rate, channels, nominal_freq)
         self._tape = Tape(replace(blank, station=station), samp_rate)
         self._timeline = Timeline(samp_rate)
+        self._rates, self._nominal_freq = tags.RateCheck(), nominal_freq
         self._cut: _Cut | None = None
         require_number("folder_mb", folder_mb, 1e-3, 1e9)
         self._folder = RecordFolder(folder, folder_mb * 1e6, live=live)
@@ -110,6 +111,7 @@ class fault_recorder(Tunable, PythonBlock, LeanSync, gr.sync_block):
         timeline = self._timeline
         timeline.earlier_items = self._tape.count - self.gateway.nitems_read(0)
         count = timeline.follow(self.gateway, len(inputs[0]))
+        inputs = self._rates.screen(self, inputs, self._samp_rate, self._nominal_freq)
         samples = np.array([each[:count] for each in inputs])
         time = timeline.origin + timeline.time_of(self._tape.count)
         self._tape.append(
