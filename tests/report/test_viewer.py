@@ -10,80 +10,12 @@ from gnuradio import phasor
 from gnuradio.phasor.formats.record import uniform_record
 from gnuradio.phasor.report.folder import report_folder
 
-from support.browser import chromium
 from support.commands import in_process
 from support.pages import LINE, NAMES, SYSTEM, fault_record
+from support.viewer import numbers, webdriver
 
-webdriver = pytest.importorskip("selenium.webdriver")
 MARKUP = "</script><script>document.title='ran'</script><b>$x$<!--"
 START = datetime(2024, 5, 6, 7, 8, 9)
-
-
-class Viewer:
-    def __init__(self, window, path):
-        from selenium.webdriver.support.ui import WebDriverWait
-
-        self.window, self.run = window, window.execute_script
-        window.get(path.as_uri())
-        self.until = WebDriverWait(window, 60, 0.05).until
-        self.until(lambda _: self.run("return document.body.dataset.ready"))
-
-    def __getitem__(self, selector):
-        return self.window.find_element("css selector", selector)
-
-    @property
-    def view(self):
-        return self.run("return charts.layout.xaxis.range")
-
-    def mouse_at(self, time_s, actions=None):
-        start, end = self.view
-        box = self.run("return document.querySelector('.nsewdrag').getBoundingClientRect()")
-        x = box["x"] + box["width"] * (time_s - start) / (end - start)
-        actions = actions or webdriver.ActionChains(self.window, duration=20)
-        actions.w3c_actions.pointer_action.move_to_location(round(x), round(box["y"] + 40))
-        actions.w3c_actions.key_action.pause()
-        return actions
-
-    def drag(self, from_s, to_s):
-        self.mouse_at(to_s, self.mouse_at(from_s).click_and_hold()).release().perform()
-
-    def choose(self, menu, text):
-        from selenium.webdriver.support.ui import Select
-
-        Select(self[menu]).select_by_visible_text(text)
-
-    def cursor(self, number=1):
-        return float(self[f"#time{number}"].get_attribute("value"))
-
-    def put_cursor(self, time_s):
-        self.run("time1.value = arguments[0]; time1.onchange()", time_s)
-
-    def table(self, name):
-        rows = self.run(
-            f"return [...{name}.tBodies[0].rows].map(r => [...r.cells].map(c => c.textContent))"
-        )
-        return {row[0]: numbers(row[1:]) for row in rows}
-
-    def phasor(self, name):
-        size, degrees = self.table("phasors")[name][:2]
-        return size * np.exp(1j * np.radians(degrees))
-
-
-def numbers(cells):
-    return [float(re.sub(r"[^-\d.e]", "", cell) or "nan") for cell in cells]
-
-
-@pytest.fixture(scope="module")
-def window():
-    with chromium() as opened:
-        yield opened
-
-
-@pytest.fixture
-def show(window):
-    yield lambda path: Viewer(window, path)
-    # An error in a script, and anything that the page's policy kept it from fetching.
-    assert [each for each in window.get_log("browser") if each["level"] == "SEVERE"] == []
 
 
 @pytest.fixture(scope="module")

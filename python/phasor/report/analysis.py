@@ -69,6 +69,8 @@ class Analysis:
     freq: float | None = None
     location: Location = field(default_factory=Location)
     relay: DistanceResult | None = None
+    event_terminals: tuple[Terminal, ...] = ()
+    """Where each of the entry's events is."""
 
 
 def analyse(record: Record, request: ReportRequest, far: Terminal | None = None) -> Analysis:
@@ -88,7 +90,8 @@ def analyse(record: Record, request: ReportRequest, far: Terminal | None = None)
         if each
     )
     states, freq = _states(terminal, main)
-    return Analysis(record, entry, terminal, groups, main, states, freq, location, relay)
+    terminals = tuple(each.terminal for each in sequence.terminal_events)
+    return Analysis(record, entry, terminal, groups, main, states, freq, location, relay, terminals)
 
 
 def _group(record: Record, chosen: PhaseSet, ratio: float | None, first: int) -> Group:

@@ -27,8 +27,9 @@ th { color: #535c66; font-weight: 600 }
 thead th, thead th.number { border-bottom: 1px solid #9aa3ad; white-space: normal }
 thead + tbody td { border-bottom: 1px solid #eceef1 }
 .number { text-align: right; white-space: nowrap }
-@media print { body { font-size: 12px; padding: 0 } a { color: inherit }
-               tr { break-inside: avoid } }
+@media print { body { font-size: 10px; line-height: 1.3; padding: 0 } a { color: inherit }
+               h2 { margin-top: 1rem } th, td { padding: .05rem .7rem .05rem 0 }
+               tr { break-inside: avoid } h2 + p, summary { break-after: avoid } }
 summary { cursor: pointer; margin: .5rem 0 }
 a { color: #1558a8; overflow-wrap: anywhere }
 """

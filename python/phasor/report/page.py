@@ -23,7 +23,7 @@ from .far_end import FarEnd, alignment
 from .markup import Html, document, fact_table, tag
 from .sections import sections
 from .viewer import parts as viewer
-from .viewer.contents import contents, link_to
+from .viewer.contents import Contents, contents
 
 _BESIDE_THE_HEADLINE = ("Likely range", "Relay's verdict", "Doubt")
 
@@ -86,15 +86,16 @@ def report_record(
         if far:
             offset_s, how = alignment(record, entry.inception_s, far)
             facts["Far end"] = ", ".join(filter(None, [Path(paths[1]).name, how]))
-        data = contents(analysis, far, offset_s)
-        scripts, nonce = viewer.scripts(data, shared_library=shared_library)
+        charts = contents(analysis, far, offset_s)
+        scripts, nonce = viewer.scripts(charts.data, shared_library=shared_library)
         place = " · ".join(filter(None, [record.station, name]))
         summary = _event_facts(analysis), facts
+        headline = tag("h1", entry.event or ""), tag("p", place)
         parts = [
-            tag("header", tag("h1", entry.event or ""), tag("p", place), *_summary(analysis, said)),
+            tag("header", *headline, *_events_and_doubts(analysis, charts, said)),
             viewer.elements(),
             tag("article", tag("h2", "Summary"), tag("section", *map(fact_table, summary))),
-            *sections(analysis),
+            *sections(analysis, far.record if far else None, offset_s),
             tag("p", "Written by gr-phasor, for analysis and the laboratory."),
             scripts,
         ]
@@ -115,15 +116,19 @@ def _far_end(
     return FarEnd(record, terminal)
 
 
-def _summary(analysis: Analysis, warnings: list[str]) -> Iterator[Html]:
-    """The events, and whatever casts doubt on them."""
+def _events_and_doubts(analysis: Analysis, charts: Contents, warnings: list[str]) -> Iterator[Html]:
     entry = analysis.entry
     if entry.events:
-        links = (tag("a", each.text, **link_to(analysis, each)) for each in entry.events)
-        yield tag("ol", *(tag("li", each) for each in links))
+        items = (
+            tag("a", each.text, **link) if link else f"{each.text} It is not in the charts."
+            for each, link in zip(entry.events, charts.links, strict=True)
+        )
+        yield tag("ol", *(tag("li", each) for each in items))
     facts = location_facts(analysis.location)
     said = [f"{name}: {facts[name]}" for name in _BESIDE_THE_HEADLINE if name in facts] + warnings
     said += [each for each in analysis.record.oddities if not any(each in w for w in warnings)]
+    if charts.remark:
+        said.append(charts.remark)
     if entry.doubt and not entry.events:
         said.append(f"An event may have been missed: {entry.doubt}")
     if said:

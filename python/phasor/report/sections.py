@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The sections of a record's page that need no script: its tables."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
 
@@ -18,11 +19,11 @@ _MOST_ROWS = 500
 _DEAD = 0.005
 
 
-def sections(analysis: Analysis) -> Iterator[Html]:
+def sections(analysis: Analysis, far: Record | None, far_offset_s: float) -> Iterator[Html]:
     if analysis.states:
         yield from _phasors(analysis)
         yield from _harmonics(analysis)
-    yield from _sequence_of_events(analysis)
+    yield from _sequence_of_events(analysis, far, far_offset_s)
     yield from _channels(analysis.record)
 
 
@@ -86,37 +87,54 @@ def _harmonic_shares(state: State, group: Group) -> NDArray[np.float64]:
     return 100 * sizes[:, 1:] / np.where(alive, sizes[:, :1], np.nan)
 
 
-def _sequence_of_events(analysis: Analysis) -> Iterator[Html]:
+def _sequence_of_events(
+    analysis: Analysis, far: Record | None, far_offset_s: float
+) -> Iterator[Html]:
+    """A row for each instant, with what happened and which digital channels came on or went off."""
     record = analysis.record
-    timed: list[tuple[float, str, str]] = []
+    instants: defaultdict[float, defaultdict[str, list[str]]]
+    instants = defaultdict(lambda: defaultdict(list))
+
+    def add(time_s: float | None, column: str, text: str) -> None:
+        if time_s is not None:
+            instants[round(time_s, 6)][column].append(text)
+
     for event in analysis.entry.events:
         name = f"fault {event.fault_type}" if event.kind == "fault" else event.kind
-        for time, what in ((event.inception_s, "begins"), (event.clearing_s, "ends")):
-            timed += [] if time is None else [(time, name, what)]
-    if record.trigger_s is not None:
-        timed.append((record.trigger_s, "recorder", "triggers"))
-    changes = np.argwhere(np.diff(record.digital, axis=1).T)
-    for at, row in changes[:_MOST_ROWS]:
-        state = "on" if record.digital[row, at + 1] else "off"
-        timed.append((record.time[at + 1], record.digital_names[row], state))
-    if not timed:
+        add(event.inception_s, "event", f"{name} begins")
+        add(event.clearing_s, "event", f"{name} ends")
+    add(record.trigger_s, "event", "recorder triggers")
+    remarks = []
+    for end, offset_s, prefix in ((record, 0.0, ""), (far, far_offset_s, "far ")):
+        if end is None:
+            continue
+        changes = np.argwhere(np.diff(end.digital, axis=1).T)
+        for at, row in changes[:_MOST_ROWS]:
+            column = "on" if end.digital[row, at + 1] else "off"
+            add(end.time[at + 1] + offset_s, column, prefix + end.digital_names[row])
+        if len(changes) > _MOST_ROWS:
+            remarks.append(
+                f"The first {_MOST_ROWS} of {len(changes)} {prefix}digital changes are listed."
+            )
+    if not instants:
         return
     origin = analysis.main.inception_s if analysis.main else None
+    columns = ("event", "on", "off")
     rows = [
-        (f"{time:.4f}", "" if origin is None else f"{1e3 * (time - origin):z.1f}", name, what)
-        for time, name, what in sorted(timed, key=lambda each: each[0])
+        (
+            f"{time_s:.4f}",
+            "" if origin is None else f"{1e3 * (time_s - origin):z.1f}",
+            *(", ".join(instants[time_s][column]) for column in columns),
+        )
+        for time_s in sorted(instants)
     ]
     yield tag("h2", "Sequence of events")
-    if len(changes) > _MOST_ROWS:
-        yield tag("p", f"The first {_MOST_ROWS} of {len(changes)} digital changes are listed.")
+    yield from (tag("p", each) for each in remarks)
     listed = table(
-        ["time (s)", "" if origin is None else "from event (ms)", "what", ""], rows, (0, 1)
+        ["time (s)", "" if origin is None else "from event (ms)", *columns], rows, (0, 1)
     )
-    yield (
-        listed
-        if len(rows) <= 30
-        else tag("details", tag("summary", f"{len(rows)} entries"), listed)
-    )
+    summary = tag("summary", f"{len(rows)} instants")
+    yield listed if len(rows) <= 30 else tag("details", summary, listed)
 
 
 def _channels(record: Record) -> Iterator[Html]:

@@ -3,6 +3,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from ...events.listing import Event
@@ -12,7 +13,7 @@ from ...signals.channel_names import unit_factor
 from ...signals.terminal import Terminal, primary_gain
 from ..analysis import Analysis
 from ..far_end import FarEnd
-from .data import End, end_data
+from .data import End, end_data, excerpts
 
 # An event's view in cycles: before it, after its end, where it has no end, and at most.
 _LEAD, _TRAIL, _ENDLESS, _LONGEST = 3, 4, 10, 40
@@ -20,23 +21,21 @@ _LEAD, _TRAIL, _ENDLESS, _LONGEST = 3, 4, 10, 40
 _SETTLED_CYCLES = 2
 
 
-def contents(analysis: Analysis, far: FarEnd | None, far_offset_s: float) -> dict[str, Any]:
-    record, terminal, main = analysis.record, analysis.terminal, analysis.main
-    gains = {
-        row: gain / unit_factor(record.channels[row])
-        for group in analysis.groups
-        for row, gain in zip(group.rows, group.gains, strict=True)
-    }
-    ends = [_end(record, terminal, gains, 0.0)]
+@dataclass(frozen=True)
+class Contents:
+    data: dict[str, Any]
+    """What the scripts read."""
+    links: list[dict[str, str] | None]
+    """For each event the attributes of a link to it, or None if the charts do not hold it."""
+    remark: str
+    """Says so if the charts hold only parts of the record."""
+
+
+def contents(analysis: Analysis, far: FarEnd | None, far_offset_s: float) -> Contents:
+    record, main, events = analysis.record, analysis.main, analysis.entry.events
+    ends = [_end(record, analysis.terminal, analysis.event_terminals, 0.0)]
     if far:
-        sets = far.terminal.currents, far.terminal.voltages
-        channels = far.record.channels
-        gains = {
-            row: primary_gain(channels[row], ratio) / unit_factor(channels[row])
-            for each, ratio in zip(sets, far.terminal.ratios, strict=True)
-            for row in (each.rows if each else ())
-        }
-        ends.append(_end(far.record, far.terminal, gains, far_offset_s))
+        ends.append(_end(far.record, far.terminal, (), far_offset_s))
     view, cursor = None, None
     if main:
         view, _ = _view(analysis, main.inception_s, main.clearing_s)
@@ -48,21 +47,34 @@ def contents(analysis: Analysis, far: FarEnd | None, far_offset_s: float) -> dic
         model = analysis.relay.line
         numbers = {"z": model.impedance, "k0": model.k0}
         line = {name: [z.real, z.imag] for name, z in numbers.items()} | {"reach": [*REACH]}
-    times = (t for each in analysis.entry.events for t in (each.inception_s, each.clearing_s))
-    return {
-        "ends": [end_data(end, cursor or 0.0) for end in ends],
+    starts_s = [cursor or 0.0, *(each.inception_s or 0.0 for each in events)]
+    parts = [excerpts(end, starts_s) for end in ends]
+    spans_s = [(record.time[first], record.time[stop - 1]) for first, stop in parts[0]]
+    times = (t for each in events for t in (each.inception_s, each.clearing_s))
+    data = {
+        "ends": list(map(end_data, ends, parts)),
         "line": line,
         "marks": [t for t in times if t is not None],
         "view": view or [0.0, float(record.time[-1])],
         "cursor": cursor or 0.0,
     }
+    links = [
+        _link(analysis, event, terminal) if any(a <= start_s <= b for a, b in spans_s) else None
+        for event, terminal, start_s in zip(
+            events, analysis.event_terminals, starts_s[1:], strict=True
+        )
+    ]
+    remark = ""
+    if parts[0] != [(0, len(record.time))]:
+        held = ", ".join(f"{first:.6g} to {last:.6g} s" for first, last in spans_s)
+        remark = f"The record is long, so the charts hold only {held}."
+    return Contents(data, links, remark)
 
 
-def link_to(analysis: Analysis, event: Event) -> dict[str, str]:
-    """The attributes of a link that takes the viewer to the event."""
+def _link(analysis: Analysis, event: Event, terminal: Terminal) -> dict[str, str]:
     view, cursor = _view(analysis, event.inception_s, event.clearing_s)
-    names = [each[0] if each else None for each in (event.currents, event.voltages)]
-    data = {"view": view, "cursor": cursor, "names": names}
+    rows = [each and each.rows for each in (terminal.currents, terminal.voltages)]
+    data = {"view": view, "cursor": cursor, "rows": rows}
     return {"href": "#viewer"} | {f"data-{key}": json.dumps(value) for key, value in data.items()}
 
 
@@ -76,8 +88,14 @@ def _view(
     return view, min(start + _SETTLED_CYCLES * cycle, end)
 
 
-def _end(record: Record, terminal: Terminal | None, gains: dict[int, float], at_s: float) -> End:
-    if terminal is None:
+def _end(record: Record, main: Terminal | None, others: Sequence[Terminal], at_s: float) -> End:
+    if main is None:
         return End(record, None)
-    shown = [each for each in (terminal.currents, terminal.voltages) if each]
-    return End(record, terminal.nominal_freq, shown, gains, terminal.reversed_rotation, at_s)
+    shown = [each for each in (main.currents, main.voltages) if each]
+    more = [each for other in others for each in (other.currents, other.voltages) if each]
+    gains = {
+        row: primary_gain(record.channels[row], ratio) / unit_factor(record.channels[row])
+        for each, ratio in zip((main.currents, main.voltages), main.ratios, strict=True)
+        for row in (each.rows if each else ())
+    }
+    return End(record, main.nominal_freq, shown, more, gains, main.reversed_rotation, at_s)

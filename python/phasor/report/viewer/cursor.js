@@ -42,11 +42,10 @@ function tablesAt(state, t) {
   const far = (end) => (end === state.ends[0] ? "" : "far ");
   const channelRow = (end, row) => {
     const { name, unit } = end.channels[row];
-    const used = end.methodFor(method, row);
     const shares = end.harmonics(row, t);
     const distortion = shares.length > 2 ? Math.hypot(...shares.slice(2)) : NaN;
     return [
-      far(end) + name + (used && used !== method ? ` (${used})` : ""),
+      far(end) + name + lackOf(end, [row], method),
       ...polar(end.phasor(method, row, t), unit),
       ...[...ORDERS.map((order) => shares[order]), distortion].map(tenths),
     ];
@@ -107,13 +106,13 @@ function sideLayout(margin) {
   return { width: SIDE_PX, height: SIDE_PX, margin, showlegend: false, font: { size: 10 } };
 }
 
-/** The loops' ways during the time in view, with the line and a mho relay's usual zones. */
+/** The loops' trajectories during the time in view, with the line and a mho relay's usual zones. */
 function drawPlane(target, state, t) {
   const { line, pair, method, view, ends } = state;
   const at = (time) => impedancesOf(...pair, line.k0, method, time);
   const [first, stop] = samplesInView(ends[0], view);
   const step = Math.ceil((stop - first) / 300);
-  const ways = Array.from(ends[0].time.subarray(first, stop).filter((_, k) => k % step === 0), at);
+  const trajectories = Array.from(ends[0].time.subarray(first, stop).filter((_, k) => k % step === 0), at);
   const path = (points, more) => ({ x: points.map((z) => z[0]), y: points.map((z) => z[1]), ...more });
   const grey = { mode: "lines", line: { color: "#9aa3ad", width: 1 } };
   const circle = (reach) =>
@@ -122,7 +121,7 @@ function drawPlane(target, state, t) {
     ...line.reach.map((reach) => path(circle(reach), grey)),
     path([[0, 0], line.z], { mode: "lines", line: { color: "#1c2127", width: 2 } }),
     ...at(t).flatMap((now, loop) => [
-      path(ways.map((all) => all[loop]), { mode: "markers", marker: { color: COLOURS[loop], size: 2 } }),
+      path(trajectories.map((all) => all[loop]), { mode: "markers", marker: { color: COLOURS[loop], size: 2 } }),
       path([now], {
         ...{ mode: "markers+text", text: [LOOPS[loop]], textposition: "middle right" },
         marker: { color: COLOURS[loop], size: 7 },

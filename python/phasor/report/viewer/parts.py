@@ -17,10 +17,10 @@ from ...base.atomic import whole_file
 from ..markup import Html, joined, tag
 
 LIBRARY = "plotly.js"
-_SCRIPTS = ("record.js", "charts.js", "cursor.js", "controls.js")
+_SCRIPTS = ("record.js", "panels.js", "charts.js", "cursor.js", "controls.js", "viewer.js")
 _HINT = (
-    "Drag across the charts to zoom. A click sets the cursor and a click with Shift the second "
-    "one. Drag a cursor, or move it by a sample with the arrow keys."
+    "Drag across the charts to zoom, and double-click to zoom out. A click sets the cursor, and a "
+    "click with Shift the second one. The arrow keys move a cursor by a sample."
 )
 _STILL = f"The charts appear where scripts run. A folder's pages need its {LIBRARY} beside them."
 
@@ -56,13 +56,14 @@ def elements() -> Html:
     def boxes(*ids: str, **attributes: str) -> Html:
         return joined(tag("div", id=each, **attributes) for each in ids)
 
-    stack = boxes("charts", "labels"), boxes("cursor1", "cursor2", class_="cursor")
+    labels, cursors = boxes("labels", class_="labels"), boxes("cursor1", "cursor2", class_="cursor")
+    stack = tag("div", boxes("charts"), labels, cursors, id="stack", tabindex="0")
     side = (
         tag("p", time(1, "Cursor, s "), time(2, "Second "), tag("span", id="between")),
         tag("div", boxes("diagram", "plane"), id="pictures"),
         boxes("tables"),
     )
-    columns = tag("div", tag("div", *stack, id="stack"), tag("div", *side, id="side"), id="columns")
+    columns = tag("div", stack, boxes("sheets"), tag("div", *side, id="side"), id="columns")
     parts = boxes("choices", "actions"), tag("p", _HINT, id="hint"), columns
     viewer = tag("div", *parts, id="viewer", hidden="")
     return joined([tag("style", Html(_own("viewer.css"))), tag("p", _STILL, id="still"), viewer])

@@ -12,12 +12,20 @@ const degrees = (a) => (Math.atan2(a[1], a[0]) * 180) / Math.PI;
 const turn = (cycles) => [Math.cos(2 * Math.PI * cycles), Math.sin(2 * Math.PI * cycles)];
 const mixed = (weights, values) => values.map((v, at) => times(v, weights[at])).reduce(add);
 
+const FEWEST_IN_A_WAVEFORM = 4; // samples a cycle
+
+/** `step` is the value of a 16-bit count, or 0 where the text holds 32-bit floats. */
 function unpacked([step, text]) {
-  const bytes = atob(text);
-  return Float32Array.from({ length: bytes.length / 2 }, (_, at) => {
-    const count = ((bytes.charCodeAt(2 * at + 1) << 24) >> 16) | bytes.charCodeAt(2 * at);
-    return count === -32768 ? NaN : count * step;
-  });
+  const { buffer } = bytesOf(text);
+  if (!step) return new Float32Array(buffer);
+  return Float32Array.from(new Int16Array(buffer), (count) => (count === -32768 ? NaN : count * step));
+}
+
+function bytesOf(base64) {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
+  return bytes;
 }
 
 /** How many of the sorted values are below `limit`. */
@@ -35,13 +43,21 @@ class End {
   constructor(data) {
     Object.assign(this, data);
     this.time = new Float64Array(this.stretches.reduce((sum, each) => sum + each[1], 0));
+    // The samples from `first` to `stop` of a segment have no gap. A slow one holds no waveform.
+    this.segments = [];
     let at = 0;
-    for (const [start, count, rate] of this.stretches)
+    for (const [start, count, rate] of this.stretches) {
+      const slow = rate < FEWEST_IN_A_WAVEFORM * this.stream?.nominal;
+      const last = this.segments.at(-1);
+      const follows = last && this.offset + start - this.time[at - 1] < 1.5 / Math.min(rate, last.rate);
+      if (follows && last.slow === slow) Object.assign(last, { stop: at + count, rate });
+      else this.segments.push({ first: at, stop: at + count, rate, slow, follows });
       for (let k = 0; k < count; k++) this.time[at++] = this.offset + start + k / rate;
+    }
     this.span = [this.time[0], this.time[at - 1]];
     this.primary = true;
     this.cache = new Map();
-    for (const set of this.sets) set.end = this;
+    for (const each of [...this.sets, ...this.digital]) each.end = this;
   }
 
   values(packed) {
@@ -56,6 +72,22 @@ class End {
   nearestSample(t) {
     const after = Math.min(countBelow(this.time, t), this.time.length - 1);
     return after > 0 && t - this.time[after - 1] < this.time[after] - t ? after - 1 : after;
+  }
+
+  /** The sample at `t`, or the nearest one if `t` lies between two. Outside the record there is none. */
+  sampleAt(t) {
+    const at = this.nearestSample(t);
+    const { rate } = this.segments.find(({ stop }) => at < stop);
+    return Math.abs(this.time[at] - t) < 1 / rate ? at : NaN;
+  }
+
+  /** A sample's own value, with as many digits as the page holds. */
+  sampleText(row, t) {
+    const { samples } = this.channels[row];
+    const value = this.values(samples)[this.sampleAt(t)];
+    if (!Number.isFinite(value)) return "–";
+    const digits = samples[0] ? Math.max(Math.floor(Math.log10(Math.abs(value) / samples[0])), 1) : 6;
+    return String(Number((value * this.gain(row)).toPrecision(digits)));
   }
 
   /** Where `t` lies in the estimators' stream, in items. */
@@ -73,17 +105,17 @@ class End {
     return this.values(this.stream.samples?.[row] ?? this.channels[row].samples);
   }
 
-  /** The method that stands in where `method` has no phasors for this channel. */
-  methodFor(method, row) {
-    const has = (name) => (this.stream?.methods[name]?.taps ?? this.stream?.methods[name]?.phasors[row]);
-    return [method, method === "flux_fit" ? "subcycle" : "", "recursive_dft"].find(has);
+  /** A long record's page has room for a fitting method's phasors of some channels only. */
+  hasPhasors(method, row) {
+    const how = this.stream?.methods[method];
+    return Boolean(how?.taps ?? how?.phasors[row]);
   }
 
   /** RMS, referred to a cosine at time 0 of the page. */
   phasor(method, row, t) {
     const place = this.place(t);
-    if (Number.isNaN(place)) return UNKNOWN;
-    const how = this.stream.methods[this.methodFor(method, row)];
+    if (Number.isNaN(place) || !this.hasPhasors(method, row)) return UNKNOWN;
+    const how = this.stream.methods[method];
     const [early, late] = [Math.floor(place + 1e-3), Math.ceil(place - 1e-3)];
     let value = this.atItem(how, row, early);
     if (late > early)
@@ -92,6 +124,7 @@ class End {
   }
 
   atItem({ taps, phasors }, row, item) {
+    if (typeof phasors?.[row] === "string") return this.atItem(this.stream.methods[phasors[row]], row, item);
     if (!taps) return [...this.values(phasors[row]).subarray(2 * item, 2 * item + 2)];
     if (2 * item + 2 < taps.length) return UNKNOWN;
     const x = this.streamed(row);
