@@ -5,6 +5,8 @@ from __future__ import annotations
 
 import importlib
 import logging
+import multiprocessing
+import os
 import threading
 import time
 from collections.abc import Sequence
@@ -13,15 +15,14 @@ from typing import Any
 
 from ..base.keywords import keyword
 from ..base.wording import shortened
-from .workers import Outcome, Task, Worker
+from .workers import LocalPool, Outcome, Task
 
 log = logging.getLogger(__name__)
 
-# The scheduler takes about a millisecond for a task, and a record only ten.
-_BATCH = 16
-_BATCHES_A_THREAD = 3
-_CONNECT_S = 10
-_TURN_S = 2.0
+_BATCH = 16  # records; the scheduler takes about a millisecond for a task, and a record only ten
+_BATCHES_A_THREAD = 3  # so that no thread waits for its next one
+_CONNECT_S = 10  # how long a scheduler may take to answer
+_POLL_S = 2.0  # how often the workers are counted
 _per_thread = threading.local()
 
 
@@ -68,10 +69,10 @@ class ClusterPool:
         if self._gathered:
             self._send()
         while True:
-            if time.monotonic() - self._counted_at > _TURN_S:
+            if time.monotonic() - self._counted_at > _POLL_S:
                 self._count_threads()
             try:
-                done = self._dask.wait(list(self._running), _TURN_S, "FIRST_COMPLETED").done
+                done = self._dask.wait(list(self._running), _POLL_S, "FIRST_COMPLETED").done
             except TimeoutError:
                 continue
             except self._dask.CancelledError:
@@ -80,7 +81,7 @@ class ClusterPool:
                 return ended
 
     def close(self) -> None:
-        self._client.close(_TURN_S)
+        self._client.close(_POLL_S)
 
     def _send(self) -> None:
         numbers, tasks = zip(*self._gathered, strict=True)
@@ -92,7 +93,7 @@ class ClusterPool:
 
     def _outcomes(self, future: Any) -> list[tuple[int, Outcome]]:
         try:
-            outcomes = future.result(_TURN_S)
+            outcomes = future.result(_POLL_S)
         except TimeoutError:
             return []  # Its machine was lost with the result, and another does the work again.
         except self._dask.CancelledError:
@@ -117,7 +118,7 @@ class ClusterPool:
         from .._native import version
 
         # A function of our own could not even be unpickled where gr-phasor is missing.
-        def fault() -> str | None:
+        def problem() -> str | None:
             try:
                 theirs = importlib.import_module("gnuradio.phasor._native").version
             except ImportError:
@@ -126,7 +127,7 @@ class ClusterPool:
                 return f"needs gr-phasor {version}"
             return next((f"cannot see {path}" for path in shared if not Path(path).exists()), None)
 
-        for worker, text in self._client.run(fault, on_error="ignore").items():
+        for worker, text in self._client.run(problem, on_error="ignore").items():
             if text:
                 raise ValueError(f"the Dask worker at {worker} {text}")
 
@@ -141,11 +142,20 @@ class _Batch:
         self._tasks, self._timeout_s = tasks, timeout_s
 
     def __call__(self) -> list[Outcome]:
+        pool = getattr(_per_thread, "pool", None)
+        if pool is None:
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+            # Dask's nanny makes its workers daemons, which Python forbids to start processes.
+            multiprocessing.current_process().daemon = False
+            pool = _per_thread.pool = LocalPool(1, self._timeout_s, "spawn")
+        pool.timeout_s = self._timeout_s
         outcomes = []
-        for task in self._tasks:
-            worker = getattr(_per_thread, "worker", None)
-            if worker is None or worker.connection.closed:
-                worker = _per_thread.worker = Worker(forked=False)
-            worker.begin(task, self._timeout_s)
-            outcomes.append(worker.outcome())
+        try:
+            for task in self._tasks:
+                pool.submit(0, task)
+                outcomes += [outcome for _, outcome in pool.collect()]
+        except BaseException:
+            _per_thread.pool = None
+            pool.close()
+            raise
         return outcomes

@@ -17,14 +17,14 @@ from .workers import Row, Task
 
 log = logging.getLogger(__name__)
 
-# A run that is killed loses this much work, and the disk is not flushed for every record.
-_COMMIT_S = 2.0
+_COMMIT_S = 2.0  # a killed run loses this much work, and the disk is not flushed for every record
 
 
 def fingerprint(task: Task) -> str | None:
-    """Changes with the record's files, the job, its arguments and our version."""
+    """A hash that changes with the task's files, its job, its arguments and our version."""
     try:
-        stats = [(path.name, path.stat()) for path in files_of(task.path)]
+        paths = (path for each in (task.path, *task.other_inputs) for path in files_of(each))
+        stats = [(path.name, path.stat()) for path in paths]
     except (OSError, ValueError):
         return None
     files = [(name, each.st_size, each.st_mtime_ns, each.st_ctime_ns) for name, each in stats]
@@ -45,13 +45,13 @@ class Ledger:
             self._give_up(error)
         self._execute("CREATE TABLE IF NOT EXISTS rows (path BLOB PRIMARY KEY, print, row)")
 
-    def find(self, task: Task, known_as: str | None) -> Row | None:
+    def find(self, task: Task, digest: str | None) -> Row | None:
         query = "SELECT row FROM rows WHERE path = ? AND print = ?"
-        found = self._execute(query, os.fsencode(task.path), known_as)
+        found = self._execute(query, os.fsencode(task.path), digest)
         return json.loads(found[0]) if found else None
 
-    def keep(self, task: Task, known_as: str | None, row: Row) -> None:
-        values = os.fsencode(task.path), known_as, json.dumps(row)
+    def keep(self, task: Task, digest: str | None, row: Row) -> None:
+        values = os.fsencode(task.path), digest, json.dumps(row)
         self._execute("INSERT OR REPLACE INTO rows VALUES (?, ?, ?)", *values)
         if time.monotonic() - self._committed_at > _COMMIT_S:
             self._commit()

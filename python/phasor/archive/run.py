@@ -18,8 +18,7 @@ from .workers import LocalPool, Outcome, Pool, Row, Task
 
 log = logging.getLogger(__name__)
 
-# Rows that may wait in memory behind one slow record.
-_MOST_AHEAD = 4096
+_MOST_AHEAD = 4096  # rows that may wait in memory behind one slow record
 
 
 @dataclass(frozen=True)
@@ -35,9 +34,9 @@ class Running:
         require_number("timeout_s", self.timeout_s, 0.1, 1e6)
 
     def pool(self, shared: Sequence[Path], count: int) -> Pool:
-        """For ``count`` tasks, which need the paths ``shared``."""
+        """Starts a pool for ``count`` tasks, which need the paths ``shared``."""
         if self.scheduler is None:
-            return LocalPool(core_count(), self.timeout_s)
+            return LocalPool(min(core_count(), count), self.timeout_s)
         from .cluster import ClusterPool
 
         return ClusterPool(self.scheduler, self.timeout_s, [p.absolute() for p in shared], count)
@@ -56,21 +55,21 @@ def outcomes(
 
     def in_order() -> Iterator[Outcome]:
         while waiting and waiting[0][0] in ended:
-            number, task, known_as = waiting.popleft()
+            number, task, digest = waiting.popleft()
             outcome = ended.pop(number)
-            if ledger and known_as and not isinstance(outcome, str):
-                ledger.keep(task, known_as, outcome)
+            if ledger and digest and not isinstance(outcome, str):
+                ledger.keep(task, digest, outcome)
             yield outcome
 
     with ExitStack() as stack:
         ledger = stack.enter_context(closing(Ledger(ledger_path))) if ledger_path else None
         for number, task in enumerate(tasks):
-            known_as = fingerprint(task) if ledger else None
-            if ledger and (row := ledger.find(task, known_as)) and still_holds(row):
-                ended[number], known_as, skipped = row, None, skipped + 1
+            digest = fingerprint(task) if ledger else None
+            if ledger and (row := ledger.find(task, digest)) and still_holds(row):
+                ended[number], digest, skipped = row, None, skipped + 1
             else:
                 pool.submit(number, task)
-            waiting.append((number, task, known_as))
+            waiting.append((number, task, digest))
             yield from in_order()
             while not pool.has_room() or len(waiting) > _MOST_AHEAD:
                 ended.update(pool.collect())

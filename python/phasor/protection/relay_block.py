@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the relays' blocks share: settings that change, and messages of pickups and trips."""
+"""The base of the relays' blocks, with settings that change and messages of pickups and trips."""
 
 from collections.abc import Callable
 from typing import Any
@@ -18,7 +18,7 @@ _MEASURING = ("nominal_freq", "method", "method_options")
 
 
 class RelayBlock(Tunable, PythonBlock, gr.sync_block):
-    """Six float inputs. A subclass gives ``_new_relay`` and ``_decide``.
+    """A block with six float inputs. A subclass gives ``_new_relay`` and ``_decide``.
 
     A relay's ``adopt`` takes the settings of another, and keeps its own memory and timers. Only
     another way of measuring makes it start afresh.
@@ -33,9 +33,9 @@ class RelayBlock(Tunable, PythonBlock, gr.sync_block):
         self._in_force = self._tuner.state
         self._timeline, self._count = Timeline(values["samp_rate"]), 0
         self._rates = RateCheck()
-        # The lowest level that was told, and the last sample at which there was any.
-        self._told = dict.fromkeys(("pickup", "trip"), (0, -np.inf))
-        for port in self._told:
+        # The lowest level that was announced, and the last sample at which there was any.
+        self._announced = dict.fromkeys(("pickup", "trip"), (0, -np.inf))
+        for port in self._announced:
             self.message_port_register_out(pmt.intern(port))
 
     @staticmethod
@@ -81,7 +81,7 @@ class RelayBlock(Tunable, PythonBlock, gr.sync_block):
         up = np.flatnonzero(levels)
         if not len(up):
             return
-        lowest, last = self._told[port]
+        lowest, last = self._announced[port]
         rested = np.diff(self._count + up, prepend=last) > cycle
         changed = np.diff(levels[up].astype(int), prepend=0) != 0
         for at, anew in zip(up[rested | changed].tolist(), rested[rested | changed], strict=True):
@@ -92,4 +92,4 @@ class RelayBlock(Tunable, PythonBlock, gr.sync_block):
             unix_s = float(self._timeline.origin + time_s)
             when = {"event": port, "sample": self._count + at, "time_s": time_s, "unix_s": unix_s}
             self.message_port_pub(pmt.intern(port), pmt.to_pmt(when | facts(at)))
-        self._told[port] = lowest, self._count + up[-1]
+        self._announced[port] = lowest, self._count + up[-1]

@@ -27,7 +27,7 @@ from .line_end import line_terminal
 from .mho import Decisions, MhoRelay
 from .zones import METHOD, MIN_CURRENT_A, REACH, Zones
 
-_SAMPLES_AT_ONCE = 1 << 15
+_SAMPLES_AT_ONCE = 1 << 15  # so that the arrays fit the cache
 _LONGEST_TITLE = 70  # letters of a record's name in a plot
 
 
@@ -207,7 +207,7 @@ class distance_relay(RelayBlock):
     """A mho distance relay: IA, IB, IC, VA, VB and VC in, in primary amperes and volts.
 
     Its float output is the lowest zone that has timed out, or 0. Its optional complex output is
-    the impedance in Ω of the loop that phase selection chose. The phases must turn A, B, C. The
+    the impedance in Ω of the loop that phase selection chose. The rotation must be A, B, C. The
     settings are those of ``distance``. The message ports ``pickup`` and ``trip`` tell of each as
     it begins, and again if a lower zone follows.
     """

@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The distance relay's logic, a piece of the stream at a time.
 
-Arrays are ``[phase or loop, ..., time]``, so one relay can follow many faults at once.
+Arrays are ``[phase or loop, ..., time]``, so one relay can follow many faults at once. The
+thresholds were tuned on the simulated lines of ``benchmarks/line_cases.py``.
 """
 
 import cmath
@@ -16,37 +17,30 @@ from ...estimators.methods import MethodLike, lookup
 from ...signals.line_model import LineModel
 from ...signals.phase_selection import FAULT_TYPES, MEASURING_LOOP, NEGATIVE_SEQUENCE_SET, classify
 from ...signals.sequences import Phasors, loops
-from ..history import History
+from ..timers import Timers
 from .selection import CLOSE_IN, sequences, type_and_direction
-from .swing import SwingState, SwingWatch
+from .swing import SwingDetector, SwingState
 from .zones import Zones
 
-# The share of the voltage before the fault that is added to the polarising voltage.
-_MEMORY = 0.25
-# Zone 1's reactance line falls by this angle, for sources that are not at the line's angle.
-_TILT = cmath.rect(1, np.radians(-4))
-# A change within a cycle, as shares of the current and the voltage.
-_CURRENT_STEP, _VOLTAGE_STEP = 0.1, 0.05
-# Cycles after which any estimator is close enough to show the load, so that short records do.
-_START_UP = 1.5
-# Radians a cycle: 6 % off nominal frequency.
-_LARGEST_TURN = 0.4
-# The reactance line takes the far source for one of the line's size, with a grid's angle.
-_FAR_SOURCE_LEAD = cmath.rect(1, np.radians(4))
-# What a CVT's stored energy adds to a phasor, as a share of the voltage's step, and the cycles in
-# which that falls by 1/e. So much of the line is left to the test for a steady estimate.
-_CVT_ERROR, _CVT_CYCLES, _CVT_ALLOWED = 0.35, 0.5, 0.6
-# In a swing: an estimate's error as a share of the line, and so many times what the reach moved in
-# half a cycle.
-_SWING_ERROR, _WANDER = 0.03, 2.0
-# An estimate may still move by so many times what it moved in the last quarter cycle.
-_CAUTION = 1.0
-# In cycles: how long a decision must stand, and after how long an unsteady one will do.
-_CONFIRMATION, _PATIENCE = 0.125, 1.5
-# In cycles: how long a zone's timer outlives its pickup, and how long a disturbance is new.
-_DROPOUT, _NEW = 1.0, 2.0
+_MEMORY = 0.25  # of the pre-fault voltage, added to the polarising voltage
+_TILT = cmath.rect(1, np.radians(-4))  # of zone 1's reactance line, for non-homogeneous sources
+_CURRENT_STEP = 0.1  # of the current; a change within a cycle that is a disturbance
+_VOLTAGE_STEP = 0.05  # of the voltage, likewise
+_START_UP_CYCLES = 1.5  # then any estimator shows the load well enough, so short records will do
+_LARGEST_DRIFT = 0.4  # radians a cycle, which is 6 % off nominal frequency
+_FAR_SOURCE_LEAD = cmath.rect(1, np.radians(4))  # of a grid's impedance on the line's
+_CVT_ERROR = 0.35  # of the voltage's step; what a CVT's stored energy adds to a phasor
+_CVT_CYCLES = 0.5  # the time constant of that error
+_CVT_ALLOWED = 0.6  # of the line; so much of it is left to the test for a steady estimate
+_SWING_ERROR = 0.03  # of the line; an estimate's error in a swing
+_SWING_MARGIN = 2.0  # times what the reach moved in half a cycle of a swing
+_SETTLING_MARGIN = 1.0  # times what the impedance moved in the last quarter cycle
+_CONFIRM_CYCLES = 0.125  # how long a steady estimate must lie inside a zone
+_UNSTEADY_CYCLES = 1.5  # how long an unsteady one must
+_DROPOUT_CYCLES = 1.0  # how long a zone's timer outlives its pickup
+_NEW_CYCLES = 2.0  # how long the superimposed quantities of a disturbance are trusted
 # From phase A's negative sequence to each loop's.
-_LOOP_TURNS = loops(NEGATIVE_SEQUENCE_SET)
+_LOOP_ROTATIONS = loops(NEGATIVE_SEQUENCE_SET)
 _THREE_PHASES = FAULT_TYPES.index("ABC")
 # With B and C swapped: the channels, the loops and the types.
 _SWAPPED = [0, 2, 1, 3, 5, 4]
@@ -75,7 +69,7 @@ class Decisions:
 
 
 class MhoRelay:
-    """Phasors in, decisions out. Its state carries over from one call to the next."""
+    """The relay takes phasors and gives decisions. Its state carries over from one call to the next."""
 
     def __init__(
         self,
@@ -85,21 +79,21 @@ class MhoRelay:
         zones: Zones,
         method: MethodLike,
         options: Mapping[str, Any] | None = None,
-        backwards: bool = False,
+        reversed_rotation: bool = False,
     ) -> None:
-        """``method`` is the estimator. ``backwards`` is for phases that turn A, C, B."""
+        """``method`` is the estimator. A reversed rotation is A, C, B."""
         self._line, self._zones = line, zones
         settling = lookup(method).settling_samples(samp_rate, nominal_freq, **options or {})
-        self._unsettled = min(settling, round(_START_UP * samp_rate / nominal_freq))
+        self._unsettled = min(settling, round(_START_UP_CYCLES * samp_rate / nominal_freq))
         # A method that corrects for frequency takes a fault's first cycles for a change of it, and
         # is then steadily wrong. Its whole window has to lie inside the fault.
         self._hold_off = settling if lookup(method).has_frequency else 0
         self._cycle = round(samp_rate / nominal_freq)
         self._delays = [round(delay * samp_rate) for delay in zones.delay_s or ()]
-        self._backwards = backwards
-        self._past, self._swing = (
-            History(),
-            SwingWatch(samp_rate, self._cycle, line, self._hold_off),
+        self._reversed_rotation = reversed_rotation
+        self._timers, self._swing = (
+            Timers(),
+            SwingDetector(samp_rate, self._cycle, line, self._hold_off),
         )
 
     def adopt(self, other: "MhoRelay") -> None:
@@ -114,7 +108,7 @@ class MhoRelay:
             phasors[..., : self._unsettled] = np.nan
             self._unsettled = max(self._unsettled - phasors.shape[-1], 0)
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            if not self._backwards:
+            if not self._reversed_rotation:
                 return self._decide(phasors)
             swapped = self._decide(phasors[_SWAPPED])
         types, impedances = _SWAPPED_TYPES[swapped.fault_type], swapped.impedances[_SWAPPED_LOOPS]
@@ -131,20 +125,22 @@ class MhoRelay:
         positive = sequences(phasors)[1][1]
         inside = _mho_reach(voltage, drop, _polarising(positive)) < reach[-1]
         started = (flowing & inside | (np.abs(impedances) < CLOSE_IN * abs(whole))).any(axis=0)
-        load, changing, age = self._load(phasors, started)
-        swing = self._swing.follow(phasors, flowing[:3], started, age)
-        change, memory = phasors - load, sequences(load)[1][1]
+        prefault, changing, elapsed = self._prefault(phasors, started)
+        swing = self._swing.follow(phasors, flowing[:3], started, elapsed)
+        change, memory = phasors - prefault, sequences(prefault)[1][1]
         fault_type, forward, controlled = type_and_direction(change, positive, memory, self._line)
         # Once the far breaker is open the load is gone, and the currents show the fault as it is.
-        as_it_is, is_new = classify(phasors[:3]), age <= _NEW * cycle
-        fault_type = np.where(~is_new & ~controlled & (as_it_is < 3), as_it_is, fault_type)
+        by_total_current, is_new = classify(phasors[:3]), elapsed <= _NEW_CYCLES * cycle
+        fault_type = np.where(
+            ~is_new & ~controlled & (by_total_current < 3), by_total_current, fault_type
+        )
         deciding = np.isfinite(phasors).all(axis=0) & (changing | is_new)
-        fault_type = self._past.hold("type", fault_type, deciding)
+        fault_type = self._timers.latch("type", fault_type, deciding)
         fault_type = np.where(swing.swinging, swing.fault_type, fault_type)
-        forward = self._past.hold("forward", forward, deciding)
+        forward = self._timers.latch("forward", forward, deciding)
 
         loop, balanced = MEASURING_LOOP[fault_type], fault_type == _THREE_PHASES
-        lingering = self._cvt_error(voltage) * np.where(loop < 3, 1, np.sqrt(3))
+        cvt_error = self._cvt_error(voltage) * np.where(loop < 3, 1, np.sqrt(3))
         impedance, voltage, drop = (_pick(each, loop) for each in (impedances, voltage, drop))
         polarising = _pick(_polarising(positive + _MEMORY * memory), loop)
         seen = np.where(forward, _mho_reach(voltage, drop, polarising), np.inf)
@@ -155,38 +151,43 @@ class MhoRelay:
             seen, reactance = (np.where(swing.swinging, in_swing, x) for x in (seen, reactance))
         seen = np.where(np.isfinite(impedance), seen, np.inf)
 
-        margin = np.maximum(lingering / np.abs(drop) - _CVT_ALLOWED, 0) + swing.doubt
-        wander = np.abs(reactance - self._past.delayed("reactance", reactance, cycle // 2))
-        margin += np.where(swing.swinging, _WANDER * wander, 0)
-        moved = np.abs(impedance - _pick(self._past.delayed("moved", impedances, cycle // 4), loop))
+        margin = np.maximum(cvt_error / np.abs(drop) - _CVT_ALLOWED, 0) + swing.uncertainty
+        reach_moved = np.abs(reactance - self._timers.delay("reactance", reactance, cycle // 2))
+        margin += np.where(swing.swinging, _SWING_MARGIN * reach_moved, 0)
+        moved = np.abs(impedance - _pick(self._timers.delay("moved", impedances, cycle // 4), loop))
         # An inverter takes a cycle to turn its current.
-        settled = age > self._hold_off + cycle * controlled
-        doubt = np.where(settled, _CAUTION * moved / abs(whole), np.inf)
+        settled = elapsed > self._hold_off + cycle * controlled
+        uncertainty = np.where(settled, _SETTLING_MARGIN * moved / abs(whole), np.inf)
         credible = (~balanced | swing.credible) & ~swing.recovers | swing.swinging
         near = np.maximum(seen, reactance)
-        tripped, picked_up = self._time_zones(seen, near, margin, doubt, credible)
+        tripped, picked_up = self._time_zones(seen, near, margin, uncertainty, credible)
         blocked = swing.swinging & started & ~swing.faulted
         return Decisions(tripped, picked_up, fault_type, impedances, blocked)
 
     def _fault_current(self, change: Phasors, loop: NDArray, balanced: NDArray) -> Phasors:
-        """In phase with what flows in a fault at zone 1's reach: this end's share, and what the
-        fall in voltage there draws from the far end. The negative sequence is free of load."""
+        """Returns a phasor in phase with the current in a fault at zone 1's reach.
+
+        That is this end's share, and what the fall in voltage there draws from a far source of the
+        line's size. The negative sequence is free of load.
+        """
         currents, voltages = sequences(change)
         whole, reach = self._line.impedance, self._zones.reach[0]
         far = (reach * whole * currents[1:] - voltages[1:]) / (whole * _FAR_SOURCE_LEAD)
         positive, negative = currents[1:] + far
-        return np.where(balanced, positive * _LOOP_TURNS.conj()[loop], negative * _LOOP_TURNS[loop])
+        return np.where(
+            balanced, positive * _LOOP_ROTATIONS.conj()[loop], negative * _LOOP_ROTATIONS[loop]
+        )
 
     def _cvt_error(self, voltage: Phasors) -> NDArray[np.float64]:
         """The most that a CVT may still add to a phase's voltage. It counts under a weak source,
         which leaves a fault at the reach only a few per cent of the healthy voltage."""
         sizes = np.abs(voltage)
-        steps = np.abs(sizes - self._past.delayed("volts", sizes, self._cycle))
+        steps = np.abs(sizes - self._timers.delay("volts", sizes, self._cycle))
         step = np.maximum(steps[:3].max(axis=0), steps[3:].max(axis=0) / np.sqrt(3))
-        return _CVT_ERROR * self._past.fading("step", step, _CVT_CYCLES * self._cycle)
+        return _CVT_ERROR * self._timers.peak_hold("step", step, _CVT_CYCLES * self._cycle)
 
     def _time_zones(
-        self, seen: NDArray, near: NDArray, margin: NDArray, doubt: NDArray, credible: NDArray
+        self, seen: NDArray, near: NDArray, margin: NDArray, uncertainty: NDArray, credible: NDArray
     ) -> tuple[NDArray[np.int8], NDArray[np.int8]]:
         """The lowest zones that trip and pick up. The measures are shares of the line.
 
@@ -198,47 +199,55 @@ class MhoRelay:
             measured = near if number == 1 else seen
             inside = measured < limit
             farthest = measured + margin if number == 1 else measured
-            steady = self._past.run(f"steady {number}", farthest + doubt < limit)
-            lasted = self._past.run(f"inside {number}", farthest < limit)
-            sure = (steady > _CONFIRMATION * self._cycle) | (lasted > _PATIENCE * self._cycle)
+            steady = self._timers.counter(f"steady {number}", farthest + uncertainty < limit)
+            lasted = self._timers.counter(f"inside {number}", farthest < limit)
+            sure = (steady > _CONFIRM_CYCLES * self._cycle) | (
+                lasted > _UNSTEADY_CYCLES * self._cycle
+            )
             sure &= credible
             # Once it is sure, a zone rides through the transient of a fault that changes.
-            left = self._past.run(f"outside {number}", ~inside) > _DROPOUT * self._cycle
-            sure = self._past.hold(f"sure {number}", sure, sure | left)
+            left = (
+                self._timers.counter(f"outside {number}", ~inside) > _DROPOUT_CYCLES * self._cycle
+            )
+            sure = self._timers.latch(f"sure {number}", sure, sure | left)
             held = inside | sure
-            timed_out = self._past.run(f"timer {number}", held) > delay
+            timed_out = self._timers.counter(f"timer {number}", held) > delay
             picked_up[held] = number
             trips = sure & inside & timed_out
-            tripped[self._past.hold(f"trip {number}", trips, trips | ~sure)] = number
+            tripped[self._timers.latch(f"trip {number}", trips, trips | ~sure)] = number
         return tripped, picked_up
 
-    def _load(self, phasors: Phasors, started: NDArray[np.bool_]) -> tuple[NDArray, ...]:
-        """The state before the disturbance, whether things are changing, and its age in samples."""
-        cycle, past = self._cycle, self._past
-        settled_for = past.run("settled", np.isfinite(phasors).all(axis=0))
-        first = past.hold("first", phasors, settled_for == 1)
-        earlier = np.where(settled_for > cycle, past.delayed("earlier", phasors, cycle), first)
-        # A frequency off nominal turns all phasors alike, and is no change.
+    def _prefault(self, phasors: Phasors, started: NDArray[np.bool_]) -> tuple[NDArray, ...]:
+        """Returns the pre-fault phasors, whether they change, and the samples since they did."""
+        cycle, timers = self._cycle, self._timers
+        settled_for = timers.counter("settled", np.isfinite(phasors).all(axis=0))
+        first = timers.latch("first", phasors, settled_for == 1)
+        earlier = np.where(settled_for > cycle, timers.delay("earlier", phasors, cycle), first)
+        # A frequency off nominal rotates all phasors alike, and is no change.
         ohms = abs(self._line.impedance)
-        turns = phasors * earlier.conj()
-        turn = np.angle(ohms**2 * turns[:3].sum(axis=0) + turns[3:].sum(axis=0))
-        turn = np.clip(turn, -_LARGEST_TURN, _LARGEST_TURN)
-        steps, sizes = np.abs(phasors - earlier * np.exp(1j * turn)), np.abs(earlier)
+        products = phasors * earlier.conj()
+        advance = np.angle(ohms**2 * products[:3].sum(axis=0) + products[3:].sum(axis=0))
+        advance = np.clip(advance, -_LARGEST_DRIFT, _LARGEST_DRIFT)
+        steps, sizes = np.abs(phasors - earlier * np.exp(1j * advance)), np.abs(earlier)
         current = np.maximum(sizes[:3].max(axis=0), self._zones.min_current_a)
         voltage = np.maximum(sizes[3:].max(axis=0), ohms * current)
         changing = steps[:3].max(axis=0) > _CURRENT_STEP * current
         changing |= steps[3:].max(axis=0) > _VOLTAGE_STEP * voltage
         quiet = (settled_for > cycle // 4) & ~changing & ~started
-        age = past.run("age", ~quiet)
-        # The load goes on turning as it did a little before the disturbance was noticed.
-        calm = past.run("calm", quiet) > 1.25 * cycle
-        drift = past.hold("drift", past.delayed("turn", turn, cycle // 2), calm)
-        onward = np.exp(1j * drift * (1 + age / cycle).astype(np.float32))
-        return past.hold("load", earlier, quiet) * onward, changing, np.minimum(age, settled_for)
+        elapsed = timers.counter("elapsed", ~quiet)
+        # The load goes on rotating as it did a little before the disturbance was noticed.
+        steady = timers.counter("steady", quiet) > 1.25 * cycle
+        drift = timers.latch("drift", timers.delay("advance", advance, cycle // 2), steady)
+        rotation = np.exp(1j * drift * (1 + elapsed / cycle).astype(np.float32))
+        return (
+            timers.latch("prefault", earlier, quiet) * rotation,
+            changing,
+            np.minimum(elapsed, settled_for),
+        )
 
 
 def _polarising(positive: Phasors) -> Phasors:
-    return np.multiply.outer(_LOOP_TURNS.conj(), positive)
+    return np.multiply.outer(_LOOP_ROTATIONS.conj(), positive)
 
 
 def _reactance_reach(voltage: Phasors, drop: Phasors, in_fault: Phasors) -> NDArray[np.float32]:

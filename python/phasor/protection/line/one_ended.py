@@ -2,7 +2,7 @@
 """The distance to a fault from one end of the line.
 
 At the fault, the loop's voltage is in phase with the fault's current. This end sees only its own
-share of that current: the change from load. The angle of the share follows from the sources at
+share of that current: the superimposed current. The angle of the share follows from the sources at
 both ends (Eriksson, Saha and Rockefeller, 1985). The local one is measured. The far one is not
 known, so the equation is solved for a spread of likely ones, and the median is taken.
 
@@ -20,23 +20,20 @@ from ...signals.phase_selection import FAULT_TYPES, MEASURING_LOOP, is_controlle
 from ...signals.sequences import Phasors, loops, to_phases, to_sequences
 from .measurement import Measured
 
-_SHARES = np.concatenate([np.linspace(-0.1, 1.1, 49), np.geomspace(1.15, 6, 14)])
-# Far sources: sizes as multiples of the local source, and angles off the local source's.
-_SIZES = np.geomspace(0.01, 30, 29)
-_ANGLES = np.radians(np.linspace(-6, 6, 13))
-# Their angle is expected this share of the way from the local source's to a grid's usual ones.
-_USUAL_ANGLES, _PULL = np.radians([85, 88]), 0.5
-# Standard deviations: of the logarithm of a size, and of an angle.
-_SIZE_SPREAD = 1.5
-_ANGLE_SPREAD = np.radians(2.5)
-_ZERO_SIZE_SPREAD = 0.7
-_ZERO_ANGLE_SPREAD = np.radians(4)
-# The share of that doubt about its angle that remains when the far source is given.
-_KNOWN_DOUBT = 0.05
-# How much less likely a fault is to lie off the line than on it.
-_OFF_THE_LINE = 0.005
-# Z0/Z1 of a usual grid, for an end whose own source is no guide.
-_USUAL_ZERO_RATIO = 1.2
+_SHARES = np.concatenate([np.linspace(-0.1, 1.1, 49), np.geomspace(1.15, 6, 14)])  # of the line
+# The far sources that are tried, and how likely each is. The spreads are standard deviations, and
+# were tuned on the simulated lines of ``benchmarks/line_cases.py``.
+_SIZES = np.geomspace(0.01, 30, 29)  # times the local source
+_ANGLES = np.radians(np.linspace(-6, 6, 13))  # off the expected angle
+_USUAL_ANGLES = np.radians([85, 88])  # of a transmission grid's source impedance
+_PULL = 0.5  # the expected angle lies this share of the way from the local source's to those
+_SIZE_SPREAD = 1.5  # of the logarithm of the size
+_ANGLE_SPREAD = np.radians(2.5)  # of the angle
+_ZERO_SIZE_SPREAD = 0.7  # of the logarithm of its Z0/Z1 over the local source's
+_ZERO_ANGLE_SPREAD = np.radians(4)  # of the angle of that ratio
+_GIVEN_ANGLE_SPREAD = 0.05  # of ``_ANGLES``; what remains when the far source is given
+_OFF_THE_LINE = 0.005  # how much less likely a fault is to lie off the line than on it
+_USUAL_ZERO_RATIO = 1.2  # Z0/Z1 of a usual grid, for an end whose own source is no guide
 
 
 @dataclass(frozen=True)
@@ -57,18 +54,18 @@ def one_ended(
     remote_z1: complex | None = None,
     lead_deg: float = 0.0,
 ) -> Solution | None:
-    """None if no place fits. ``lead_deg`` turns the fault's current from where it is expected."""
-    new_i, new_v = map(to_sequences, measured.during.reshape(2, 3))
-    step_i, step_v = map(to_sequences, (measured.during - measured.before).reshape(2, 3))
+    """Returns None if no place fits. ``lead_deg`` advances the fault's current."""
+    new_i, new_v = map(to_sequences, measured.fault.reshape(2, 3))
+    step_i, step_v = map(to_sequences, (measured.fault - measured.prefault).reshape(2, 3))
     loop = MEASURING_LOOP[FAULT_TYPES.index(fault_type)]
     km = _SHARES * line.length_km
-    voltage = loops(to_phases(measured.carried(line, km, freq)[0]))[loop]
+    voltage = loops(to_phases(measured.propagated(line, km, freq)[0]))[loop]
 
     sequence = 1 if fault_type == "ABC" else 2
     local = _source(step_v[sequence], step_i[sequence], line)
     within = np.minimum(km, line.length_km)
-    near = measured.carried(line, within, freq, change=True)
-    healthy = abs(to_sequences(measured.before[3:])[1])
+    near = measured.propagated(line, within, freq, superimposed=True)
+    healthy = abs(to_sequences(measured.prefault[3:])[1])
     if measured.was_live and sequence == 2 and is_controlled(step_i, step_v, healthy):
         local = None
     elif local or not measured.was_live:
@@ -91,7 +88,7 @@ def one_ended(
             zero = _far_zero_sequence(share, new_v[0], new_i[0], total, line, freq)
             local_zero = _source(step_v[0], step_i[0], line)
             ratio = local_zero / local if local and local_zero else _USUAL_ZERO_RATIO
-            weights *= _likeness(zero / far[which], ratio)
+            weights *= _zero_ratio_weight(zero / far[which], ratio)
     if not weights.sum() > 0:
         return None
     order = np.argsort(share)
@@ -112,13 +109,13 @@ def _fault_currents(step: Phasors, fault_type: str) -> Phasors:
         return step * [[0], [1], [0]]
     faulted = phases_of(fault_type)
     special = faulted[0] if len(faulted) == 1 else 3 - sum(faulted)
-    # These turn each sequence from phase A to the phase that differs from the other two.
-    turns = to_phases(np.eye(3, dtype=complex))[special, :, None]
-    seen = step * turns
+    # These rotate each sequence from phase A to the phase that differs from the other two.
+    rotations = to_phases(np.eye(3, dtype=complex))[special, :, None]
+    seen = step * rotations
     if len(faulted) == 1:
-        return seen[2] / turns
+        return seen[2] / rotations
     positive = seen[1] if fault_type.endswith("G") else -seen[2]
-    return np.array([-positive - seen[2], positive, seen[2]]) / turns
+    return np.array([-positive - seen[2], positive, seen[2]]) / rotations
 
 
 def _source(voltage: complex, current: complex, line: LineModel) -> complex | None:
@@ -134,14 +131,14 @@ def _far_sources(
 ) -> tuple[Phasors, NDArray[np.float64]]:
     if known is not None:
         # A fault can lie where the equation only touches zero, and one exact source would miss it.
-        return known * np.exp(1j * _KNOWN_DOUBT * _ANGLES), _bell(_ANGLES, _ANGLE_SPREAD)
+        return known * np.exp(1j * _GIVEN_ANGLE_SPREAD * _ANGLES), _gaussian(_ANGLES, _ANGLE_SPREAD)
     whole = abs(line.impedance)
     local = local or 0.4 * whole * np.exp(1j * _USUAL_ANGLES.mean())
     size = np.clip(abs(local), 0.15 * whole, 0.7 * whole)
     angle = np.clip(np.angle(local), np.radians(45), np.pi / 2)
     angle += min(_PULL * (np.clip(angle, *_USUAL_ANGLES) - angle), _ANGLE_SPREAD / 2) + _ANGLES
     far = size * np.outer(_SIZES, np.exp(1j * angle))
-    weights = np.outer(_bell(np.log(_SIZES), _SIZE_SPREAD), _bell(_ANGLES, _ANGLE_SPREAD))
+    weights = np.outer(_gaussian(np.log(_SIZES), _SIZE_SPREAD), _gaussian(_ANGLES, _ANGLE_SPREAD))
     return far.ravel(), weights.ravel()
 
 
@@ -168,11 +165,13 @@ def _far_zero_sequence(
     return far_v / far_i
 
 
-def _likeness(far_ratio: Phasors, local_ratio: complex) -> NDArray[np.float64]:
+def _zero_ratio_weight(far_ratio: Phasors, local_ratio: complex) -> NDArray[np.float64]:
     """Sources on one network have a similar Z0/Z1. The floor is for those that do not."""
     apart = np.log(far_ratio / local_ratio)
-    return _bell(apart.real, _ZERO_SIZE_SPREAD) * _bell(apart.imag, _ZERO_ANGLE_SPREAD) + 1e-3
+    return (
+        _gaussian(apart.real, _ZERO_SIZE_SPREAD) * _gaussian(apart.imag, _ZERO_ANGLE_SPREAD) + 1e-3
+    )
 
 
-def _bell(offset: NDArray, spread: float) -> NDArray[np.float64]:
+def _gaussian(offset: NDArray, spread: float) -> NDArray[np.float64]:
     return np.exp(-0.5 * (offset / spread) ** 2)

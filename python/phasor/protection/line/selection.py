@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Which phases are faulted and in which direction, from what the fault changes.
+"""Phase selection and the directional element, from the superimposed quantities.
 
-``change[6, ..., time]`` is that of IA, IB, IC, VA, VB and VC from the load.
+``change[6, ..., time]`` is IA, IB, IC, VA, VB and VC less their pre-fault phasors.
 """
 
 import numpy as np
@@ -18,13 +18,10 @@ from ...signals.phase_selection import (
 )
 from ...signals.sequences import Phasors
 
-# The source behind the relay, as multiples of the line: a fault behind shows 1 or more, one in
-# front less than 0, and a blown VT fuse a change of voltage with none of current.
-REVERSE, _WEAKEST_SOURCE = 0.3, 100.0
-# Inside this share of the line, the voltage is too small to tell a direction.
-CLOSE_IN = 0.3
-# No source's zero-sequence impedance is below this share of its positive one.
-_LEAST_ZERO_SOURCE = 0.05
+REVERSE = 0.3  # lines; the source impedance is 1 or more for a fault behind, and below 0 in front
+_WEAKEST_SOURCE = 100.0  # lines; a blown VT fuse changes the voltage and not the current
+CLOSE_IN = 0.3  # of the line; nearer than this, the voltage is too small to tell a direction
+_LEAST_ZERO_SOURCE = 0.05  # of its positive-sequence impedance; no source's zero sequence has less
 
 
 def sequences(phasors: Phasors) -> tuple[Phasors, Phasors]:
@@ -50,14 +47,14 @@ def type_and_direction(
     was_dead = np.abs(memory) <= 0.5 * np.abs(positive)
     # The voltages count only where the source is so weak that the currents barely change.
     pattern, sags = change[:3] * whole - np.where(was_dead, 0, 0.1 * change[3:]), np.abs(sag)
-    # A saturating CT feigns a residual current, which then brings no residual voltage.
-    feigned = sags[0] * np.abs(currents[1]) < _LEAST_ZERO_SOURCE * sags[1] * np.abs(currents[0])
-    feigned &= (
+    # A saturating CT gives a spurious residual current, which brings no residual voltage.
+    spurious = sags[0] * np.abs(currents[1]) < _LEAST_ZERO_SOURCE * sags[1] * np.abs(currents[0])
+    spurious &= (
         (sags[1] > UNBALANCED_VOLTAGE * np.abs(memory))
         & (sags[0] < GROUNDED_VOLTAGE * sags[1])
         & ~was_dead
     )
-    fault_type = classify(pattern, shows_ground(pattern) & ~feigned)
+    fault_type = classify(pattern, shows_ground(pattern) & ~spurious)
 
     controlled = is_controlled(currents, sag, np.abs(memory)) & ~was_dead
     if controlled.any():

@@ -6,7 +6,8 @@ stands still. The measure is the voltage at right angles to the line's drop. In 
 voltage at the electrical centre, E·cos(δ/2) whatever the impedances (Benmouyal, Hou and Tziouvaras,
 2004), and in a fault only the voltage of the arc.
 
-Voltages are shares of the healthy one, and arrays are ``[..., time]``.
+Voltages are shares of the healthy one, and arrays are ``[..., time]``. The thresholds were tuned
+on the simulated swings of ``benchmarks/line_cases.py``.
 """
 
 from dataclasses import dataclass
@@ -15,46 +16,39 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...signals.line_model import LineModel
-from ...signals.phase_selection import special_phase
+from ...signals.phase_selection import FAULT_TYPES, special_phase
 from ...signals.sequences import Phasors, loops
-from ..history import History
+from ..timers import Flags, Timers
 from .selection import CLOSE_IN, REVERSE, sequences
 
-Flags = NDArray[np.bool_]
-
-# In half a cycle, a swing of 0.5 Hz moves the impedance by 1.3 % of itself, or 0.6 % of the line.
-_MOVING, _MOVING_LINES = 0.008, 0.004
-# It keeps its course, to this cosine, which noise does not. And it changes the line's drop by this
-# much, which a ramp of light load does not.
-_ONWARDS, _FELT = 0.7, 0.001
-# In cycles: movement that outlasts any switching, and a calm that ends a swing outside the zones.
-_LASTING, _CALM = 2.5, 2.0
-# Inside them a slow swing may rest for a while as it turns back.
-_LONGEST_REST_S = 0.5
-# The second difference of a voltage over half cycles: a swing of 3 Hz gives 0.04 while it runs and
-# 0.19 as it sets in, and a fault half its step.
-_JUMP, _SUDDEN = 0.1, 0.22
-# In cycles: how soon a fault's jump shows, and when its clearing can show.
-_SOON, _EARLIEST_CLEARING = 1.5, 2.5
-_RECOVERY = 0.05
-# The centre's voltage changes by 0.026 a cycle in a swing of 0.5 Hz. It is this low beyond 151°.
-_STILL, _ARC = 0.012, 0.25
-_AFTER_A_JUMP_S = 0.5
-# A fault at the centre at 180° changes nothing. It shows by staying longer than a swing could: the
-# most voltage, the least cotangent of the angle off the line, and the seconds.
-_STAYS = ((0.06, 5.0, 0.2), (_ARC, 1.0, 0.7))
-# The far end's infeed turns a resistive fault's impedance in a circle, by at least so many radians
-# a cycle. Its radius is how far the reach can be wrong.
-_SLOWEST_TURN = 0.05
-# Negative sequence over positive, in the current or in the voltage: too much for three phases,
-# and enough to look for a faulted loop. Near 180° a fault finds little voltage to make it with.
-_UNBALANCE, _FAINT_UNBALANCE = 0.12, 0.04
-# A negative sequence whose drop is below this is no unbalance, however little the load.
-_SLIGHT = 0.01
-# A faulted loop has a lower score than this share of the next: its voltage, plus so many times
-# its movement in a cycle.
-_CLEAR_LEAD, _MOVEMENT_WEIGHT = 0.6, 8.0
-_THREE_PHASES = 9
+_MOVING = 0.008  # of the impedance in half a cycle; a swing of 0.5 Hz gives 0.013
+_MOVING_LINES = 0.004  # of the line in half a cycle; that swing gives 0.006
+_SAME_COURSE = 0.7  # the cosine between two moves; a swing keeps its course, and noise does not
+_LEAST_DROP_CHANGE = 0.001  # of the voltage; a ramp of light load changes the line's drop by less
+_PICKUP_CYCLES = 2.5  # of movement, which outlasts any switching
+_DROPOUT_CYCLES = 2.0  # of rest, which end a swing outside the zones
+_LONGEST_REST_S = 0.5  # inside them, a slow swing may rest so long as it reverses
+# The second difference of a voltage over half cycles is half the step of a fault.
+_JUMP = 0.1  # a swing of 3 Hz gives 0.04 while it runs
+_SUDDEN = 0.22  # and 0.19 as it sets in
+_JUMP_CYCLES = 1.5  # a fault's jump shows within this time
+_EARLIEST_CLEARING_CYCLES = 2.5  # the fastest relay and breaker
+_RECOVERY = 0.05  # the rise of the voltage in a cycle that shows a clearing
+_STILL = 0.012  # the centre's voltage changes by 0.026 a cycle in a swing of 0.5 Hz
+_ARC = 0.25  # the most voltage of an arc; a swing's centre is this low beyond 151°
+_AFTER_A_JUMP_S = 0.5  # how long a jump counts as a fault's start
+# A fault at the centre at 180° changes nothing. It shows by staying longer than a swing could. Each
+# row has the most voltage, the least cotangent of the angle off the line, and the seconds.
+_DWELL_TIMES = ((0.06, 5.0, 0.2), (_ARC, 1.0, 0.7))
+# The far end's infeed moves a resistive fault's impedance in a circle, whose radius is how far the
+# reach can be wrong.
+_SLOWEST_SLIP = 0.05  # radians a cycle
+_UNBALANCE = 0.12  # negative over positive sequence; too much for a three-phase fault
+_FAINT_UNBALANCE = 0.04  # enough to look for a faulted loop; near 180° a fault makes little
+_SLIGHT_DROP = 0.01  # a negative sequence with less drop is no unbalance, however little the load
+_CLEAR_LEAD = 0.6  # of the next loop's score; a faulted loop has less
+_MOVEMENT_WEIGHT = 8.0  # a loop's score is its voltage, plus this times its movement in a cycle
+_THREE_PHASES = FAULT_TYPES.index("ABC")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,32 +61,34 @@ class SwingState:
     faulted: Flags
     """In a swing, whether there is a fault in front."""
     fault_type: NDArray[np.intp]
-    """Of that fault."""
-    doubt: NDArray[np.floating]
+    """That fault's index in ``FAULT_TYPES``."""
+    uncertainty: NDArray[np.floating]
     """How much farther a three-phase one may be than it seems, as a share of the line."""
 
 
-class SwingWatch:
-    """Its state carries over from one call to the next."""
+class SwingDetector:
+    """Follows a swing. Its state carries over from one call to the next."""
 
     def __init__(self, samp_rate: float, cycle: int, line: LineModel, hold_off: int) -> None:
         """``hold_off`` is for how many samples the estimator may be steadily wrong."""
         self._hold_off = hold_off
         self._rate, self._cycle, self._line = samp_rate, cycle, line
-        self._past = History()
+        self._timers = Timers()
 
-    def adopt(self, other: "SwingWatch") -> None:
+    def adopt(self, other: "SwingDetector") -> None:
         """Takes another's line. A swing that it has found stays blocked."""
         self._line = other._line
 
-    def follow(self, phasors: Phasors, flowing: Flags, started: Flags, age: NDArray) -> SwingState:
-        """``flowing`` is for each phase. ``started`` says that a loop is inside a zone, and ``age``
-        counts the samples since all was quiet."""
-        past, cycle = self._past, self._cycle
+    def follow(
+        self, phasors: Phasors, flowing: Flags, started: Flags, elapsed: NDArray
+    ) -> SwingState:
+        """``flowing`` is for each phase. ``started`` says that a loop is inside a zone, and
+        ``elapsed`` counts the samples since all was quiet."""
+        timers, cycle = self._timers, self._cycle
         currents, voltages = sequences(phasors)
         now = np.stack([voltages[1], currents[1] * self._line.impedance])
-        earlier = past.delayed("half a cycle", now, cycle // 2)
-        earliest = past.delayed("a cycle", earlier, cycle // 2)
+        earlier = timers.delay("half a cycle", now, cycle // 2)
+        earliest = timers.delay("a cycle", earlier, cycle // 2)
         size, seen = np.abs(now[0]), now[0] / now[1]
 
         half_way = earlier[0] / earlier[1]
@@ -101,77 +97,88 @@ class SwingWatch:
         # Where the load turns round, the impedance passes infinity, and only its inverse is smooth.
         course = step * before.conj()
         inverse = course * (earliest[0] / earliest[1] * seen.conj())
-        moving &= np.maximum(*(x.real / np.abs(x) for x in (course, inverse))) > _ONWARDS
-        moving &= np.abs(step) > _FELT * np.abs(seen * half_way)
-        healthy = np.fmax(past.hold("healthy", size, (age == 0) & ~moving), size)
+        moving &= np.maximum(*(x.real / np.abs(x) for x in (course, inverse))) > _SAME_COURSE
+        moving &= np.abs(step) > _LEAST_DROP_CHANGE * np.abs(seen * half_way)
+        healthy = np.fmax(timers.latch("healthy", size, (elapsed == 0) & ~moving), size)
         healthy = np.maximum(healthy, 0.1 * np.abs(now[1]))
-        bend = (now - 2 * earlier + earliest) / healthy
-        jump = np.nan_to_num(np.maximum(np.abs(bend[0]), np.abs(bend[0] - bend[1])))
+        second_difference = (now - 2 * earlier + earliest) / healthy
+        jump = np.nan_to_num(
+            np.maximum(
+                np.abs(second_difference[0]), np.abs(second_difference[0] - second_difference[1])
+            )
+        )
         unbalance = np.fmax(np.abs(currents[2] / currents[1]), np.abs(voltages[2]) / healthy)
         unbalanced = unbalance > _UNBALANCE
 
-        late = age > _EARLIEST_CLEARING * cycle
+        late = elapsed > _EARLIEST_CLEARING_CYCLES * cycle
         recovers = late & (size - np.abs(earliest[0]) > _RECOVERY * healthy)
-        over = (age == 0) | recovers | late & ~started
-        sudden = (jump > _SUDDEN) & (age <= _SOON * cycle) & ~over
-        struck = past.hold("struck", sudden, sudden | over)
-        slight = np.abs(currents[2] * self._line.impedance) < _SLIGHT * healthy
+        over = (elapsed == 0) | recovers | late & ~started
+        sudden = (jump > _SUDDEN) & (elapsed <= _JUMP_CYCLES * cycle) & ~over
+        fault_seen = timers.latch("fault_seen", sudden, sudden | over)
+        slight = np.abs(currents[2] * self._line.impedance) < _SLIGHT_DROP * healthy
         even = ~unbalanced | slight & (np.abs(voltages[2]) < _FAINT_UNBALANCE * healthy)
-        smooth = past.run("smooth", moving & even & ~struck & (jump < _SUDDEN))
-        begins = smooth > _LASTING * cycle
-        rest = past.run("rest", ~moving)
-        ends = (rest > _LONGEST_REST_S * self._rate) | (rest > _CALM * cycle) & ~started
+        smooth = timers.counter("smooth", moving & even & ~fault_seen & (jump < _SUDDEN))
+        begins = smooth > _PICKUP_CYCLES * cycle
+        rest = timers.counter("rest", ~moving)
+        ends = (rest > _LONGEST_REST_S * self._rate) | (rest > _DROPOUT_CYCLES * cycle) & ~started
         # A fault that lasts hides the swing, and the memory of the load stays useless.
-        placed = _along_and_across(now) / healthy
+        aligned = _along_and_across(now) / healthy
         ends &= ~(
-            (np.abs(placed.imag) < _ARC) & (size < (1 - _ARC) * healthy) | unbalanced & started
+            (np.abs(aligned.imag) < _ARC) & (size < (1 - _ARC) * healthy) | unbalanced & started
         )
-        swinging = past.hold("swinging", begins, begins | ends)
+        swinging = timers.latch("swinging", begins, begins | ends)
 
-        change = np.abs(placed.imag - _along_and_across(earliest).imag / healthy)
-        still = past.run("still", change < _STILL) > cycle // 4
-        balanced = self._three_phase_fault(placed, seen, still, bend, jump)
+        change = np.abs(aligned.imag - _along_and_across(earliest).imag / healthy)
+        still = timers.counter("still", change < _STILL) > cycle // 4
+        balanced = self._three_phase_fault(aligned, seen, still, second_difference, jump)
         wanted = swinging & (unbalance > _FAINT_UNBALANCE) & flowing.all(axis=0)
         fault_type, in_one_loop = self._unbalanced_fault(phasors, wanted, jump < _JUMP)
         faulted = in_one_loop | balanced & ~unbalanced
         fault_type = np.where(in_one_loop, fault_type, _THREE_PHASES)
-        fault_type = past.hold("fault", fault_type, faulted)
+        fault_type = timers.latch("fault", fault_type, faulted)
         # The machines may draw apart in a fault elsewhere, and be at the turn as it clears.
         clears = recovers | late & (jump > _SUDDEN)
-        cleared = past.hold("cleared", clears, clears | (age == 0))
-        resting = still & (~cleared | (np.abs(placed.imag) < _ARC))
-        doubt = np.abs(step + before) / _SLOWEST_TURN
+        cleared = timers.latch("cleared", clears, clears | (elapsed == 0))
+        resting = still & (~cleared | (np.abs(aligned.imag) < _ARC))
+        uncertainty = np.abs(step + before) / _SLOWEST_SLIP
         return SwingState(
             swinging,
-            struck | resting,
+            fault_seen | resting,
             recovers,
             faulted,
             fault_type,
-            np.where(swinging & ~in_one_loop, doubt, 0),
+            np.where(swinging & ~in_one_loop, uncertainty, 0),
         )
 
     def _three_phase_fault(
-        self, placed: Phasors, seen: Phasors, still: Flags, bend: Phasors, jump: NDArray
+        self,
+        aligned: Phasors,
+        seen: Phasors,
+        still: Flags,
+        second_difference: Phasors,
+        jump: NDArray,
     ) -> Flags:
-        past, across = self._past, np.abs(placed.imag)
+        timers, across = self._timers, np.abs(aligned.imag)
         jumps = jump > _JUMP
-        peaks = jumps & (jump > 0.9 * past.fading("jump", jump, 2 * self._cycle))
-        forward = (bend[0] * bend[1].conj()).real < REVERSE * np.abs(bend[1]) ** 2
+        peaks = jumps & (jump > 0.9 * timers.peak_hold("jump", jump, 2 * self._cycle))
+        forward = (second_difference[0] * second_difference[1].conj()).real < REVERSE * np.abs(
+            second_difference[1]
+        ) ** 2
         # Any sign of a fault behind outweighs the others: its resistance can put it anywhere.
-        calm = past.run("no jump", ~jumps)
+        since_jump = timers.counter("no jump", ~jumps)
         behind = peaks & ~forward
-        forward = ~past.hold("behind", behind, behind | ~jumps & (across > _ARC))
+        forward = ~timers.latch("behind", behind, behind | ~jumps & (across > _ARC))
         # A jump that leaves more than an arc's voltage was something else, such as a clearing.
-        spent = past.run("no arc", ~jumps & (across > _ARC)) > self._cycle
-        spent |= calm > _AFTER_A_JUMP_S * self._rate
-        recent = past.hold("jumped", jumps, jumps | spent)
+        expired = timers.counter("no arc", ~jumps & (across > _ARC)) > self._cycle
+        expired |= since_jump > _AFTER_A_JUMP_S * self._rate
+        recent = timers.latch("jumped", jumps, jumps | expired)
         gone = jumps | ~(across < _ARC)
         found = still & recent & ~gone
-        found = past.hold("found", found, found | gone)
-        in_front = (placed.real > _JUMP) | (seen.real > CLOSE_IN)
-        for most, cotangent, seconds in _STAYS:
-            on_the_line = in_front & (across < most) & (placed.real > cotangent * across)
-            found |= past.run(f"stays {seconds}", on_the_line) > seconds * self._rate
+        found = timers.latch("found", found, found | gone)
+        in_front = (aligned.real > _JUMP) | (seen.real > CLOSE_IN)
+        for most, cotangent, seconds in _DWELL_TIMES:
+            on_the_line = in_front & (across < most) & (aligned.real > cotangent * across)
+            found |= timers.counter(f"stays {seconds}", on_the_line) > seconds * self._rate
         return found & forward
 
     def _unbalanced_fault(
@@ -179,19 +186,19 @@ class SwingWatch:
     ) -> tuple[NDArray[np.intp], Flags]:
         """The swing spoils any memory of the load, and goes on in the healthy loops. The negative
         sequence is free of it and gives the direction, and the faulted loop is the one at rest."""
-        past, cycle = self._past, self._cycle
-        earlier = past.delayed("phasors", phasors, cycle)
+        timers, cycle = self._timers, self._cycle
+        earlier = timers.delay("phasors", phasors, cycle)
         fault_type, clear = np.full(wanted.shape, _THREE_PHASES), np.zeros(wanted.shape, bool)
         if wanted.any():
             fault_type[wanted], clear[wanted] = self._loop_at_rest(
                 phasors[:, wanted], earlier[:, wanted]
             )
-        same = past.delayed("type", fault_type.astype(np.float32), 1) == fault_type
-        lasted = past.run("unbalanced", wanted) > 1.25 * cycle + self._hold_off
-        found = past.run("clear", clear & same & lasted & smooth) > cycle // 2
+        same = timers.delay("type", fault_type.astype(np.float32), 1) == fault_type
+        lasted = timers.counter("unbalanced", wanted) > 1.25 * cycle + self._hold_off
+        found = timers.counter("clear", clear & same & lasted & smooth) > cycle // 2
         # A healthy loop rests too as the swing turns back, but a fault changes only with a jump.
-        known = past.hold("known", found, found | ~wanted | ~smooth)
-        first = past.hold("first loop", fault_type, past.run("known for", known) == 1)
+        known = timers.latch("known", found, found | ~wanted | ~smooth)
+        first = timers.latch("first loop", fault_type, timers.counter("known for", known) == 1)
         return fault_type, found & (fault_type == first)
 
     def _loop_at_rest(self, phasors: Phasors, earlier: Phasors) -> tuple[NDArray[np.intp], Flags]:

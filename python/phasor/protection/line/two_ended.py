@@ -27,11 +27,11 @@ def two_ended(
     freq: float,
 ) -> Solution | None:
     """None if the two ends' voltages meet nowhere."""
-    line = _with_measured_charging(line, near.before, far.before, freq)
+    line = _with_measured_charging(line, near.prefault, far.prefault, freq)
     sequence = 1 if fault_type == "ABC" else 2
     km = _SHARES * line.length_km
-    from_near = near.carried(line, km, freq, change=True)[0, sequence]
-    from_far = far.carried(line, line.length_km - km, freq, change=True)[0, sequence]
+    from_near = near.propagated(line, km, freq, superimposed=True)[0, sequence]
+    from_far = far.propagated(line, line.length_km - km, freq, superimposed=True)[0, sequence]
     excess = np.abs(from_near) - np.abs(from_far)
     crossings = np.flatnonzero((excess[:-1] <= 0) & (excess[1:] > 0))
     if not len(crossings):
@@ -40,8 +40,8 @@ def two_ended(
     distance_km = float(np.interp(0, excess[at : at + 2], km[at : at + 2]))
 
     turn = np.exp(1j * np.angle(from_near[at : at + 2].sum() / from_far[at : at + 2].sum()))
-    voltages, currents = near.carried(line, distance_km, freq)
-    currents = currents + turn * far.carried(line, line.length_km - distance_km, freq)[1]
+    voltages, currents = near.propagated(line, distance_km, freq)
+    currents = currents + turn * far.propagated(line, line.length_km - distance_km, freq)[1]
     loop = MEASURING_LOOP[FAULT_TYPES.index(fault_type)]
     ohms = (loops(to_phases(voltages))[loop] / loops(to_phases(currents))[loop]).real
     ohms *= 1 if loop < 3 else 2
@@ -52,9 +52,9 @@ def feeds_like(near: Measured, far: Measured) -> bool:
     """Whether the load before the fault flows into the line at both ends, or out of it at both."""
 
     def direction(end: Measured) -> float:
-        currents, voltages = end.before.reshape(2, 3)
+        currents, voltages = end.prefault.reshape(2, 3)
         power = np.vdot(currents, voltages)
-        loaded = np.abs(currents).max() > _LEAST_LOAD * np.abs(end.during[:3]).max()
+        loaded = np.abs(currents).max() > _LEAST_LOAD * np.abs(end.fault[:3]).max()
         return np.sign(power.real) * (loaded and abs(power.real) > _LEAST_POWER_FACTOR * abs(power))
 
     return bool(direction(near) * direction(far) > 0)

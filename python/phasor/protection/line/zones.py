@@ -9,10 +9,10 @@ import numpy as np
 from ...base.checks import require_number
 
 METHOD = "partial_sum_dft"
-REACH = (0.8, 1.2, 2.0)
-DELAY_S = (0.0, 0.4, 1.0)
-MIN_CURRENT_A = 50.0
-MOST_ZONES = 8
+REACH = (0.8, 1.2, 2.0)  # of the line; the textbook settings
+DELAY_S = (0.0, 0.4, 1.0)  # the textbook grading
+MIN_CURRENT_A = 50.0  # primary; 5 % of a usual CT
+MOST_ZONES = 8  # more than any relay has
 
 
 @dataclass(frozen=True)

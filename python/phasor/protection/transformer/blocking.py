@@ -1,104 +1,79 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What tells inrush, overexcitation and a saturated CT from a fault in the transformer.
+"""The blocking elements, which tell inrush, overexcitation and a saturated CT from a fault.
 
 Each class takes a stream in pieces, with time on the last axis and currents in pu. A comparison
-with NaN is false, so a missing sample is evidence of nothing.
+with NaN is false, so a missing sample is evidence of nothing. The thresholds were tuned on the
+simulated cases of ``simulation/transformer``, unless they name another source.
 """
-
-import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..history import run_lengths
+from ..timers import Flags, Timers
 
-Flags = NDArray[np.bool_]
 Real = NDArray[np.floating]
 
-_NEVER = 1 << 60
+_FIRST_CYCLE = 0.9  # cycles; by then a core has come out of saturation
+_HARMONIC_PICKUP_CYCLES = 1.5  # the start of any fault shows harmonics for one cycle
+_HARMONIC_DROPOUT_CYCLES = 2  # bridges the dips that a saturating CT causes
+_DWELL_LEVEL = 0.08  # of the fundamental; a smaller current counts as zero
+_DWELL_CYCLES = 1 / 6  # 60°; a fully offset fault touches zero for less than 55°
+_DWELL_DROPOUT_CYCLES = 1.25  # until the next gap is due
+_THROUGH_FAULT_PU = 1.25  # above any load
+_THROUGH_RISE_PU = 0.5  # within a cycle
+_UNKNOWN_LOAD_PU = 2.5  # stands for the current of a cycle ago where that is unknown
+THROUGH_MISMATCH = 0.4  # of the through current; with less differential, both sides agree
+_SINUSOIDAL = 0.05  # of the fundamental; the most distortion of a clean differential current
+_EXTERNAL_DROPOUT_CYCLES = 10  # a CT's flux takes about as long to decay
 
 
-class Age:
-    """Counts the samples since a condition last held: 0 while it holds."""
-
-    def __init__(self, held_before: bool = False) -> None:
-        self._age = np.array([0 if held_before else _NEVER])
-
-    def __call__(self, condition: Flags) -> NDArray[np.int64]:
-        ages = run_lengths(~condition, self._age)
-        self._age = ages[..., -1:]
-        return ages
-
-
-class Lasting:
-    """Whether a condition has held for the last ``samples`` samples."""
-
-    def __init__(self, samples: float) -> None:
-        self._samples, self._since_false = math.ceil(samples), Age(held_before=True)
-
-    def __call__(self, condition: Flags) -> Flags:
-        return self._since_false(~condition) >= self._samples
-
-
-class Lingering:
-    """Whether a condition has held at any of the last ``samples`` samples."""
-
-    def __init__(self, samples: float) -> None:
-        self._samples, self._since_true = math.ceil(samples), Age()
-
-    def __call__(self, condition: Flags) -> Flags:
-        return self._since_true(condition) < self._samples
-
-
-def size(phases: NDArray) -> Real:
+def collective_rms(phases: NDArray) -> Real:
     """The RMS across three phases. Of balanced sine waves it is their RMS, at every instant."""
     return np.sqrt((np.abs(phases) ** 2).sum(axis=0) / 3)
 
 
 class FirstCycle:
-    """Holds until a differential current has flowed for most of a cycle.
+    """Blocks until a differential current has flowed for most of a cycle.
 
     Until the core comes out of saturation, inrush has the very shape of an offset fault. A fast
     estimator sees no harmonics in that.
     """
 
     def __init__(self, cycle: float, pickup_pu: float) -> None:
-        self.pickup_pu = pickup_pu
-        self._flowing, self._over = Lingering(cycle / 2), Lasting(0.9 * cycle + 0.5)
+        self.pickup_pu, self._cycle, self._timers = pickup_pu, cycle, Timers()
 
     def __call__(self, samples: Real) -> Flags:
-        return ~self._over(self._flowing(size(samples) > self.pickup_pu / 2))
+        above = collective_rms(samples) > self.pickup_pu / 2
+        flowing = self._timers.dropout("flowing", above, self._cycle / 2)
+        return ~self._timers.pickup("over", flowing, _FIRST_CYCLE * self._cycle + 0.5)
 
 
 class HarmonicBlock:
-    """Blocks while a harmonic is high.
-
-    The start of any fault shows harmonics for a cycle. One that outlasts that is real, and then
-    blocks for two cycles more, which bridges the dips that a saturating CT causes.
-    """
+    """Blocks while a harmonic is high, and for a while after one that outlasted a fault's start."""
 
     def __init__(self, cycle: float) -> None:
-        self._real, self._bridged = Lasting(1.5 * cycle), Lingering(2 * cycle)
+        self._cycle, self._timers = cycle, Timers()
 
     def __call__(self, high: Flags) -> Flags:
-        return high | self._bridged(self._real(high))
+        sustained = self._timers.pickup("sustained", high, _HARMONIC_PICKUP_CYCLES * self._cycle)
+        held = self._timers.dropout("held", sustained, _HARMONIC_DROPOUT_CYCLES * self._cycle)
+        return high | held
 
 
 class GapBlock:
     """Blocks while the current dwells at zero for 60° in each cycle, as only inrush does.
 
     A core with high remanence conducts for so long that its second harmonic is low in all phases.
-    A fully offset fault touches zero as well, but for less than 55°.
     """
 
-    _FLAT = 0.08
-
     def __init__(self, cycle: float) -> None:
-        self._gap, self._held = Lasting(cycle / 6 + 1), Lingering(1.25 * cycle)
+        self._cycle, self._timers = cycle, Timers()
 
     def __call__(self, samples: Real, fundamental: Real, picked_up: Flags) -> Flags:
-        flat = size(samples) < self._FLAT * size(fundamental)
-        return self._held(self._gap(flat & picked_up.any(axis=0)))
+        flat = collective_rms(samples) < _DWELL_LEVEL * collective_rms(fundamental)
+        flat &= picked_up.any(axis=0)
+        gap = self._timers.pickup("gap", flat, _DWELL_CYCLES * self._cycle + 1)
+        return self._timers.dropout("held", gap, _DWELL_DROPOUT_CYCLES * self._cycle)
 
 
 class ExternalBlock:
@@ -110,35 +85,24 @@ class ExternalBlock:
     way to a differential current that is a clean sine wave: the fault has spread into the zone.
     """
 
-    _FAULT_PU = 1.25
-    _RISE_PU = 0.5
-    _MISMATCH = 0.4
-    _DISTORTION = 0.05
-    _HOLD_CYCLES = 10
-    # Stands for the current of a cycle ago where that is unknown, and is above any overload.
-    _UNKNOWN_PU = 2.5
-
     def __init__(self, cycle: float, pickup_pu: float) -> None:
-        self.pickup_pu = pickup_pu
-        self._last_cycle: Real = np.full(round(cycle), np.nan)
-        self._disagreed, self._clean = Lingering(cycle), Lasting(cycle)
-        self._held = Lingering(self._HOLD_CYCLES * cycle)
-        self._since_onset, self._since_lapse = Age(), Age(held_before=True)
+        self.pickup_pu, self._cycle, self._timers = pickup_pu, cycle, Timers()
 
     def __call__(
         self, hv: Real, lv: Real, sine: Real, fundamental: Real, picked_up: Flags
     ) -> Flags:
         """``sine`` is the waveform of the differential current's ``fundamental``."""
-        through, differential = np.minimum(size(hv), size(lv)), size(hv + lv)
-        history = np.concatenate([self._last_cycle, through])
-        before, self._last_cycle = history[: len(through)], history[len(through) :]
+        timers, cycle = self._timers, self._cycle
+        through = np.minimum(collective_rms(hv), collective_rms(lv))
+        before = timers.delay("through", through, round(cycle))
         unknown = np.isnan(before)
 
-        apart = differential > np.maximum(self._MISMATCH * through, self.pickup_pu)
-        disagreed = self._disagreed(apart | picked_up.any(axis=0))
-        rising = through > np.where(unknown, self._UNKNOWN_PU, before) + self._RISE_PU
-        onset = rising & (through > self._FAULT_PU) & ~apart & (unknown | ~disagreed)
-        passing = -(hv * lv).mean(axis=0) > self._FAULT_PU**2
-        held = self._held(onset | (passing & disagreed))
-        clean = self._clean(size(hv + lv - sine) < self._DISTORTION * size(fundamental))
-        return (self._since_onset(onset) < self._since_lapse(~held)) & ~clean
+        apart = collective_rms(hv + lv) > np.maximum(THROUGH_MISMATCH * through, self.pickup_pu)
+        disagreed = timers.dropout("disagreed", apart | picked_up.any(axis=0), cycle)
+        rising = through > np.where(unknown, _UNKNOWN_LOAD_PU, before) + _THROUGH_RISE_PU
+        onset = rising & (through > _THROUGH_FAULT_PU) & ~apart & (unknown | ~disagreed)
+        passing = -(hv * lv).mean(axis=0) > _THROUGH_FAULT_PU**2
+        held = timers.dropout("held", onset | passing & disagreed, _EXTERNAL_DROPOUT_CYCLES * cycle)
+        sinusoidal = collective_rms(hv + lv - sine) < _SINUSOIDAL * collective_rms(fundamental)
+        internal = timers.pickup("internal", sinusoidal, cycle)
+        return (timers.since("onset", onset) < timers.counter("held for", held)) & ~internal

@@ -22,7 +22,7 @@ from ..relay_block import RelayBlock
 from .element import BLOCKS, PROOFS, Element, Trace
 from .settings import DifferentialSettings
 
-_PIECE = 1 << 14
+_SAMPLES_AT_ONCE = 1 << 14  # so that the arrays fit the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +46,9 @@ class Verdict(Result):
 
     @property
     def summary(self) -> str:
-        """One sentence."""
+        """The verdict in one sentence."""
         if self.trip:
-            phases = f"phase{'s' * (len(self.phases) > 1)} {', '.join(self.phases)}"
+            phases = f"{'phases' if len(self.phases) > 1 else 'phase'} {', '.join(self.phases)}"
             return f"Trip at {self.trip_s:.4f} s by the {self.tripped_by} stage, in {phases}."
         if self.blocked_by:
             return f"No trip: picked up, but blocked by {self.blocked_by}."
@@ -114,8 +114,8 @@ def _phases(trace: Trace, at: int) -> str:
 
 def traces(element: Element, currents: NDArray[np.floating]) -> list[Trace]:
     """Runs an element over ``currents[channel, time]``, in pieces that fit the cache."""
-    starts = range(0, currents.shape[1], _PIECE)
-    return [element.process(currents[:, start : start + _PIECE]) for start in starts]
+    starts = range(0, currents.shape[1], _SAMPLES_AT_ONCE)
+    return [element.process(currents[:, start : start + _SAMPLES_AT_ONCE]) for start in starts]
 
 
 def _also_on_records(on_arrays: Callable[..., Verdict]) -> Callable[..., Verdict]:

@@ -19,7 +19,8 @@ from ...estimators.design import Sampling
 from ...estimators.harmonics import harmonic_kernels
 from ...estimators.methods import MethodLike, lookup
 from ...estimators.user_methods import UserMethod
-from .blocking import ExternalBlock, FirstCycle, Flags, GapBlock, HarmonicBlock, Lasting, Real, size
+from ..timers import Flags, Timers
+from .blocking import ExternalBlock, FirstCycle, GapBlock, HarmonicBlock, Real, collective_rms
 from .settings import DifferentialSettings
 from .unblocking import FaultUnderInrush, SaturatedFault
 
@@ -28,11 +29,11 @@ PROOFS = ("saturated CT", "fault under inrush")
 FEWEST_PER_CYCLE = 12
 """The 5th harmonic has to lie below half the sampling rate."""
 
-_CONFIRM_CYCLES = 1 / 8
+_CONFIRM_CYCLES = 1 / 8  # the usual security count of a numerical relay
 # A saturated CT starves the fundamental. So the high set also watches the samples, for the peak
 # that a fully offset current of its size has.
-_OFFSET_PEAK = 2 * np.sqrt(2)
-_PEAK_CYCLES = 1 / 32
+_OFFSET_PEAK = 2 * np.sqrt(2)  # times the RMS
+_PEAK_CYCLES = 1 / 32  # and at least two samples, so that one spike does not trip
 # The paper's filter has 1, 2 and 5. The others are strong in inrush and overexcitation, and would
 # leak into the 2nd and the 5th if they had no states of their own.
 _FURTHER_HARMONICS = (3, 4, 7)
@@ -130,14 +131,11 @@ class Element:
         ports = _kernels(sampling, method, options)
         self._sides, self._sum = _Phasors(ports[:1], 6), _Phasors(ports, 3)
         self._count = 0
-        self._ready = Lasting(cycle)
+        self._timers = Timers()
         self._first_cycle = FirstCycle(cycle, settings.pickup_pu)
         self._second, self._fifth = HarmonicBlock(cycle), HarmonicBlock(cycle)
         self._gaps, self._external = GapBlock(cycle), ExternalBlock(cycle, settings.pickup_pu)
         self._saturated, self._under_inrush = SaturatedFault(cycle), FaultUnderInrush(cycle)
-        self._restrained = Lasting(_CONFIRM_CYCLES * cycle + 0.5)
-        self._high_set = Lasting(_CONFIRM_CYCLES * cycle + 0.5)
-        self._peak = Lasting(max(_PEAK_CYCLES * cycle, 2))
 
     def adopt(self, other: "Element") -> None:
         """Takes another's settings, and goes on with its own phasors and timers."""
@@ -147,7 +145,7 @@ class Element:
     @np.errstate(all="ignore")
     def process(self, currents: Real) -> Trace:
         """Continues on ``currents[channel, time]``: A, B and C of HV and then of LV."""
-        settings, count = self._settings, currents.shape[1]
+        settings, timers, count = self._settings, self._timers, currents.shape[1]
         hv, lv = self._matched(currents)
         phasors = self._sum(hv + lv)
         if self._fundamentals is None:
@@ -159,19 +157,19 @@ class Element:
         second, fifth = second / differential, fifth / differential
 
         known = np.isfinite(differential + restraint).all(axis=0)
-        ready = self._ready(np.isfinite(hv[0])) & known
+        ready = timers.pickup("ready", np.isfinite(hv[0]), self._cycle) & known
         high = differential > settings.high_set_pu
         peak = np.abs(hv + lv) > _OFFSET_PEAK * settings.high_set_pu
         threshold = settings.threshold(restraint)
         above = (differential > threshold) | high | peak
 
-        turns = (self._count + np.arange(count)) % self._cycle / self._cycle
+        cycles = (self._count + np.arange(count)) % self._cycle / self._cycle
         self._count += count
-        sine = np.sqrt(2) * (phasors[0] * np.exp(2j * np.pi * turns)).real
+        sine = np.sqrt(2) * (phasors[0] * np.exp(2j * np.pi * cycles)).real
         external = self._external(hv, lv, sine, differential, above) & settings.external_blocking
-        minds_inrush = settings.second_harmonic > 0
-        gaps = self._gaps(hv + lv, differential, above) & minds_inrush
-        early = self._first_cycle(hv + lv) & minds_inrush
+        blocks_inrush = settings.second_harmonic > 0
+        gaps = self._gaps(hv + lv, differential, above) & blocks_inrush
+        early = self._first_cycle(hv + lv) & blocks_inrush
         inrush = self._exceeds(second, settings.second_harmonic, above)
         if settings.cross_blocking:
             # Removing zero sequence spreads a large current that has little 2nd harmonic over the
@@ -194,11 +192,18 @@ class Element:
         proofs = np.stack([saturated, self._under_inrush(in_pu, hv + lv, any_up)])
         proofs &= any_up & ~external & settings.unblocking
         # Overexcitation of three legs may leave no gap either, but it has more 5th than 2nd.
-        proven, lopsided = proofs.any(axis=0), size(phasors[1]) > size(phasors[2])
-        blocks[:3] &= ~np.stack([proven, proofs[0] | (proven & lopsided), proven])[:, None]
+        proven, more_second = (
+            proofs.any(axis=0),
+            collective_rms(phasors[1]) > collective_rms(phasors[2]),
+        )
+        blocks[:3] &= ~np.stack([proven, proofs[0] | (proven & more_second), proven])[:, None]
         # A CT that gives nothing for half a cycle makes each loop look like the first.
         early &= ~proofs[0]
         measured = np.where(ready, [differential, restraint, second, fifth], np.nan)
+        confirm = _CONFIRM_CYCLES * self._cycle + 0.5
+        restrained = timers.pickup("restrained", picked_up & ~blocks.any(axis=0), confirm)
+        high_set = timers.pickup("high set", high, confirm)
+        high_set |= timers.pickup("peak", peak, max(_PEAK_CYCLES * self._cycle, 2))
         return Trace(
             differential_pu=measured[0],
             restraint_pu=measured[1],
@@ -206,8 +211,8 @@ class Element:
             fifth_harmonic=measured[3],
             picked_up=picked_up,
             blocked=(blocks & picked_up).any(axis=1),
-            restrained_trip=self._restrained(picked_up & ~blocks.any(axis=0)) & ~early,
-            high_set_trip=(self._high_set(high) | self._peak(peak)) & ready & ~external,
+            restrained_trip=restrained & ~early,
+            high_set_trip=high_set & ready & ~external,
             unblocked=proofs,
         )
 

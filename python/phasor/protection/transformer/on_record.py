@@ -19,7 +19,7 @@ from ...signals.phase_sets import CURRENT, choose, phase_sets
 from ...signals.record import Recording
 from ...signals.say_once import name_of, say_once
 from ...signals.selection import Selection, select
-from .blocking import size
+from .blocking import collective_rms
 from .differential import Verdict, traces
 from .element import FEWEST_PER_CYCLE, Element
 from .settings import DifferentialSettings, phase_shift
@@ -114,10 +114,13 @@ def _mismatch(
     first = estimate(waveform.samples[:, :cycle], waveform.samp_rate, nominal_freq)[:, -1]
     hv = phase_shift(0) @ first[:3] / settings.hv_rated
     lv = phase_shift(0) @ first[3:] / settings.lv_rated
-    if not (size(hv) > _LOADED_PU and size(lv) > _LOADED_PU):
+    if not (collective_rms(hv) > _LOADED_PU and collective_rms(lv) > _LOADED_PU):
         return None
-    ratio = size(lv) / size(hv)
-    errors = [size(hv + phase_shift(clock) @ lv / ratio) / size(hv) for clock in range(12)]
+    ratio = collective_rms(lv) / collective_rms(hv)
+    errors = [
+        collective_rms(hv + phase_shift(clock) @ lv / ratio) / collective_rms(hv)
+        for clock in range(12)
+    ]
     clock = int(np.argmin(errors))
     start = "the first cycle does not balance"
     if errors[clock] > 0.3:

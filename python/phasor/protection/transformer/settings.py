@@ -14,8 +14,7 @@ from ...base.keywords import keyword
 _GROUP = re.compile(r"(yn?|d|zn?)(yn?|d|zn?|an?)(\d{1,2})", re.IGNORECASE | re.ASCII)
 _MAY_BE_ZERO = ("slope1", "second_harmonic", "fifth_harmonic")
 _SHARES = ("second_harmonic", "fifth_harmonic")
-# A fault fed from one side has a differential current of twice the restraint.
-_STEEPEST = 2.0
+_STEEPEST = 2.0  # a fault fed from one side has a differential current of twice the restraint
 
 
 def clock_number(vector_group: str) -> int:
@@ -39,7 +38,7 @@ def clock_number(vector_group: str) -> int:
 
 
 def phase_shift(clock: int) -> NDArray[np.float64]:
-    """The matrix that turns three phases by ``clock`` times 30°, and removes zero sequence.
+    """The matrix that shifts three phases by ``clock`` times 30°, and removes zero sequence.
 
     It advances positive sequence and retards negative sequence, as the windings do.
     """
@@ -60,9 +59,9 @@ class DifferentialSettings:
     knee_pu: float = 2.5
     """IR0: the restraint current at which the second slope starts."""
     slope1: float = 0.25
-    """k1."""
+    """k1: the share of the restraint that operates below the knee."""
     slope2: float = 0.6
-    """k2."""
+    """k2: the share that operates beyond the knee."""
     high_set_pu: float = 10.0
     """The differential current that trips whatever the slopes and the harmonics say."""
     second_harmonic: float = 0.15
