@@ -48,9 +48,9 @@ from .protection.line.distance import distance as distance
 from .protection.line.distance import distance_relay as distance_relay
 from .protection.line.location import Location as Location
 from .protection.line.location import locate as locate
-from .protection.transformer.differential import Verdict as Verdict
 from .protection.transformer.differential import differential as differential
 from .protection.transformer.differential import differential_relay as differential_relay
+from .protection.transformer.verdict import Verdict as Verdict
 from .report.entry import Entry as Entry
 from .report.page import write_report as write_report
 from .signals.record import RecordError as RecordError

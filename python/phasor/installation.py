@@ -24,6 +24,7 @@ _LIBRARIES = {
     "openpyxl": "openpyxl",
     "paho": "paho-mqtt",
     "pandas": "pandas",
+    "pebble": "pebble",
     "plotly": "plotly",
     "rich": "rich",
     "scipy": "scipy",

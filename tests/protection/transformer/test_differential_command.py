@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -44,7 +45,7 @@ def test_holds_on_the_real_records_as_the_real_relay_did(name, blocked_by):
     done = gr_phasor("differential", path, "--hv", "1,2,3", "--lv", "4,5,6", *PLATE, "--json")
     result = json.loads(done.stdout)
     assert (result["trip"], result["trip_s"], result["blocked_by"]) == (False, None, blocked_by)
-    assert "balance" not in done.stderr
+    assert result["doubt"] is None
 
 
 def test_reports_and_draws_a_trip(fault_file, tmp_path):
@@ -77,9 +78,38 @@ def test_a_record_at_an_unsuitable_rate_is_resampled(per_cycle, method):
         (SETTINGS, "4,6,5", "order of the phases"),
     ],
 )
-def test_the_load_shows_what_is_wrong_with_the_settings(settings, lv, advice, caplog):
-    phasor.differential(faulted(), **vars(settings), hv="1,2,3", lv=lv)
-    assert advice in caplog.text
+def test_the_load_shows_what_is_wrong_with_the_settings(settings, lv, advice):
+    verdict = phasor.differential(faulted(), **vars(settings), hv="1,2,3", lv=lv)
+    assert advice in verdict.doubt
+    assert advice in verdict.summary
+
+
+NAMEPLATE = {"vector_group": "Yd11", "hv_rated": 200, "lv_rated": 3.52 * 600}
+
+
+@pytest.mark.parametrize(
+    ("unit", "gains", "ratios"), [("A", (1, 1), (200, 600)), ("kA", (0.2, 0.6), (1, 1))]
+)
+def test_a_nameplates_amperes_meet_the_files_ratios_and_units(unit, gains, ratios):
+    record = faulted().select("1-6")
+    pairs = zip(record.channels, np.repeat(ratios, 3), strict=True)
+    channels = tuple(replace(each, unit=unit, to_primary=ratio) for each, ratio in pairs)
+    stored = record.samples * np.repeat(np.float32(gains), 3)[:, None]
+    verdict = phasor.differential(replace(record, channels=channels, samples=stored), **NAMEPLATE)
+    assert (verdict.phases, verdict.values, verdict.doubt) == ("BC", "primary", None)
+    assert verdict.trace.differential_pu[1, -1] == pytest.approx(4, rel=0.02)
+
+
+@pytest.mark.parametrize("hv_rated", [200, 15])
+def test_a_nameplates_amperes_are_refused_for_secondary_values_with_no_ratios(hv_rated):
+    with pytest.raises(ValueError, match="divided by each CT's ratio"):
+        phasor.differential(faulted(), **NAMEPLATE | {"hv_rated": hv_rated})
+
+
+def test_secondary_rated_currents_are_refused_for_primary_values():
+    record = faulted()
+    with pytest.raises(ValueError, match="the load is 300 times the rated current"):
+        phasor.differential(replace(record, samples=300 * record.samples), **vars(SETTINGS))
 
 
 @pytest.mark.parametrize(
@@ -122,7 +152,7 @@ def test_a_simulated_record_runs_with_the_settings_that_simulate_names(tmp_path)
     note = gr_phasor("simulate", "transformer", *event, "-o", path).stderr
     done = gr_phasor("differential", path, *note.partition("differential:")[2].split())
     assert "blocked by external fault" in done.stdout
-    assert "balance" not in done.stderr
+    assert "; but" not in done.stdout
 
 
 def test_simulate_refuses_a_flag_of_another_event():

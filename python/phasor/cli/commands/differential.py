@@ -18,7 +18,7 @@ from ..flags import inputs, options
 from ..flags.simulation_options import given
 
 if TYPE_CHECKING:
-    from ...protection.transformer.differential import Verdict
+    from ...protection.transformer.verdict import Verdict
 
 _COLUMNS = (
     Column("phase", "phase"),
@@ -35,7 +35,7 @@ def _setting(name: str, metavar: str, text: str) -> Any:
 
 
 def _rated(side: str) -> Any:
-    text = f"The {side} side's rated RMS current, in the file's units."
+    text = f"The {side} side's rated RMS current, in the file's units or from the nameplate."
     flag = f"--{side.lower()}-rated"
     return click.option(flag, type=options.POSITIVE, required=True, metavar="AMPS", help=text)
 
@@ -94,7 +94,7 @@ def command(
     with ExitStack() as stack:
         if plot:
             from ...plots.figure import figure_file
-            from ...protection.transformer.differential import draw_differential
+            from ...protection.transformer.verdict import draw_differential
 
             refuse_to_replace([plot], files_of(file))
             figure = stack.enter_context(figure_file(plot, 12, 6.5))
@@ -115,7 +115,7 @@ def _print(verdict: Verdict, method: str, as_json: bool) -> None:
     )
     rows: list[Row] = [dict(zip((c.key for c in _COLUMNS), row, strict=True)) for row in values]
     if as_json:
-        keys = ("trip", "trip_s", "tripped_by", "phases", "blocked_by")
+        keys = ("trip", "trip_s", "tripped_by", "phases", "blocked_by", "values", "doubt")
         facts = {key: getattr(verdict, key) for key in keys}
         options.print_json(
             facts | {"method": method, "measured_s": verdict.time[at], "measured": rows}
@@ -124,5 +124,6 @@ def _print(verdict: Verdict, method: str, as_json: bool) -> None:
     print_line(verdict.summary)
     print_line("")
     moment = "the trip" if verdict.trip else f"the largest differential, {verdict.time[at]:.4f} s"
-    print_line(f"At {moment}:")
+    rated = f"{verdict.settings.hv_rated:g} and {verdict.settings.lv_rated:g}"
+    print_line(f"At {moment}, in pu of {rated} {verdict.values}:")
     print_rows(_COLUMNS, rows)

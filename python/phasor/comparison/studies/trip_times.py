@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...protection.transformer.differential import Verdict, differential
+from ...protection.transformer.differential import differential
+from ...protection.transformer.verdict import Verdict
 from ...simulation.ct import CurrentTransformer
 from ...simulation.transformer.cases import (
     PAPER_FAULTS,

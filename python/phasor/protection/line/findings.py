@@ -1,13 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Results in words, for the terminal and the report alike."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .distance import DistanceResult
-    from .location import Location
+from .distance import DistanceResult
+from .location import Location
 
 
 def location_facts(location: Location, with_distance: bool = True) -> dict[str, str]:

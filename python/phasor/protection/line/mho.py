@@ -69,7 +69,7 @@ class Decisions:
 
 
 class MhoRelay:
-    """The relay takes phasors and gives decisions. Its state carries over from one call to the next."""
+    """The relay takes phasors and gives decisions. Its state carries over between calls."""
 
     def __init__(
         self,

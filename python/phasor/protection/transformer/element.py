@@ -67,8 +67,15 @@ class Trace(Result):
 
     @property
     def tripping(self) -> Flags:
-        """``[time]``."""
+        """``[time]``: whether either stage trips."""
         return (self.restrained_trip | self.high_set_trip).any(axis=0)
+
+    def stage_at(self, at: int) -> str:
+        return "high set" if self.high_set_trip[:, at].any() else "restrained"
+
+    def phases_at(self, at: int) -> str:
+        """The phases that are picked up at that sample, such as ``AB``."""
+        return "".join(name for name, up in zip("ABC", self.picked_up[:, at], strict=True) if up)
 
 
 def _is_kalman(method: MethodLike) -> bool:
