@@ -47,6 +47,16 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: sample_format
+  label: Raw Sample Format
+  dtype: string
+  default: ''
+  hide: ${ 'none' if sample_format else 'part' }
+- id: channel_count
+  label: Raw Channel Count
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if channel_count else 'part' }
 - id: stream
   label: Stream (svID)
   dtype: string
@@ -81,10 +91,11 @@ templates:
     phasor.record_source(${samp_rate}, ${nominal_freq}, ${path}, ${channels},
         primary=${primary}, realtime=${realtime}, repeat=${repeat},
         file_samp_rate=${file_samp_rate} or None, encoding=${encoding} or None,
-        stream=${stream} or None, simulated=${simulated}, scl=${scl} or None)
+        stream=${stream} or None, simulated=${simulated}, scl=${scl} or None,
+        sample_format=${sample_format} or None, channel_count=${channel_count} or None)
 
 documentation: |-
-  Plays a record into the estimators, with an output for each channel. It reads COMTRADE, an SEL event report, ATP, MATLAB, Excel, CSV, WAV, FLAC, NumPy, a capture of sampled values, or raw float32.
+  Plays a record into the estimators, with an output for each channel. It reads COMTRADE, an SEL event report, ATP, MATLAB, Excel, CSV, WAV, FLAC, NumPy, a capture of sampled values, or raw samples.
 
   Whatever rate the file has, the outputs run at Sample Rate: choose a whole number of samples a cycle. A file that already has that rate passes untouched. Any other is resampled with no delay. Channel skew is corrected, missing samples and gaps are NaN, and tags carry the record's time to the sinks.
 
@@ -96,7 +107,7 @@ documentation: |-
 
   Pace and Repeat: for a display, choose Real time and Yes, and use no Throttle. The jump from the record's end back to its start looks like any other transient.
 
-  File's Rate and Encoding are only for a file that does not state them. Leave them 0 and empty. Stream, Simulated Stream and SCL File are for a capture of sampled values, as in the Live Source.
+  File's Rate and Encoding are only for a file that does not state them. Leave them 0 and empty. Raw Sample Format, such as s16, and Raw Channel Count describe raw samples that are not one channel of float32. Stream, Simulated Stream and SCL File are for a capture of sampled values, as in the Live Source.
 
   All parameters are fixed while it runs, since the blocks behind it rely on its rates and its time.
 

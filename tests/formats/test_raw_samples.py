@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from gnuradio import phasor
 from gnuradio.phasor.formats.raw_check import why_not_samples
 from gnuradio.phasor.formats.sample_formats import BINARY_FORMATS, Interleaved
 from gnuradio.phasor.formats.text_lines import LineParser
 from hypothesis import given
 from hypothesis import strategies as st
+
+from support.commands import gr_phasor, refusal
 
 
 def phases(peak, rate=4000, freq=50.02, count=3):
@@ -135,3 +138,33 @@ def test_a_damaged_byte_costs_its_line_and_moves_no_other(at, byte):
 def test_bytes_with_no_rows_of_numbers_are_refused(data):
     with pytest.raises(ValueError, match=r"no line ends|no rows of numbers"):
         LineParser().feed(data)
+
+
+@pytest.mark.parametrize("name", ["s24be", "u16", "c64", "text"])
+def test_a_file_and_a_pipe_give_the_same_phasors_once_described(tmp_path, name):
+    waves = phases(0.8, freq=50)
+    text = "".join("a={:.5f} b={:.5f} c={:.5f}\n".format(*row) for row in waves)
+    (tmp_path / "r.dat").write_bytes(text.encode() if name == "text" else stored(waves, name))
+    flags = ["--samp-rate", 4000, "--channels", 2, "--sample-format", name, "--channel-count", 3]
+    for source in (tmp_path / "r.dat", "-"):
+        with (tmp_path / "r.dat").open("rb") as file:
+            last = gr_phasor("estimate", source, *flags, stdin=file).stdout.splitlines()[-1]
+        expected = [0.8 / np.sqrt(2), np.degrees(0.4) - 120]
+        assert list(map(float, last.split(",")[1:3])) == pytest.approx(expected, rel=1e-3)
+
+
+def test_text_on_a_pipe_needs_no_flag_and_is_never_read_as_floats():
+    text = "ADC ready\n" + "".join(f"{512 + each:.0f}\r\n" for each in phases(300, freq=50)[:, 0])
+    flags = "estimate", "-", "--samp-rate", 4000, "--nominal-freq", 50
+    last = gr_phasor(*flags, input=text).stdout.splitlines()[-1]
+    assert float(last.split(",")[1]) == pytest.approx(300 / np.sqrt(2), rel=1e-3)
+    assert "this is text" in refusal(*flags, "--sample-format", "f32", input=text)
+
+
+@pytest.mark.parametrize("waves", [phases(325), np.random.default_rng(0).normal(size=(2000, 1))])
+def test_an_undescribed_file_must_be_one_smooth_channel_wherever_it_starts(tmp_path, waves):
+    np.vstack([np.zeros((9000, waves.shape[1])), waves, waves]).astype("<f4").tofile(tmp_path / "r")
+    with pytest.raises(phasor.RecordError, match="sample_format and channel_count"):
+        phasor.read(tmp_path / "r", samp_rate=4000)
+    record = phasor.read(tmp_path / "r", samp_rate=4000, channel_count=waves.shape[1])
+    np.testing.assert_allclose(record.samples[:, -2000:], waves.T, rtol=1e-6)

@@ -64,7 +64,7 @@ def test_an_array_that_is_not_samples_is_refused(tmp_path, array):
 
 @pytest.mark.parametrize("name", ["a.f32", "a.dat", "a.bin", "capture"])
 def test_what_a_file_sink_wrote_is_read_once_the_rate_is_given(tmp_path, name):
-    values = (COUNTS[0] / 7).astype("f4")
+    values = (325 * np.cos(np.arange(20000) * np.pi / 40)).astype("f4")
     top, sink = gr.top_block(), blocks.file_sink(gr.sizeof_float, str(tmp_path / name))
     top.connect(blocks.vector_source_f(values), sink)
     top.run()

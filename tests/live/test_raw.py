@@ -14,9 +14,7 @@ import pytest
 import soundfile
 import zmq
 from gnuradio import blocks, gr, zeromq
-from gnuradio.phasor.live.feeds import raw
 from gnuradio.phasor.live.feeds.zmq_samples import without_tags
-from gnuradio.phasor.live.health import Health
 from gnuradio.phasor.pipeline.inputs import Input, acquire
 from hypothesis import given
 from hypothesis import strategies as st
@@ -74,7 +72,7 @@ def test_a_pipe_that_cannot_be_measured_gets_one_line(samples, flags, cause):
         (Input("audio:", samp_rate=44100.5), "no sound card runs at 44100.5"),
         (Input("audio:", "1,2", pps_channel="2"), "channel 2 carries the 1PPS"),
         (Input("zmq:nowhere", samp_rate=3200), "cannot connect to zmq:nowhere"),
-        (Input("-", samp_rate=3200, sample_format="u8"), "Choose from: f32, s16, s32"),
+        (Input("-", samp_rate=3200, sample_format="u12"), "Choose from: f32, f64"),
     ],
 )
 def test_a_request_that_makes_no_sense_is_refused(request_, cause):
@@ -147,7 +145,7 @@ def test_a_terminal_shows_the_table_with_warnings_above_it(tmp_path):
 def test_interleaved_channels_read_as_one_point_to_the_flags_for_raw_samples():
     phases = np.cos(2 * np.pi * (50 * np.arange(6400) / 6400 - np.arange(3)[:, None] / 3))
     _, said = piped(phases, "pmu", "-", "--samp-rate", 6400, status=2)
-    assert "--channel-count and --sample-format" in said
+    assert "--sample-format and --channel-count" in said
 
 
 def test_a_bare_endpoint_points_to_the_zmq_input_and_to_listen():
@@ -185,17 +183,6 @@ def test_a_piped_wav_is_read_by_its_header(data, flags):
     assert notes == ""
     for name, rms in {"ch1": 0.4, "ch2": 0.3, "ch3": 0.1}.items():
         assert tve(table[name][2:], polar(rms, 20)) < 1e-3
-
-
-def test_a_wav_that_comes_late_and_is_not_as_the_flags_say_is_refused(monkeypatch):
-    reading, writing = os.pipe()
-    monkeypatch.setattr(raw, "_STDIN", reading)
-    monkeypatch.setattr(raw, "_HEADER_WAIT_S", 0)
-    with os.fdopen(reading, "rb"), os.fdopen(writing, "wb", buffering=0) as pipe:
-        feed = raw.StdinFeed(Health("standard input"), "-", 3200, 1, 1, "s16")
-        pipe.write(wav("PCM_16"))
-        with pytest.raises(ValueError, match="a WAV of 3 channels at 3200 S/s"):
-            feed.read()
 
 
 def test_gnu_radios_zmq_sink_may_pass_its_tags():

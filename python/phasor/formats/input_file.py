@@ -22,6 +22,8 @@ class InputFile:
     samp_rate: float | None = None
     encoding: str | None = None
     choice: StreamChoice = field(default_factory=StreamChoice)
+    sample_format: str | None = None
+    channel_count: int | None = None
 
     @property
     def suffix(self) -> str:

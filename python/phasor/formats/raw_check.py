@@ -14,6 +14,7 @@ SAMPLES_TO_JUDGE = 256
 
 _PRINTED = re.compile(rb"[\t\r\n -~]")
 _PRINTED_SHARE = 0.95  # of the bytes; a board's boot messages may hold a little noise
+_FEWEST_TEXT_BYTES = 32  # fewer bytes of samples may all be printable by chance
 _DIGIT_SHARE = 0.1  # of the bytes, at least, in lines that carry numbers
 _PLAUSIBLE_SIZES = (1e-30, 1e15)  # other bytes, read as floats, have exponents of any size
 _IMPLAUSIBLE_SHARE = 0.1  # of the values
@@ -24,13 +25,17 @@ _SHORTEST_PERIOD = 7  # samples; interleaved three- and six-phase sets repeat af
 _MAINS_HZ = (45.0, 65.0)
 
 
+def is_printable(data: bytes) -> bool:
+    return len(_PRINTED.findall(data)) > _PRINTED_SHARE * len(data)
+
+
 def looks_like_text(data: bytes) -> bool:
     """Whether the bytes are printed numbers."""
     head = data[:4096]
-    digits = len(re.findall(rb"\d", head))
     return (
-        len(_PRINTED.findall(head)) > _PRINTED_SHARE * len(head)
-        and digits >= _DIGIT_SHARE * len(head)
+        len(head) >= _FEWEST_TEXT_BYTES
+        and is_printable(head)
+        and len(re.findall(rb"\d", head)) >= _DIGIT_SHARE * len(head)
         and re.search(rb"\d[^\w.]", head) is not None
         # Samples that hardly move may happen to be printable, but they repeat few bytes.
         and (len(set(head)) > 4 or b"\n" in head)
@@ -43,16 +48,17 @@ def why_not_samples(
     sample_format: str | None,
     channel_count: int | None,
     *,
+    least_count: int = 1,
     may_be_noise: bool = True,
 ) -> str | None:
     """The cause and the remedy, if ``data`` does not pass for smooth real channels. Else None.
 
     ``sample_format`` and ``channel_count`` are what the user stated, and are believed. None stands
-    for ``f32`` and for one channel, which the bytes must bear out. ``data`` starts at a sample.
+    for ``f32`` and for ``least_count`` channels, which the bytes must bear out.
     """
     if looks_like_text(data):
         return f"this is text, not binary samples. Give {keyword('sample_format', TEXT)}."
-    layout = Interleaved(channel_count or 1, binary_format(sample_format))
+    layout = Interleaved(channel_count or least_count, binary_format(sample_format))
     describe = f"describe them with {keyword('sample_format')} and {keyword('channel_count')}"
     samples = layout.samples(data)
     if layout.format.kind in "fc" and (
@@ -66,7 +72,7 @@ def why_not_samples(
     period = _period(wave, samp_rate)
     if count := _interleaved_count(wave, period):
         # No count is advised, as two floats in turn may be one complex value or one of 64 bits.
-        return f"these are not one smooth channel, but {count} values in turn: {describe}."
+        return f"what is taken for one smooth channel is {count} values in turn: {describe}."
     if not may_be_noise and not period and _roughness(wave, 1) > _NOISE_ROUGHNESS * wave.std():
         return f"this is no smooth waveform. If these are raw samples, {describe}."
     return None

@@ -20,6 +20,7 @@ from .comtrade.reader import container_of
 from .encodings import check_encoding
 from .file_remarks import FileRemarks
 from .input_file import HEAD_BYTES, InputFile
+from .limits import MAX_CHANNELS
 from .record import Record, uniform_record
 from .sv.choice import StreamChoice
 from .table import SUFFIXES, format_of
@@ -45,16 +46,26 @@ def read(
     stream: str | None = None,
     simulated: bool = False,
     scl: FilePath | None = None,
+    sample_format: str | None = None,
+    channel_count: int | None = None,
 ) -> Record:
     """Reads a file of any format that ``gr_phasor info --help`` lists into memory.
 
     ``samp_rate``, in S/s, is for a file that does not say. ``encoding`` overrides the detected
     one. Of a capture of sampled values, ``stream`` picks one by its svID, APPID or sender,
     ``simulated`` takes a test set's, and the SCL file ``scl`` names and scales the channels.
+    ``sample_format``, such as ``"s16"``, and ``channel_count`` describe a file of raw samples.
     A file that cannot be read raises RecordError.
     """
     recording = open_recording(
-        path, samp_rate=samp_rate, encoding=encoding, stream=stream, simulated=simulated, scl=scl
+        path,
+        samp_rate=samp_rate,
+        encoding=encoding,
+        stream=stream,
+        simulated=simulated,
+        scl=scl,
+        sample_format=sample_format,
+        channel_count=channel_count,
     )
     if isinstance(recording, Record):
         return recording
@@ -74,14 +85,20 @@ def open_recording(
     stream: str | None = None,
     simulated: bool = False,
     scl: FilePath | None = None,
+    sample_format: str | None = None,
+    channel_count: int | None = None,
 ) -> Recording:
     """As ``read``, but the samples of sound, ``.npy`` and raw files stay on disk until wanted."""
     if encoding:
         check_encoding(encoding)
+    if channel_count is not None:
+        require_number("channel_count", channel_count, 1, MAX_CHANNELS)
     remarks = FileRemarks(str(path))
     try:
         head, choice = _head(Path(path), remarks), StreamChoice(stream, simulated, scl)
-        file = InputFile(Path(path), head, remarks, samp_rate, encoding, choice)
+        file = InputFile(
+            Path(path), head, remarks, samp_rate, encoding, choice, sample_format, channel_count
+        )
         recording = format_of(file).read(file)
     except OSError as error:
         raise remarks.about(str(error.filename or path)).error(

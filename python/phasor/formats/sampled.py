@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Files that hold little but samples, and can be long: sound, NumPy arrays and raw float32."""
+"""Files that hold little but samples, and can be long: sound, NumPy arrays and raw samples."""
 
 import io
 import os
@@ -19,10 +19,14 @@ from ..signals.record import Channel, RecordError, Recording, Stretch
 from .file_remarks import FileRemarks
 from .input_file import InputFile
 from .limits import MAX_CHANNELS
+from .raw_check import why_not_samples
+from .sample_formats import PCM_CLIP_LEVEL, Interleaved, binary_format
 from .time_axes import check_rate
-from .wav_header import MARKS, PCM_CLIP_LEVEL, UNKNOWN_LENGTH, WavHeader, wav_header
+from .wav_header import MARKS, UNKNOWN_LENGTH, WavHeader, wav_header
 
 _VALUES_AT_ONCE = 1 << 20
+_PIECES_JUDGED = 8  # of a raw file, spread over its length
+_SAMPLES_IN_A_PIECE = 4096
 _CLIP_LEVELS = dict.fromkeys(("PCM_16", "PCM_24", "PCM_32"), PCM_CLIP_LEVEL)
 _CLIP_LEVELS |= dict.fromkeys(("PCM_U8", "PCM_S8"), 127 / 128)
 
@@ -74,18 +78,21 @@ class _ArrayFile(Recording):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _AlsaFile(Recording):
+class InterleavedFile(Recording):
+    """Raw samples from the byte ``offset`` on."""
+
     path: Path
-    header: WavHeader
+    offset: int
+    layout: Interleaved | WavHeader
 
     def piece(self, rows: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
-        size, count = 4 * len(self.channels), max(0, min(stop, self.stretches[0].stop) - start)
+        size, count = self.layout.size, max(0, min(stop, self.stretches[0].stop) - start)
         with self.path.open("rb") as file:
-            file.seek(self.header.offset + start * size)
+            file.seek(self.offset + start * size)
             data = file.read(count * size)
         if len(data) < count * size:
             raise FileRemarks(self.source).error("the file shrank while it was read")
-        return self.header.samples(data)[list(rows)]
+        return _finite(self.layout.samples(data)[list(rows)])
 
 
 def _alsa_header(file: InputFile) -> WavHeader | None:
@@ -111,8 +118,13 @@ def open_sound(file: InputFile) -> Recording:
         size = path.stat().st_size - header.offset
         count = min(header.length or size, size) // (4 * header.count)
         layout = _layout(header.count, count, header.samp_rate, file)
-        return _AlsaFile(
-            path=path, header=header, format="WAV S24_LE", clip_level=PCM_CLIP_LEVEL, **layout
+        return InterleavedFile(
+            path=path,
+            offset=header.offset,
+            layout=header,
+            format="WAV S24_LE",
+            clip_level=PCM_CLIP_LEVEL,
+            **layout,
         )
     with _sound(path, remarks) as sound:
         clip_level = _CLIP_LEVELS.get(sound.subtype)
@@ -168,25 +180,41 @@ def open_npy(file: InputFile) -> Recording:
 
 
 def open_raw(file: InputFile) -> Recording:
-    """One channel, as GNU Radio's file sink writes it."""
+    """Unless the user describes it, one channel of float32, as GNU Radio's File Sink writes it."""
     path, remarks = file.path, file.remarks
-    count, spare = divmod(path.stat().st_size, 4)
-    with np.errstate(invalid="ignore"):
-        sizes = np.abs(np.fromfile(path, "<f4", min(count, 4096)))
-        wild = (sizes > 1e15) | ((sizes > 0) & (sizes < 1e-30))
-    # Other bytes, read as floats, have exponents from all over the range.
-    if np.count_nonzero(wild) > len(sizes) / 10:
-        raise remarks.error("this is not raw float32, nor any other format that can be read")
+    layout = Interleaved(file.channel_count or 1, binary_format(file.sample_format))
+    count, spare = divmod(path.stat().st_size, layout.size)
+    stated = file.samp_rate, file.sample_format, file.channel_count
+    is_described = bool(file.sample_format or file.channel_count)
+    piece = _strongest_piece(path, layout, count)
+    if cause := why_not_samples(piece, *stated, may_be_noise=is_described):
+        raise remarks.error(cause if is_described else f"its format is unknown, and {cause}")
     if spare:
         remarks.odd(f"the file ends with {counted(spare, 'byte')} of an incomplete sample")
-    return _ArrayFile(
+    return InterleavedFile(
         path=path,
         offset=0,
-        dtype=np.dtype("<f4"),
-        interleaved=False,
-        format="raw float32",
-        **_layout(1, count, None, file),
+        layout=layout,
+        format=f"raw {file.sample_format or 'float32'}",
+        clip_level=layout.format.clip_level,
+        **_layout(layout.count, count, None, file),
     )
+
+
+def _strongest_piece(path: Path, layout: Interleaved, count: int) -> bytes:
+    """The bytes where the samples vary most. A file may start with silence."""
+    length = min(_SAMPLES_IN_A_PIECE, _VALUES_AT_ONCE // layout.count)
+    pieces = []
+    with path.open("rb") as file:
+        for start in np.unique(np.linspace(0, max(0, count - length), _PIECES_JUDGED, dtype=int)):
+            file.seek(int(start) * layout.size)
+            pieces.append(file.read(length * layout.size))
+
+    def variation(data: bytes) -> float:
+        with np.errstate(all="ignore"):
+            return float(np.nansum(np.abs(np.diff(layout.samples(data).astype(float)))))
+
+    return max(pieces, key=variation)
 
 
 def _layout(width: int, count: int, stated_rate: float | None, file: InputFile) -> dict[str, Any]:

@@ -4,6 +4,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from ..base.keywords import keyword
 from ..signals.record import Recording
 from . import sampled
 from .cev.reader import is_cev, read_cev
@@ -13,6 +14,7 @@ from .input_file import InputFile
 from .matlab.reader import is_mat, read_mat
 from .packets import is_capture
 from .pl4 import is_pl4, read_pl4
+from .sample_formats import TEXT
 from .sv.reader import read_capture
 from .text.reader import is_text, read_text
 from .workbook import is_workbook, read_workbook
@@ -33,7 +35,7 @@ def _starts_with(*marks: bytes) -> Callable[[InputFile], bool]:
 
 
 _TEXT = Format("CSV", (".csv", ".tsv"), read_text)
-_RAW = Format("raw float32", (), sampled.open_raw)
+_RAW = Format("raw samples", (), sampled.open_raw)
 
 FORMATS = (
     Format("COMTRADE", (".cfg", ".cff", ".zip"), read_comtrade, is_comtrade),
@@ -59,13 +61,20 @@ SUFFIXES = tuple(suffix for each in FORMATS for suffix in each.suffixes)
 
 def format_of(file: InputFile) -> Format:
     """By the file's contents, else by its name. What has neither mark is a table or raw samples."""
-    for each in FORMATS:
-        if each.is_kind(file):
-            return each
-    check_not_foreign(file)
-    for each in FORMATS:
-        if file.suffix in each.suffixes:
-            return each
+    known = next((each for each in FORMATS if each.is_kind(file)), None)
+    if not known:
+        check_not_foreign(file)
+        known = next((each for each in FORMATS if file.suffix in each.suffixes), None)
+    if file.sample_format == TEXT and known in (None, _TEXT):
+        return _TEXT
+    is_described = file.sample_format or file.channel_count
+    if known and is_described:
+        flag = keyword("sample_format" if file.sample_format else "channel_count")
+        raise file.remarks.error(f"{flag} describes raw samples, but this is {known.name}")
+    if known:
+        return known
+    if is_described and (file.sample_format or not is_text(file)):
+        return _RAW
     check_not_a_lone_dat(file, is_text(file))
     return _TEXT if is_text(file) or file.suffix == ".txt" else _RAW
 

@@ -10,7 +10,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.wording import printable, quoted
+from ..base.wording import printable
 
 _MOST_LINE_BYTES = 10_000  # 64 labelled values take a fifth of this
 _MOST_BANNER_LINES = 500  # an ESP32 prints about 60 as it boots
@@ -26,9 +26,19 @@ _NUMBER = re.compile(
 )
 _DECIMAL_COMMAS = re.compile(r"\d,\d+(?:[eE][-+]?\d+)?[^\d,.]*[;|\s][^\d,.]*\d+,\d")
 _LABEL = re.compile(r"([^\W\d][\w.-]*(?: \d+)?)[\"']?\s*[:=]?\s*$")
+_LABELLED_LINE = re.compile(
+    rb"""(?:[\d:.]{12} ->)?[\s>{"']*[A-Za-z][\w ]{0,30}["']?[:=] *[-+.\d]"""
+)
 _TITLE = re.compile(r"[^\W\d][^,;|\s]*")
 
 Pattern = tuple[str, ...]
+
+
+def has_labels(data: bytes) -> bool:
+    """Whether most lines in the middle of a file are like ``V:791,I:600``, and so are no table."""
+    lines = data[len(data) // 2 :][:_MOST_LINE_BYTES].splitlines()[1:-1]
+    labelled = sum(_LABELLED_LINE.match(line) is not None for line in lines)
+    return labelled > max(len(lines) / 2, _LINES_TO_LEARN / 2)
 
 
 class LineParser:
@@ -102,10 +112,7 @@ class LineParser:
         cycle = _repeating(patterns)
         if not cycle:
             if len(head) > _MOST_BANNER_LINES:
-                raise ValueError(
-                    f"its first {_MOST_BANNER_LINES} lines hold no rows of numbers, "
-                    f"only text such as {quoted(printable(head[-1]))}"
-                )
+                raise ValueError(f"its first {_MOST_BANNER_LINES} lines hold no rows of numbers")
             return []
         first = patterns.index(cycle[0])
         for pattern in cycle:

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from .sample_formats import Interleaved, SampleFormat
+
 MARKS = (b"RIFF", b"RF64")
 UNKNOWN_LENGTH = 0x7FFF0000
 """Bytes. A WAV that is written to a pipe declares this or more, or none."""
-PCM_CLIP_LEVEL = 0.999
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _WIDTHS = {_PCM: (1, 2, 3, 4), _FLOAT: (4, 8)}
@@ -36,6 +37,15 @@ class WavHeader:
         """Bytes for one sample of every channel."""
         return self.width * self.count
 
+    @property
+    def format(self) -> SampleFormat:
+        # Only samples of one byte have no sign.
+        return SampleFormat("f" if self.is_float else "u" if self.width == 1 else "i", self.width)
+
+    @property
+    def clip_level(self) -> float | None:
+        return self.format.clip_level
+
     def settled(self, data: bytes) -> "WavHeader":
         """By the first samples: other programs put ALSA's header on 24 bits in the high bytes."""
         high_bytes = set(data[3::4])
@@ -43,18 +53,9 @@ class WavHeader:
 
     def samples(self, data: bytes) -> NDArray[np.float32]:
         """``[channel, time]`` of the whole samples in ``data``. Full scale is 1."""
-        count = len(data) // self.size * self.count
-        if self.is_float:
-            values = np.frombuffer(data, f"<f{self.width}", count)
-        else:
-            stored = np.frombuffer(data, np.uint8, count * self.width).reshape(count, self.width)
-            used = 3 if self.in_low_bytes else self.width
-            wide = np.zeros((count, 4), np.uint8)
-            # Only samples of one byte have no sign.
-            wide[:, 4 - used :] = stored[:, :used] ^ (0x80 * (self.width == 1))
-            values = wide.view("<i4") / 2.0**31
-        with np.errstate(over="ignore", invalid="ignore"):
-            return values.astype(np.float32).reshape(-1, self.count).T
+        if self.in_low_bytes:
+            data = (np.frombuffer(data, "<u4", len(data) // 4) << 8).tobytes()
+        return Interleaved(self.count, self.format).samples(data)
 
 
 def wav_header(head: bytes) -> WavHeader | None:

@@ -74,7 +74,7 @@ INPUTS = {
     "zmq": InputKind(
         "zmq:ENDPOINT", "publisher of raw samples", "live.feeds.zmq_samples:ZmqFeed", _RAW
     ),
-    "stdin": InputKind("-", "pipe of raw samples or a WAV", "live.feeds.raw:StdinFeed", _RAW),
+    "stdin": InputKind("-", "pipe of raw samples, text or a WAV", "live.feeds.raw:StdinFeed", _RAW),
     "capture": InputKind(
         "FILE.pcap",
         "network capture",
@@ -87,7 +87,7 @@ INPUTS = {
         "FILE",
         "record",
         "pipeline.file_feeds:RecordedFeed",
-        ("encoding", "primary"),
+        ("encoding", "primary", "sample_format", "channel_count"),
         is_file=True,
         has_primary=True,
     ),

@@ -135,6 +135,8 @@ def open_source(given: Input, cycle_multiple: int | None, whole: bool = False) -
             stream=given.stream,
             simulated=given.simulated,
             scl=given.scl,
+            sample_format=given.sample_format,
+            channel_count=given.channel_count,
         )
         source = played(conditioned(recording, given, cycle_multiple))
         source.block.locked = given.trust_clock

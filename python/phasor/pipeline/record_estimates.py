@@ -114,6 +114,8 @@ def estimate_record(
     stream: str | None = None,
     simulated: bool = False,
     scl: FilePath | None = None,
+    sample_format: str | None = None,
+    channel_count: int | None = None,
     **options: Any,
 ) -> Estimates:
     """The phasors that ``gr_phasor estimate`` gives for a record or its path, whatever its rate.
@@ -135,6 +137,7 @@ def estimate_record(
     name = source.source if isinstance(source, Record) else os.fspath(source)
     of_a_file: dict[str, Any] = {"samp_rate": samp_rate, "encoding": encoding, "scl": scl}
     of_a_file |= {"stream": stream, "simulated": simulated}
+    of_a_file |= {"sample_format": sample_format, "channel_count": channel_count}
     given = Input(
         name,
         channels,

@@ -37,6 +37,8 @@ class ReportRequest:
     """With ``simulated`` and ``scl``, for a capture of sampled values."""
     simulated: bool = False
     scl: str | None = None
+    sample_format: str | None = None
+    channel_count: int | None = None
 
     @classmethod
     def of_flags(cls, line: LineSettings | None, **flags: Any) -> "ReportRequest":
@@ -47,7 +49,7 @@ class ReportRequest:
     def reading(self) -> dict[str, Any]:
         """The keywords of ``read``."""
         names = ("samp_rate", "encoding", "stream", "simulated", "scl")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in (*names, "sample_format", "channel_count")}
 
 
 @dataclass(frozen=True)

@@ -101,7 +101,7 @@ class record_source(RecordPlayer):
     ``channels`` are names or numbers from 1. ``realtime`` paces the samples for a display, and
     ``repeat`` plays the record's whole cycles again and again. ``file_samp_rate`` and
     ``encoding`` are for a file that does not state them. The ``path`` ``example:fault.cfg`` is the
-    record that comes with the module. ``stream``, ``simulated`` and ``scl`` are as for ``read``.
+    record that comes with the module. The other keywords are as for ``read``.
 
     The attributes ``samp_rate``, ``nominal_freq``, ``names`` and ``units`` describe the ports.
     """
@@ -121,6 +121,8 @@ class record_source(RecordPlayer):
         stream: str | None = None,
         simulated: bool = False,
         scl: FilePath | None = None,
+        sample_format: str | None = None,
+        channel_count: int | None = None,
     ) -> None:
         path = example_or_path(path)
         with spelled_as({"samp_rate": "file_samp_rate"}):
@@ -131,6 +133,8 @@ class record_source(RecordPlayer):
                 stream=stream,
                 simulated=simulated,
                 scl=scl,
+                sample_format=sample_format,
+                channel_count=channel_count,
             )
         rows = select(recording.names, channels, name_of(recording))
         freq = nominal_freq_of(recording, nominal_freq)

@@ -6,14 +6,21 @@ from typing import Any
 
 import click
 
+from ...formats.sample_formats import SAMPLE_FORMATS
 from ...live.feeds.feed import MAX_CHANNELS
-from ...live.feeds.interleaved import SAMPLE_FORMATS
 from ...pipeline.input_table import live_usages
 from ...pipeline.inputs import Input
 from . import options as shared
 from .options import gathering, together
 
-sampled_values = together(
+_sample_format = click.option(
+    "--sample-format",
+    type=click.Choice(SAMPLE_FORMATS),
+    metavar="FORMAT",
+    help=f"Of raw samples: {', '.join(SAMPLE_FORMATS)}. Integers are fractions of full scale, "
+    "little-endian unless they end in be. Default: f32, or text if it is.",
+)
+_sampled_values = together(
     click.option(
         "--stream",
         metavar="ID",
@@ -26,7 +33,18 @@ sampled_values = together(
         "--scl", metavar="FILE", help="Take the names and scales of sampled values from here."
     ),
 )
-OPENING = ("samp_rate", "encoding", "stream", "simulated", "scl")
+sampled_values = together(
+    _sample_format,
+    click.option(
+        "--channel-count",
+        type=click.IntRange(1),
+        metavar="COUNT",
+        help="How many channels take turns in a file of raw samples.",
+    ),
+    _sampled_values,
+)
+"""What a command that takes only files must be told of raw samples and of a capture."""
+OPENING = ("samp_rate", "encoding", "stream", "simulated", "scl", "sample_format", "channel_count")
 """The flags that say how to open a record, as ``open_recording`` names them."""
 
 
@@ -51,16 +69,12 @@ OPENING = ("samp_rate", "encoding", "stream", "simulated", "scl")
         "--channel-count",
         type=click.IntRange(1, MAX_CHANNELS),
         metavar="COUNT",
-        help="How many channels a live input has. Default: the highest that is named, and on a "
-        "sound card at least 2, as GNU Radio would mix a stereo card's channels. Give 1 for a "
-        "virtual card that is fed mono, and all for a card that opens only so.",
+        help="How many channels a live input or a raw file has. Default: the highest that is "
+        "named, and on a sound card at least 2, as GNU Radio would mix a stereo card's channels. "
+        "Give 1 for a virtual card that is fed mono, and all for a card that opens only so.",
     ),
-    click.option(
-        "--sample-format",
-        type=click.Choice(list(SAMPLE_FORMATS)),
-        help="Of raw samples from - or zmq:, little-endian. Default: f32.",
-    ),
-    sampled_values,
+    _sample_format,
+    _sampled_values,
     click.option(
         "--trust-clock",
         is_flag=True,

@@ -16,6 +16,8 @@ from ..input_file import InputFile
 from ..limits import MAX_CHANNELS
 from ..number_rows import PADDING, Block, RowParser, blocks
 from ..record import Record
+from ..sample_formats import TEXT
+from ..text_lines import LineParser, has_labels
 from ..time_axes import Floats
 from .cells import Kind, Moments, kind_of
 from .even_grid import evenly_sampled
@@ -42,7 +44,25 @@ def read_text(file: InputFile) -> Record:
     if not is_text(file):
         raise file.remarks.error("this is binary data, not a table in text")
     data, encoding = ascii_compatible(file.path.read_bytes(), file.encoding)
+    if file.sample_format == TEXT or has_labels(data):
+        return _from_lines(data, file)
     return read_table(_unbroken_titles(data.rstrip(b"\x1a\x00")), encoding, file)
+
+
+def _from_lines(data: bytes, file: InputFile) -> Record:
+    """Of a file that holds what a board has printed."""
+    parser, remarks = LineParser(), file.remarks
+    try:
+        pieces = [parser.feed(block.text + b"\n") for block in blocks(data, 1, remarks)]
+    except ValueError as error:
+        raise remarks.error(str(error)) from None
+    if not parser.names:
+        raise remarks.error("the file holds no rows of numbers")
+    samples = np.hstack([piece for piece in pieces if piece.size]).astype(float)
+    titles = Titles(parser.names, ("",) * len(samples), None, len(samples))
+    with np.errstate(all="ignore"):
+        record = table_record(Table(dict(enumerate(samples)), None, titles), file)
+    return replace(record, format="lines of text")
 
 
 def read_table(data: bytes, encoding: str | None, file: InputFile) -> Record:

@@ -1,48 +1,51 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Raw interleaved samples, and standard input, which may also be a WAV."""
+"""Standard input: raw samples, lines of text or a WAV."""
 
 from __future__ import annotations
 
+import fcntl
 import os
 import select
 import stat
+import sys
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ...base.keywords import keyword
-from ...base.wording import counted
-from ...formats.wav_header import MARKS, PCM_CLIP_LEVEL, WavHeader, wav_header
+from ...formats.wav_header import MARKS, WavHeader, wav_header
 from ..health import Health
-from .feed import POLL_S, Chunk, Feed
-from .interleaved import READ_BYTES, SAMPLE_FORMATS, Interleaved, Pipe
+from .feed import POLL_S, Chunk, Feed, numbered_names
+from .raw_stream import RawStream, layout_advice
 
 _STDIN = 0
-_HEADER_WAIT_S = 1.0
-"""Where the rate is given, a silent pipe holds up the start of a run no longer than this."""
+_PIPE_BYTES = 1 << 20  # the most that Linux grants any user
+_READ_BYTES = 1 << 16
 _MAX_HEADER_BYTES = 1_000_000
 
 
-class RawFeed(Feed):
-    def __init__(
-        self, health: Health, samp_rate: float | None, count: int, sample_format: str | None
-    ) -> None:
-        super().__init__(health)
-        layout = f"{keyword('channel_count')} and {keyword('sample_format')}"
-        self._layout_advice = f"Check {layout}"
-        self.advice = f"Check {keyword('samp_rate')}, {layout}"
-        sample_format = sample_format or "f32"
-        if not samp_rate:
-            raise ValueError(f"{health.name} carries raw samples. Give {keyword('samp_rate')}.")
-        if sample_format not in SAMPLE_FORMATS:
-            choices = ", ".join(SAMPLE_FORMATS)
-            raise ValueError(f"no sample format {sample_format!r}. Choose from: {choices}")
-        self.samp_rate = samp_rate
-        self._number_channels(count)
-        self._layout = Interleaved(count, SAMPLE_FORMATS[sample_format])
-        if sample_format != "f32":
-            self.clip_level = PCM_CLIP_LEVEL
+class _WavStream:
+    """The samples behind a WAV's header, which end where that says."""
+
+    def __init__(self, header: WavHeader) -> None:
+        self._header, self._left = header, header.length or sys.maxsize
+        self.names, self.clip_level = numbered_names(header.count), header.clip_level
+        self.rest = b""
+
+    def samples(self, data: bytes) -> NDArray[np.float32]:
+        data = data[: self._left]
+        self._left -= len(data)
+        data = self.rest + data
+        self.rest = data[len(data) - len(data) % self._header.size :]
+        return self._header.samples(data)
+
+    def finish(self) -> None:
+        """The header has said all that there is to judge."""
 
 
-class StdinFeed(RawFeed):
-    """Raw samples or a WAV, whose header outranks what the user says of the samples."""
+class StdinFeed(Feed):
+    """Making one waits for the first bytes. A WAV's header outranks what the user says."""
 
     start_timeout_s = None
 
@@ -55,54 +58,69 @@ class StdinFeed(RawFeed):
         channels_needed: int,
         sample_format: str | None,
     ) -> None:
-        count = channel_count or channels_needed
+        super().__init__(health)
+        self._stream: RawStream | _WavStream
+        self._stream = RawStream(samp_rate, channel_count, channels_needed, sample_format)
         if os.isatty(_STDIN):
             raise ValueError("standard input is a terminal. Pipe a WAV or raw samples into it.")
-        start = _start(_HEADER_WAIT_S if samp_rate else None)
-        if start and (header := start[0]):
+        self._paced = not stat.S_ISREG(os.fstat(_STDIN).st_mode)
+        with suppress(AttributeError, OSError):
+            fcntl.fcntl(_STDIN, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+        header, data = _start()
+        if header:
             if samp_rate and samp_rate != header.samp_rate:
                 unused = f"{keyword('samp_rate')} {samp_rate:g} is not used"
                 health.warn("rate", f"its WAV header says {header.samp_rate} S/s, so {unused}")
-            samp_rate, count = header.samp_rate, header.count
-        super().__init__(health, samp_rate, count, sample_format)
-        self._pipe = start and self._opened(*start)
-
-    def _opened(self, header: WavHeader | None, data: bytes) -> Pipe:
-        paced = not stat.S_ISREG(os.fstat(_STDIN).st_mode)
-        if header is None:
-            return Pipe(_STDIN, self._layout, paced, data)
-        if (header.samp_rate, header.count) != (self.samp_rate, len(self.names)):
-            raise ValueError(
-                f"standard input is a WAV of {counted(header.count, 'channel')} at "
-                f"{header.samp_rate} S/s. Leave {keyword('samp_rate')} out."
-            )
-        self.advice, self._layout_advice = Feed.advice, "The WAV is cut off"
-        self.clip_level = None if header.is_float else PCM_CLIP_LEVEL
-        return Pipe(_STDIN, header, paced, data[header.offset :], header.length)
+            samp_rate, self._stream = header.samp_rate, _WavStream(header)
+        elif not samp_rate:
+            raise ValueError(f"{health.name} carries raw samples. Give {keyword('samp_rate')}.")
+        else:
+            self.advice = f"{layout_advice()}, and {keyword('samp_rate')}"
+        self._first = self._chunks(data)
+        while not self._stream.names:
+            if (chunks := self._next()) is None:
+                raise ValueError(f"{health.name} ended before its first sample")
+            self._first = chunks
+        self.samp_rate, self.clip_level = samp_rate, self._stream.clip_level
+        self.names, self.units = self._stream.names, ("",) * len(self._stream.names)
 
     def read(self) -> list[Chunk] | None:
-        if not self._pipe:
-            if not (start := _start(POLL_S)):
-                return []
-            self._pipe = self._opened(*start)
-        chunks = self._pipe.read()
-        if chunks is None and (size := len(self._pipe.rest)):
-            self.health.warn(
-                "rest", f"the last {size} bytes are only part of a sample. {self._layout_advice}."
+        first, self._first = self._first, []
+        return first or self._next()
+
+    def _next(self) -> list[Chunk] | None:
+        if not select.select([_STDIN], [], [], POLL_S)[0]:
+            return []
+        if data := os.read(_STDIN, _READ_BYTES):
+            return self._chunks(data)
+        try:
+            self._stream.finish()
+        except ValueError as error:
+            raise ValueError(f"{self.health.name}: {error}") from None
+        if size := len(self._stream.rest):
+            cause = (
+                "The WAV is cut off" if isinstance(self._stream, _WavStream) else layout_advice()
             )
-        return chunks
-
-
-def _start(wait_s: float | None) -> tuple[WavHeader | None, bytes] | None:
-    """The WAV header, if there is one, and all that was read. None if nothing comes in time."""
-    if not select.select([_STDIN], [], [], wait_s)[0]:
+            self.health.warn("rest", f"the last {size} bytes are only part of a sample. {cause}.")
         return None
+
+    def _chunks(self, data: bytes) -> list[Chunk]:
+        try:
+            samples = self._stream.samples(data)
+        except ValueError as error:
+            raise ValueError(f"{self.health.name}: {error}") from None
+        return [Chunk(samples, paced=self._paced)] if samples.size else []
+
+
+def _start() -> tuple[WavHeader | None, bytes]:
+    """The WAV header, if there is one, and the bytes that were read after it."""
     data = b""
     try:
         while any(mark.startswith(data[: len(mark)]) for mark in MARKS):
             if header := wav_header(data):
-                return header.settled(data[header.offset :]), data
-            more = len(data) < _MAX_HEADER_BYTES and os.read(_STDIN, READ_BYTES)
+                return header.settled(data[header.offset :]), data[header.offset :]
+            select.select([_STDIN], [], [])
+            more = len(data) < _MAX_HEADER_BYTES and os.read(_STDIN, _READ_BYTES)
             if not more:
                 if data.startswith(MARKS):
                     raise ValueError("no samples follow the WAV header")

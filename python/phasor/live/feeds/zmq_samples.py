@@ -1,16 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Raw interleaved samples from a ZMQ publisher, such as GNU Radio's ZMQ PUB Sink."""
+"""Samples from a ZMQ publisher, such as GNU Radio's ZMQ PUB Sink or DaqOpen."""
 
 from __future__ import annotations
 
 import struct
+import time
 
 import zmq
 
+from ...base.keywords import keyword
 from ...network.hang_ups import HangUps
 from ..health import Health
-from .feed import POLL_S, Chunk
-from .raw import RawFeed
+from .daqopen import DaqOpenStream, is_daqopen
+from .feed import POLL_S, Chunk, Feed
+from .raw_stream import RawStream, layout_advice
 
 _MAX_MESSAGE_BYTES = 1 << 24
 _QUEUED_MESSAGES = 10_000
@@ -24,8 +27,11 @@ _SYMBOL, _PAIRS, _SEQUENCES, _UNIFORM = 2, (7, 9), (8, 12), 10
 _ELEMENT_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)
 
 
-class ZmqFeed(RawFeed):
-    """Subscribes to everything. The samples are the last part of each message."""
+class ZmqFeed(Feed):
+    """Subscribes to everything. The samples are the last part of each message.
+
+    Making one waits for the first message, since DaqOpen's outrank what the user says.
+    """
 
     def __init__(
         self,
@@ -36,7 +42,10 @@ class ZmqFeed(RawFeed):
         channels_needed: int,
         sample_format: str | None,
     ) -> None:
-        super().__init__(health, samp_rate, channel_count or channels_needed, sample_format)
+        super().__init__(health)
+        self._raw = RawStream(samp_rate, channel_count, channels_needed, sample_format)
+        self._daqopen: DaqOpenStream | None = None
+        self.samp_rate = samp_rate or 0.0
         self._socket: zmq.Socket = zmq.Context.instance().socket(zmq.SUB)
         for option, value in {
             zmq.LINGER: 0,
@@ -57,19 +66,59 @@ class ZmqFeed(RawFeed):
                 f"cannot connect to {health.name}: {zmq.strerror(error.errno)}. "
                 "An endpoint looks like zmq:tcp://127.0.0.1:5555."
             ) from None
+        try:
+            self._first = self._start()
+        except BaseException:
+            self.close()
+            raise
+
+    def _start(self) -> list[Chunk]:
+        """Reads until the channels are known."""
+        began = time.monotonic()
+        while not (chunks := self._next()):
+            if self.start_timeout_s and time.monotonic() - began > self.start_timeout_s:
+                raise OSError(
+                    f"{self.health.name} has sent no samples for {self.start_timeout_s:g} s"
+                )
+        if described := self._daqopen:
+            self.samp_rate, self.names = described.samp_rate, described.names
+            self.units = described.units
+        else:
+            self.names, self.units = self._raw.names, ("",) * len(self._raw.names)
+            self.clip_level = self._raw.clip_level
+            self.advice = f"{layout_advice()}, and {keyword('samp_rate')}"
+        return chunks
 
     def read(self) -> list[Chunk]:
+        first, self._first = self._first, []
+        return first or self._next()
+
+    def _next(self) -> list[Chunk]:
         if not self._socket.poll(round(POLL_S * 1000)):
             self._hang_ups.check()
             return []
-        data = without_tags(self._socket.recv_multipart()[-1])
-        if len(data) % self._layout.size:
+        try:
+            return self._chunks(self._socket.recv_multipart())
+        except ValueError as error:
+            raise ValueError(f"{self.health.name}: {error}") from None
+
+    def _chunks(self, parts: list[bytes]) -> list[Chunk]:
+        if not (self._daqopen or self._raw.names) and is_daqopen(parts):
+            self._daqopen = DaqOpenStream(parts)
+        if self._daqopen:
+            return self._daqopen.chunks(parts)
+        if not self.samp_rate:
+            raise ValueError(f"it carries raw samples. Give {keyword('samp_rate')}.")
+        data = without_tags(parts[-1])
+        # A message is whole, so its last line of text needs no line end.
+        samples = self._raw.samples(data, ends_a_line=True)
+        if self._raw.names and self._raw.rest:
             # After one lost message, the channels would be mixed up for good.
             raise ValueError(
-                f"{self.health.name}: a message of {len(data)} bytes is no whole number of "
-                f"samples of {len(self.names)} channels. {self._layout_advice}."
+                f"a message of {len(data)} bytes is no whole number of samples of "
+                f"{len(self._raw.names)} channels. {layout_advice()}."
             )
-        return [Chunk(self._layout.samples(data))] if data else []
+        return [Chunk(samples)] if samples.size else []
 
     def close(self) -> None:
         self._hang_ups.close()
