@@ -28,7 +28,7 @@ def test_a_sound_file_is_read_with_full_scale_at_one(tmp_path, name):
     record = phasor.read(tmp_path / name)
     np.testing.assert_array_equal(record.samples, COUNTS / 32768)
     assert (record.time[4000], record.nominal_freq) == (1, None)
-    piece = open_recording(tmp_path / name).piece([2, 0], 19990, 30000)
+    piece = open_recording(tmp_path / name).read_samples([2, 0], 19990, 30000)
     np.testing.assert_array_equal(piece, COUNTS[[2, 0], 19990:] / 32768)
 
 
@@ -49,7 +49,7 @@ def test_a_cut_off_sound_file_gives_what_is_there_with_both_counts(tmp_path, cap
 def test_the_longer_axis_of_an_array_is_time(tmp_path, array, dtype, order):
     np.save(tmp_path / "a.npy", array.astype(dtype, order=order))
     np.testing.assert_array_equal(phasor.read(tmp_path / "a.npy", samp_rate=1e3).samples, COUNTS)
-    piece = open_recording(tmp_path / "a.npy", samp_rate=1e3).piece([2, 0], 5, 9)
+    piece = open_recording(tmp_path / "a.npy", samp_rate=1e3).read_samples([2, 0], 5, 9)
     np.testing.assert_array_equal(piece, COUNTS[[2, 0], 5:9])
 
 
@@ -87,7 +87,7 @@ def test_a_piece_of_a_long_file_needs_little_memory(tmp_path, name):
     np.save(tmp_path / "a.npy", counts)
     counts.tofile(tmp_path / "a.f32")
     tracemalloc.start()
-    piece = open_recording(tmp_path / name, samp_rate=4000).piece([0], 1_900_000, 1_901_000)
+    piece = open_recording(tmp_path / name, samp_rate=4000).read_samples([0], 1_900_000, 1_901_000)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert piece.shape == (1, 1000)

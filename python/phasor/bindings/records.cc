@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
+#include <gnuradio/phasor/kernel/clip_detector.h>
 #include <gnuradio/phasor/kernel/csv_rows.h>
 #include <gnuradio/phasor/kernel/interpolator.h>
 
@@ -46,6 +47,16 @@ py::object csv_rows(const dense<double>& times, const dense<float>& values)
     return py::memoryview(text)[py::slice(0, end - start, 1)];
 }
 
+py::list clipped_ranges(kernel::clip_detector& self, const dense<float>& samples)
+{
+    std::vector<kernel::clip_detector::range> found;
+    self.process(samples.data(), samples.size(), found);
+    py::list ranges;
+    for (const auto& [start, known_at, stop] : found)
+        ranges.append(py::make_tuple(start, known_at, stop));
+    return ranges;
+}
+
 } // namespace
 
 void bind_records(py::module_& module)
@@ -53,5 +64,9 @@ void bind_records(py::module_& module)
     py::class_<kernel::interpolator>(module, "interpolator")
         .def(py::init(&make_interpolator))
         .def("process", &interpolate);
+    py::class_<kernel::clip_detector>(module, "clip_detector")
+        .def(py::init<double, float, float, bool>())
+        .def("process", &clipped_ranges)
+        .def("rewind", &kernel::clip_detector::rewind);
     module.def("csv_rows", &csv_rows);
 }

@@ -71,7 +71,7 @@ def read(
         return recording
     (stretch,) = recording.stretches
     return Record(
-        samples=recording.piece(range(len(recording.channels)), 0, stretch.stop),
+        samples=recording.read_samples(range(len(recording.channels)), 0, stretch.stop),
         time=np.arange(stretch.stop) / stretch.samp_rate,
         **{field.name: getattr(recording, field.name) for field in fields(Recording)},
     )

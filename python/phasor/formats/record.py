@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 from ..base.atomic import FilePath
 from ..base.checks import require_number
 from ..base.wording import counted, listed
-from ..signals.chains import chains_of
 from ..signals.record import SAMP_RATES, Channel, RecordData, Stretch
 from ..signals.resampled_record import resampled
+from ..signals.traces import traces_of
 from ..signals.trips import is_trip
 from .writing import write_record
 
@@ -102,7 +102,7 @@ class Record(RecordData):
         changing = np.flatnonzero(np.diff(self.digital).any(axis=1))
         digital = [(self.digital_names[row], self.digital[row]) for row in changing]
         digital = sorted(digital, key=lambda each: not is_trip(each[0]))[:_MOST_DIGITAL_DRAWN]
-        after_gaps = [chain.start for chain in chains_of(self.stretches)[1:]]
+        after_gaps = [trace.start for trace in traces_of(self.stretches)[1:]]
         title = Path(self.source).name or self.station
         return plotted(
             draw_waveforms, title, self.time, self.samples, panels, digital, after_gaps, path=path

@@ -35,7 +35,7 @@ _CLIP_LEVELS |= dict.fromkeys(("PCM_U8", "PCM_S8"), 127 / 128)
 class _SoundFile(Recording):
     path: Path
 
-    def piece(self, rows: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
+    def read_samples(self, rows: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
         stop = min(stop, self.stretches[0].stop)
         parts = [np.empty((len(rows), 0), np.float32)]
         at_once = _VALUES_AT_ONCE // len(self.channels)
@@ -60,7 +60,7 @@ class _ArrayFile(Recording):
     dtype: np.dtype[Any]
     interleaved: bool
 
-    def piece(self, rows: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
+    def read_samples(self, rows: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
         width, length = len(self.channels), self.stretches[0].stop
         count = max(0, min(stop, length) - start)
         if self.interleaved:
@@ -85,7 +85,7 @@ class InterleavedFile(Recording):
     offset: int
     layout: Interleaved | WavHeader
 
-    def piece(self, rows: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
+    def read_samples(self, rows: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
         size, count = self.layout.size, max(0, min(stop, self.stretches[0].stop) - start)
         with self.path.open("rb") as file:
             file.seek(self.offset + start * size)

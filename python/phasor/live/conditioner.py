@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.checks import require_number
-from ..signals.clipping import clipped
+from ..signals.clipping import ClipDetector
 from ..signals.rates import FEWEST_FOR_ESTIMATORS, FEWEST_IN_A_WAVEFORM, MOST_FOR_ESTIMATORS
 from ..streams.tags import Instant
 from .feeds.feed import Chunk
@@ -46,7 +46,8 @@ class Conditioner:
         )
         self._samp_rate, self._nominal_freq = samp_rate, nominal_freq
         self._per_cycle, self._trust_clock = int(samples_per_cycle), trust_clock
-        self._wiring, self._health, self._clip_level = wiring, health, clip_level
+        self._wiring, self._health = wiring, health
+        self._clipping = ClipDetector(len(wiring.rows), samp_rate / nominal_freq, clip_level)
         self._rows = np.array(wiring.rows)
         self._calibrate(wiring.channels)
         self._watch = TagCheck(samp_rate, health)
@@ -173,7 +174,7 @@ class Conditioner:
     def _take(self, chunk: Chunk) -> list[GridChunk]:
         assert self._grid is not None
         samples = chunk.samples.take(self._rows, axis=0)
-        if (marks := clipped(samples, self._clip_level)) is not None:
+        if (marks := self._clipping.marks(samples)) is not None:
             samples[marks] = np.nan
             self._health.clipped += int(marks.sum())
             names = ", ".join(np.compress(marks.any(axis=1), self._wiring.names))

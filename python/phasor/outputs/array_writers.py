@@ -127,7 +127,7 @@ class _Spool(Recording):
     file: IO[bytes]
     row: np.dtype[Any]
 
-    def piece(self, rows: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
+    def read_samples(self, rows: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
         return self._rows(start, stop)["values"].T[list(rows)]
 
     def states(self, start: int, stop: int) -> NDArray[np.bool_]:

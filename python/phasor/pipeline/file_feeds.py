@@ -56,7 +56,7 @@ class RecordedFeed(Feed):
                 rows, stop = range(len(self.names)), min(start + _CHUNK_SAMPLES, stretch.stop)
                 time = Instant(max(second, 0)) + stretch.time_s
                 time += (start - stretch.start) / self.samp_rate
-                samples = recording.piece(rows, start, stop) * self._gains[:, None]
+                samples = recording.read_samples(rows, start, stop) * self._gains[:, None]
                 yield [Chunk(samples, time=time, clock="record", paced=False)]
 
 

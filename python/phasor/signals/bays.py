@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .chains import chains_of
 from .channel_names import (
     CURRENT,
     VOLTAGE,
@@ -26,6 +25,7 @@ from .rates import FEWEST_IN_A_WAVEFORM
 from .record import Recording
 from .resolution import noise_floor
 from .sequences import Phasors, to_sequences
+from .traces import traces_of
 from .window_fit import running_phasors
 
 _SURVEY_PER_CYCLE = 16  # samples, which are enough for a survey
@@ -216,12 +216,12 @@ def _confirmed(surveys: list[Survey]) -> Iterator[Survey]:
 def _surveys(recording: Recording, sets: list[PhaseSet], nominal_freq: float) -> Iterator[Survey]:
     rows = [row for each in sets for row in each.rows]
     times, parts = [], []
-    for chain in chains_of(recording.stretches) if rows else ():
+    for trace in traces_of(recording.stretches) if rows else ():
         # Sampling may follow the frequency, which is nominal at first.
-        period = chain.rate_at(chain.start, chain.start + 8) / nominal_freq
-        if FEWEST_IN_A_WAVEFORM <= period <= len(chain):
+        period = trace.rate_at(trace.start, trace.start + 8) / nominal_freq
+        if FEWEST_IN_A_WAVEFORM <= period <= len(trace):
             stride = max(int(period / _SURVEY_PER_CYCLE), 1)
-            samples = recording.piece(rows, chain.start, chain.stop)[:, ::stride]
+            samples = recording.read_samples(rows, trace.start, trace.stop)[:, ::stride]
             period /= stride
             if period < _SURVEY_PER_CYCLE / 2:
                 samples, period, stride = samples.repeat(3, axis=1), 3 * period, 1 / 3  # type: ignore[assignment]
@@ -229,7 +229,7 @@ def _surveys(recording: Recording, sets: list[PhaseSet], nominal_freq: float) ->
                 min(np.ceil(period), samples.shape[1]) - 1, samples.shape[1] - 0.5, period
             ).astype(int)
             parts.append(running_phasors(samples, period)[:, at])
-            times.append(chain.times(chain.start + stride * at))
+            times.append(trace.times(trace.start + stride * at))
     if not parts:
         times, parts = [np.zeros(1)], [np.zeros((len(rows), 1), np.complex64)]
     phasors = np.concatenate(parts, axis=1)

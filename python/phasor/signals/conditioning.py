@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.wording import listed
-from .chains import Chain, chains_of
-from .clipping import without_flat_tops
+from .clipping import without_clipped
 from .continuation import FITTED_CYCLES, continuation
 from .rates import FEWEST_FOR_ESTIMATORS, FEWEST_IN_A_WAVEFORM, fitting_rate
 from .record import Recording
 from .resampling import Interpolator
 from .say_once import name_of, say_once
+from .traces import Trace, traces_of
 
 # A sample this close to the grid, in cycles, is on it: 0.006 % of TVE.
 _ON_GRID = 1e-5
@@ -68,7 +68,7 @@ class Span:
 
     time_s: float
     count: int
-    waveform: _ChainReader | None = None
+    waveform: _TraceReader | None = None
 
 
 class Conditioned:
@@ -97,11 +97,11 @@ class Conditioned:
         self.recording = recording
         self.rows = list(rows)
         self.nominal_freq = nominal_freq
-        chains = chains_of(recording.stretches)
-        usable = [chain for chain in chains if _holds_a_waveform(chain, nominal_freq)]
+        traces = traces_of(recording.stretches)
+        usable = [trace for trace in traces if _holds_a_waveform(trace, nominal_freq)]
         if not usable:
-            raise ValueError(_why_unusable(recording, chains, nominal_freq))
-        self.record_rate = max(chain.samp_rate for chain in usable)
+            raise ValueError(_why_unusable(recording, traces, nominal_freq))
+        self.record_rate = max(trace.samp_rate for trace in usable)
         self.samp_rate = rate or fitting_rate(self.record_rate, nominal_freq, cycle_multiple)
         gains = np.multiply(primary_gains(recording, rows) if primary else 1, scales or 1)
         self._gains = gains.astype(np.float32)[:, None] if (gains != 1).any() else None
@@ -115,8 +115,8 @@ class Conditioned:
         stated = np.array([recording.channels[row].skew_s for row in rows])
         self._skew_is_wild = ~(np.abs(stated) * nominal_freq <= _MOST_SKEW)
         self.skews_s = np.where(self._skew_is_wild, 0.0, stated)
-        self.spans = self._lay_out(usable, chains[-1].last_s)
-        self._chains, self._usable = chains, usable
+        self.spans = self._lay_out(usable, traces[-1].last_s)
+        self._traces, self._usable = traces, usable
 
     @property
     def duration_s(self) -> float:
@@ -137,32 +137,32 @@ class Conditioned:
 
     def stored(self, rows: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
         """The record's own samples."""
-        if self._drop_clipped and self.recording.clip_level:
-            return without_flat_tops(self.recording, rows, start, stop, self.nominal_freq)
-        return self.recording.piece(rows, start, stop)
+        if self._drop_clipped:
+            return without_clipped(self.recording, rows, start, stop, self.nominal_freq)
+        return self.recording.read_samples(rows, start, stop)
 
     def announce(self, resampling: bool = True) -> None:
         """Logs what is resampled, skipped and restarted."""
-        recording, chains, usable = self.recording, self._chains, self._usable
+        recording, traces, usable = self.recording, self._traces, self._usable
         if resampling and not math.isclose(self.samp_rate, self.record_rate, rel_tol=1e-6):
             text = f"resampled from {self.record_rate:.7g} to {self.samp_rate:.7g} S/s"
             say_once(recording, text, logging.INFO)
         events = []
-        if len(usable) < len(chains):
-            skipped = sum(map(len, chains)) - sum(map(len, usable))
+        if len(usable) < len(traces):
+            skipped = sum(map(len, traces)) - sum(map(len, usable))
             events.append(f"skipped {skipped} samples that are too slow or few for a waveform")
         if len(usable) > 1:
-            times = listed([f"{chain.first_s:.6g}" for chain in usable[1:]])
+            times = listed([f"{trace.first_s:.6g}" for trace in usable[1:]])
             events.append(f"estimates restart after a gap or a change of rate, at {times} s")
         if events:
             say_once(recording, "; ".join(events))
         if wild := [recording.names[row] for row in np.compress(self._skew_is_wild, self.rows)]:
             say_once(recording, f"ignored a skew of more than a cycle on {listed(wild)}")
-        fewest = min(chain.samp_rate for chain in usable) / self.nominal_freq
+        fewest = min(trace.samp_rate for trace in usable) / self.nominal_freq
         if fewest < _FEWEST_UNREMARKED:
             say_once(recording, f"at {fewest:.3g} samples a cycle, harmonics may spoil the phasors")
 
-    def _lay_out(self, usable: list[Chain], end_s: float) -> list[Span]:
+    def _lay_out(self, usable: list[Trace], end_s: float) -> list[Span]:
         rate, freq = self.samp_rate, self.nominal_freq
         slack = _ON_GRID * rate / freq
         spans: list[Span] = []
@@ -174,7 +174,7 @@ class Conditioned:
         def items_until(time_s: float) -> int:
             return math.ceil((time_s - next_s()) * rate - min(slack, 0.5))
 
-        def add(count: int, waveform: _ChainReader | None = None) -> None:
+        def add(count: int, waveform: _TraceReader | None = None) -> None:
             nonlocal items
             if count > 0:
                 spans.append(Span(next_s(), count, waveform))
@@ -186,38 +186,38 @@ class Conditioned:
             add(max(items_until(time_s - spare_cycles / freq), 1 if spans else 0))
             skipped_cycles += spare_cycles
 
-        for chain in usable:
-            pause_until(chain.first_s)
-            add(items_until(chain.last_s) + 1, _ChainReader(self, chain))
+        for trace in usable:
+            pause_until(trace.first_s)
+            add(items_until(trace.last_s) + 1, _TraceReader(self, trace))
         if end_s > usable[-1].last_s:
             pause_until(end_s)
             add(1)
         return spans
 
 
-class _ChainReader:
-    """Reads one chain on the stream's grid: by copying where it fits, else by interpolation."""
+class _TraceReader:
+    """Reads one trace on the stream's grid: by copying where it fits, else by interpolation."""
 
-    def __init__(self, stream: Conditioned, chain: Chain) -> None:
-        self._stored, self._rows, self._chain = stream.stored, stream.rows, chain
+    def __init__(self, stream: Conditioned, trace: Trace) -> None:
+        self._stored, self._rows, self._trace = stream.stored, stream.rows, trace
         self._rate = stream.samp_rate
-        self._per_cycle = chain.samp_rate / stream.nominal_freq
+        self._per_cycle = trace.samp_rate / stream.nominal_freq
         self._tolerance = min(_ON_GRID * self._per_cycle, 0.25)
         self._skews = stream.skews_s
 
     def lies_on_grid(self, time_s: float) -> bool:
-        return self._chain.copy_from(time_s, self._rate, self._tolerance) is not None
+        return self._trace.copy_from(time_s, self._rate, self._tolerance) is not None
 
     def read(self, time_s: float, offset: int, count: int) -> NDArray[np.float32]:
         result = np.empty((len(self._rows), count), np.float32)
         for skew in np.unique(self._skews):
             group = np.flatnonzero(self._skews == skew)
-            first = self._chain.copy_from(time_s - skew, self._rate, self._tolerance)
+            first = self._trace.copy_from(time_s - skew, self._rate, self._tolerance)
             if first is not None:
                 result[group] = self._samples(group, first + offset, first + offset + count)
                 continue
             times = time_s - skew + np.arange(offset, offset + count) / self._rate
-            positions = self._chain.positions(times)
+            positions = self._trace.positions(times)
             start = math.floor(positions[0]) - self._interpolate.reach
             stop = math.floor(positions[-1]) + self._interpolate.reach + 2
             result[group] = self._interpolate(self._samples(group, start, stop), positions - start)
@@ -225,38 +225,38 @@ class _ChainReader:
 
     @cached_property
     def _interpolate(self) -> Interpolator:
-        return Interpolator(self._chain.samp_rate / self._rate)
+        return Interpolator(self._trace.samp_rate / self._rate)
 
     def _samples(self, group: NDArray[np.intp], start: int, stop: int) -> NDArray[np.float32]:
-        """The record's samples ``start`` to ``stop``, continued past the chain's ends."""
-        chain, rows = self._chain, [self._rows[index] for index in group]
-        if chain.start <= start and stop <= chain.stop:
+        """The record's samples ``start`` to ``stop``, continued past the trace's ends."""
+        trace, rows = self._trace, [self._rows[index] for index in group]
+        if trace.start <= start and stop <= trace.stop:
             return self._stored(rows, start, stop)
-        fitted = min(round(FITTED_CYCLES * self._per_cycle), len(chain))
-        low, high = max(start, chain.start), min(stop, chain.stop)
+        fitted = min(round(FITTED_CYCLES * self._per_cycle), len(trace))
+        low, high = max(start, trace.start), min(stop, trace.stop)
         parts = [self._stored(rows, low, high)] if low < high else []
-        if start < chain.start:
-            head = self._stored(rows, chain.start, chain.start + fitted)
-            before = continuation(head[:, ::-1], self._per_cycle, chain.start - start)
+        if start < trace.start:
+            head = self._stored(rows, trace.start, trace.start + fitted)
+            before = continuation(head[:, ::-1], self._per_cycle, trace.start - start)
             parts.insert(0, before[:, ::-1][:, : stop - start])
-        if stop > chain.stop:
-            tail = self._stored(rows, chain.stop - fitted, chain.stop)
-            parts.append(continuation(tail, self._per_cycle, stop - chain.stop)[:, start - stop :])
+        if stop > trace.stop:
+            tail = self._stored(rows, trace.stop - fitted, trace.stop)
+            parts.append(continuation(tail, self._per_cycle, stop - trace.stop)[:, start - stop :])
         return np.concatenate(parts, axis=1)
 
 
-def _holds_a_waveform(chain: Chain, nominal_freq: float) -> bool:
-    per_cycle = chain.samp_rate / nominal_freq
-    return FEWEST_IN_A_WAVEFORM <= per_cycle <= len(chain) + 0.5
+def _holds_a_waveform(trace: Trace, nominal_freq: float) -> bool:
+    per_cycle = trace.samp_rate / nominal_freq
+    return FEWEST_IN_A_WAVEFORM <= per_cycle <= len(trace) + 0.5
 
 
-def _why_unusable(recording: Recording, chains: list[Chain], nominal_freq: float) -> str:
+def _why_unusable(recording: Recording, traces: list[Trace], nominal_freq: float) -> str:
     problem = f"{name_of(recording)} holds no {nominal_freq:g} Hz waveform"
-    fast = [chain for chain in chains if chain.samp_rate >= FEWEST_IN_A_WAVEFORM * nominal_freq]
+    fast = [trace for trace in traces if trace.samp_rate >= FEWEST_IN_A_WAVEFORM * nominal_freq]
     if fast:
-        cycles = max(len(chain) / chain.samp_rate for chain in fast) * nominal_freq
+        cycles = max(len(trace) / trace.samp_rate for trace in fast) * nominal_freq
         return f"{problem}: it is too short, with {cycles:.3g} of a cycle unbroken"
-    rate = max((chain.samp_rate for chain in chains), default=0)
+    rate = max((trace.samp_rate for trace in traces), default=0)
     return f"{problem}: {rate:g} S/s is {rate / nominal_freq:.3g} samples a cycle, and 4 are needed"
 
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ..base.checks import require_positive
 from ..base.keywords import keyword
-from .chains import Chain, chains_of
 from .record import Recording
 from .say_once import name_of, say_once
+from .traces import Trace, traces_of
 
 _MAINS_HZ = (50.0, 60.0)
 _OTHER_HZ = (16.7, 400.0)
@@ -99,22 +99,24 @@ def _shown(recording: Recording, stated: float | None) -> float | None:
 
 def _voted(recording: Recording, stated: float | None) -> float | None:
     rows = range(min(len(recording.channels), _MAX_CHANNELS))
-    chains = [chain for chain in chains_of(recording.stretches) if chain.samp_rate >= _MIN_RATE]
-    if not chains or not rows:
+    traces = [trace for trace in traces_of(recording.stretches) if trace.samp_rate >= _MIN_RATE]
+    if not traces or not rows:
         return None
 
-    def sines(chain: Chain, start: int, stop: int, tried: NDArray = _TRIED_HZ) -> NDArray:
+    def sines(trace: Trace, start: int, stop: int, tried: NDArray = _TRIED_HZ) -> NDArray:
         # A relay whose sampling tracks the frequency follows a ringing line too.
-        rate = chain.rate_at(start, stop)
+        rate = trace.rate_at(start, stop)
         together = max(_MAX_VALUES // (stop - start), 1)
-        pieces = (recording.piece(rows[at : at + together], start, stop) for at in rows[::together])
+        pieces = (
+            recording.read_samples(rows[at : at + together], start, stop) for at in rows[::together]
+        )
         return np.concatenate([_sines(piece, rate, tried) for piece in pieces], axis=-1)
 
-    first, opening = chains[0], round(_OPENING_S * chains[0].samp_rate)
+    first, opening = traces[0], round(_OPENING_S * traces[0].samp_rate)
     windows = [
-        (chain, start, stop)
-        for chain in chains
-        for start, stop in _windows(chain.start, chain.stop, chain.samp_rate)
+        (trace, start, stop)
+        for trace in traces
+        for start, stop in _windows(trace.start, trace.stop, trace.samp_rate)
     ]
     windows = windows[:: len(windows) // (2 * _WINDOWS) + 1]
     if len(first) >= opening:
@@ -177,7 +179,7 @@ def _other_system(recording: Recording) -> float | None:
         cycles = count * hz / stretch.samp_rate
         if not 1.9 <= cycles <= count / 4 or count * len(rows) > _MAX_VALUES:
             continue
-        signals = np.nan_to_num(recording.piece(rows, stretch.start, stretch.start + count))
+        signals = np.nan_to_num(recording.read_samples(rows, stretch.start, stretch.start + count))
         signals = signals - signals.mean(axis=1, keepdims=True, dtype=float)
         line = np.abs(signals @ np.exp(-2j * np.pi * cycles * np.arange(count) / count)) ** 2
         if (2 * line > 0.8 * count * (signals**2).sum(axis=1)).any():

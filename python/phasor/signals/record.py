@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +16,6 @@ from numpy.typing import NDArray
 from ..base.wording import counted, listed
 from .relay_data import RelayData
 from .selection import Selection, row_of, select
-
-if TYPE_CHECKING:
-    pass
 
 SAMP_RATES = (1e-6, 1e15)
 """The lowest and the highest, in S/s."""
@@ -44,6 +41,8 @@ class Channel:
     """Turns the stored values into primary ones: 1 if they already are, None if unknown."""
     skew_s: float = 0.0
     """How long after a sample's time this channel was really sampled."""
+    limits: tuple[float, float] | None = field(default=None, compare=False)
+    """The lowest and the highest value that the file says the channel can hold."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +103,7 @@ class Recording(ABC):
         return max(self.stretches, key=lambda each: each.stop - each.start).samp_rate
 
     @abstractmethod
-    def piece(self, rows: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
+    def read_samples(self, rows: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
         """Samples ``start`` to ``stop`` of the channels ``rows``, counted from 0."""
 
     def states(self, start: int, stop: int) -> NDArray[np.bool_]:
@@ -123,7 +122,7 @@ class RecordData(Recording):
     digital: NDArray[np.bool_] = field(default_factory=lambda: np.zeros((0, 0), bool))
     """``[channel, time]``."""
 
-    def piece(self, rows: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
+    def read_samples(self, rows: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
         return self.samples[list(rows), start:stop]
 
     def states(self, start: int, stop: int) -> NDArray[np.bool_]:

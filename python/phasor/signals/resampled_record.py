@@ -32,7 +32,9 @@ def resampled(record: _Record, samp_rate: float) -> _Record:
         lowest = FEWEST_IN_A_WAVEFORM * freq
     sampled_s = sum((each.stop - each.start) / each.samp_rate for each in record.stretches)
     require_number("samp_rate", samp_rate, lowest, _MOST_VALUES / len(record.channels) / sampled_s)
-    stream = Conditioned(record, range(len(record.channels)), freq, rate=samp_rate)
+    stream = Conditioned(
+        record, range(len(record.channels)), freq, rate=samp_rate, drop_clipped=True
+    )
     stream.announce(resampling=False)
     pieces, times, stretches, start = [], [], [], 0
     for span in stream.spans:

@@ -34,7 +34,7 @@ def noise_floor(recording: Recording, phases: PhaseSet, peak: float) -> float:
     total = recording.stretches[-1].stop
     ends = [(0, min(_LOOKED_AT, total)), (max(total - _LOOKED_AT, 0), total)]
     floor = _NOISE_COUNTS * count_of(
-        np.hstack([recording.piece(phases.rows, *end) for end in ends])
+        np.hstack([recording.read_samples(phases.rows, *end) for end in ends])
     )
     channel = recording.channels[phases.rows[0]]
     dead = (_DEAD_AMPERES if phases.kind == CURRENT else _DEAD_VOLTS) / unit_factor(channel)

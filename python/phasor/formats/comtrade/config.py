@@ -181,13 +181,13 @@ def _analog(lines: _Lines, position: int, count: int, remarks: FileRemarks) -> A
     if side == "S" and primary and secondary and 0 < primary / secondary < math.inf:
         to_primary = primary / secondary
     skew_s = (_optional(skew) or 0.0) * 1e-6
-    return Analog(
-        Channel(name or f"ch{position}", unit, phase, circuit, to_primary, skew_s),
-        lines.number(gain, f"the multiplier of {what}"),
-        lines.number(offset, f"the offset of {what}", 0.0),
-        _optional(lowest) or 0.0,
-        _optional(highest) or 0.0,
-    )
+    scale = lines.number(gain, f"the multiplier of {what}")
+    shift = lines.number(offset, f"the offset of {what}", 0.0)
+    stored = _optional(lowest) or 0.0, _optional(highest) or 0.0
+    low, high = sorted(scale * each + shift for each in stored)
+    limits = (low, high) if low < high else None
+    channel = Channel(name or f"ch{position}", unit, phase, circuit, to_primary, skew_s, limits)
+    return Analog(channel, scale, shift, *stored)
 
 
 def _digital(lines: _Lines, position: int, count: int) -> str:

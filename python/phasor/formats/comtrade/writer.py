@@ -32,14 +32,14 @@ def write_comtrade(record: Recording, path: Path, data_format: str = "FLOAT32") 
     multiplier, rows = _time_multiplier(record), range(len(record.channels))
     peaks = np.zeros(len(rows))
     for start, time in _times(record):
-        sizes = np.abs(record.piece(rows, start, start + len(time)))
+        sizes = np.abs(record.read_samples(rows, start, start + len(time)))
         peaks = np.maximum(peaks, sizes.max(axis=1, initial=0, where=np.isfinite(sizes)))
     peaks[peaks == 0] = 1
     steps = peaks / _LARGEST_COUNT if data_format == "BINARY" else np.ones(len(rows))
     with whole_file(path) as cfg, whole_file(data_file(path)) as dat:
         with dat.open("wb") as file:
             for start, time in _times(record):
-                values = record.piece(rows, start, start + len(time))
+                values = record.read_samples(rows, start, start + len(time))
                 if data_format == "BINARY":
                     counts = np.rint(values / steps[:, None])
                     values = np.where(np.isfinite(counts), counts, _MISSING_COUNT)

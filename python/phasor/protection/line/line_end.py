@@ -55,7 +55,9 @@ def _is_the_same(one: Recording, other: Recording) -> bool:
     if one.names != other.names or one.stretches[-1].stop != other.stretches[-1].stop:
         return False
     rows, count = range(len(one.names)), min(one.stretches[-1].stop, _COMPARED)
-    return np.array_equal(one.piece(rows, 0, count), other.piece(rows, 0, count), equal_nan=True)
+    return np.array_equal(
+        one.read_samples(rows, 0, count), other.read_samples(rows, 0, count), equal_nan=True
+    )
 
 
 def _line_sets(

@@ -14,7 +14,7 @@ from .record import Stretch
 _RATE_STEP = 0.05
 
 
-class Chain:
+class Trace:
     """Stretches that follow each other without a gap, at nearly the same rate."""
 
     def __init__(self, stretches: Sequence[Stretch]) -> None:
@@ -57,7 +57,7 @@ def last_time(stretch: Stretch) -> float:
     return stretch.time_s + (stretch.stop - stretch.start - 1) / stretch.samp_rate
 
 
-def chains_of(stretches: Sequence[Stretch]) -> list[Chain]:
+def traces_of(stretches: Sequence[Stretch]) -> list[Trace]:
     groups: list[list[Stretch]] = []
     for stretch in stretches:
         if stretch.stop == stretch.start:
@@ -66,7 +66,7 @@ def chains_of(stretches: Sequence[Stretch]) -> list[Chain]:
             groups[-1].append(stretch)
         else:
             groups.append([stretch])
-    return [Chain(group) for group in groups]
+    return [Trace(group) for group in groups]
 
 
 def _continues(before: Stretch, after: Stretch) -> bool:
