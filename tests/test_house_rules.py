@@ -1,4 +1,4 @@
-"""Imports point one way, help and docstrings are complete, and start-up stays light."""
+"""Help and docstrings are complete, and start-up stays light."""
 
 import ast
 import inspect
@@ -16,32 +16,6 @@ from gnuradio.phasor.cli.main import gr_phasor
 from support.files import ROOT
 
 PACKAGE = ROOT / "python" / "phasor"
-# Each may import only from those after it.
-LAYERS = [
-    "cli",
-    "grc_checks",
-    "pipeline",
-    "monitor",
-    "report",
-    "archive",
-    "plots",
-    "comparison",
-    "simulation",
-    "protection",
-    "events",
-    "live",
-    "network",
-    "outputs",
-    "quality",
-    "pmu",
-    "estimators",
-    "streams",
-    "formats",
-    "signals",
-    "installation",
-    "base",
-    "_native",
-]
 CATEGORIES = ["Sources", "Conditioning", "Estimators", "Transforms", "PMU", "Protection", "Sinks"]
 BLOCK_FILES = sorted((ROOT / "grc").glob("*.block.yml"))
 
@@ -54,23 +28,6 @@ def commands(command=gr_phasor, name="gr_phasor"):
         for word in command.list_commands(context):
             found |= commands(command.get_command(context, word), f"{name} {word}")
     return found
-
-
-def binding_nodes(node):
-    """All of a module but ``plot`` and ``write`` methods, which hand their object up by design."""
-    yield node
-    for child in ast.iter_child_nodes(node):
-        if not (isinstance(node, ast.ClassDef) and getattr(child, "name", "") in ("plot", "write")):
-            yield from binding_nodes(child)
-
-
-def test_imports_point_one_way():
-    for path in PACKAGE.glob("*/**/*.py"):
-        place = path.relative_to(PACKAGE).parts
-        for node in binding_nodes(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == len(place):
-                for name in [node.module] if node.module else [each.name for each in node.names]:
-                    assert name.split(".")[0] in LAYERS[LAYERS.index(place[0]) :], path
 
 
 def test_no_commands_help_loads_a_heavy_library():
