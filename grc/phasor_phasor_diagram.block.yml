@@ -53,7 +53,7 @@ templates:
   - set_title(${title})
 
 documentation: |-
-  Draws the newest phasor of each input as an arrow, with its RMS value and angle beside the diagram. Connect it behind any estimator or the PMU, to check phase order, polarity and power factor at a glance.
+  Draws the newest phasor of each input as an arrow, with its RMS value and angle beside the diagram. Connect it behind any estimator or the PMU, to check phase order, polarity and power factor at a glance. When the stream stops, the arrows fade and the table gives their age.
 
   Channel Names: a list with a name for each input.
 

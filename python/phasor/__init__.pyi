@@ -27,6 +27,7 @@ from .formats.reading import read as read
 from .formats.record import Record as Record
 from .live.blocks import front_end as front_end
 from .monitor.phasor_diagram import phasor_diagram as phasor_diagram
+from .monitor.trend_sink import trend_sink as trend_sink
 from .network import c37118_sink as c37118_sink
 from .network import zmq_sink as zmq_sink
 from .network import zmq_source as zmq_source
@@ -39,7 +40,6 @@ from .pipeline.record_estimates import Estimates as Estimates
 from .pipeline.record_estimates import estimate_record as estimate_record
 from .pmu import synchrophasor as synchrophasor
 from .pmu import synchrophasors as synchrophasors
-from .pmu.conformance import Check as Check
 from .pmu.measurement import Synchrophasors as Synchrophasors
 from .pmu.verdict import Conformance as Conformance
 from .pmu.verdict import conform as conform

@@ -39,6 +39,7 @@ def arguments(name, folder, port):
         "zmq_source": ((f"ipc://{folder}/z",), {}),
         "fault_recorder": ((*RATES, folder, ["VA"]), {}),
         "phasor_diagram": ((["VA"],), {}),
+        "trend_sink": ((3200, ["VA"]), {}),
         "csv_sink": ((*RATES, folder / "x.csv"), live),
         "zmq_sink": ((*RATES, free_endpoint()), live),
         "c37118_sink": ((*RATES, free_port()), live),
@@ -76,7 +77,7 @@ def stop(top):
 def block(name, tmp_path):
     with ExitStack() as stack:
         (closed := stack.enter_context(socket.socket())).bind(("127.0.0.1", 0))
-        if name == "phasor_diagram":
+        if name in ("phasor_diagram", "trend_sink"):
             from PyQt5.QtWidgets import QApplication
 
             pytest.application = QApplication.instance() or QApplication([])

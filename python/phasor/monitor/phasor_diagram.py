@@ -12,32 +12,37 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import NDArray
 
-# pyqtgraph takes the Qt that is already loaded, and GRC's windows are Qt 5.
-from PyQt5 import QtCore, QtWidgets
-
-# isort: split
-import pyqtgraph as pg
-
 from ..streams.flowgraph import PythonBlock
 from ..streams.tuning import Tunable, Values
+from .qt import (
+    GRID,
+    INK,
+    QtCore,
+    QtWidgets,
+    checked_channels,
+    colours_of,
+    pg,
+    quantity,
+    redraw_every,
+    stale_mark,
+)
+from .staleness import Staleness
 
 _REDRAW_MS = 50
-_MAX_ARROWS = 24
 # As a share of the outer ring. A shorter arrow is all head, and its label hides the centre.
 _SHORTEST = 0.02
-# Okabe and Ito's colours, which the colour-blind can tell apart.
-_COLOURS = ("#D55E00", "#009E73", "#0072B2", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _ROUND_NUMBERS = (1, 1.2, 1.6, 2, 2.4, 3, 4, 5, 6, 8, 10)
-_GRID, _INK = "#d8d8d8", "#606060"
+_STALE_OPACITY = 0.3
 _PEN = QtCore.Qt.PenStyle
-_HEAD = 0.07 * np.exp(1j * np.radians([158, -158]))
+_HEAD = 0.07 * np.exp(1j * np.radians([158, -158]))  # its two barbs, in radii of the outer ring
 
 
 class phasor_diagram(Tunable, PythonBlock, gr.sync_block):
     """A complex input for each of ``names``. ``widget`` is the diagram, for any Qt layout.
 
     Channels with the same unit share a scale. With ``reference``, a channel's number from 1,
-    that arrow stays at 0°, so that the others stand still off nominal frequency too.
+    that arrow stays at 0°, so that the others stand still off nominal frequency too. When
+    the stream stops, the arrows fade and the table gives their age.
     """
 
     changeable = ("reference", "title")
@@ -50,21 +55,14 @@ class phasor_diagram(Tunable, PythonBlock, gr.sync_block):
         reference: int | None = None,
         title: str = "",
     ) -> None:
-        units = units or [""] * len(names)
-        if isinstance(names, str) or not 1 <= len(names) <= _MAX_ARROWS:
-            raise ValueError(f"phasor_diagram takes a list of 1 to {_MAX_ARROWS} names: {names!r}")
-        if len(units) != len(names):
-            raise ValueError(f"phasor_diagram has {len(names)} names, but {len(units)} units")
-        if QtWidgets.QApplication.instance() is None:
-            raise ValueError("phasor_diagram needs a QApplication. In GRC, generate for QT GUI.")
+        names, units = checked_channels("phasor_diagram", names, units)
         super().__init__(name="phasor_diagram", in_sig=[np.complex64] * len(names), out_sig=None)
         self._newest = np.full(len(names), np.nan, complex)
         self.widget = _Diagram(names, units, title)
         values = {"reference": reference, "title": title}
         self._tune(values, self._apply(self, values, None))
-        self._timer = QtCore.QTimer(self.widget)
-        self._timer.timeout.connect(self._redraw)
-        self._timer.start(_REDRAW_MS)
+        self._staleness = Staleness()
+        redraw_every(_REDRAW_MS, self.widget, self._redraw)
 
     @classmethod
     def _apply(cls, block: Any, values: Values, state: Any) -> None:
@@ -75,36 +73,34 @@ class phasor_diagram(Tunable, PythonBlock, gr.sync_block):
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         self._newest = np.array([port[-1] for port in inputs], complex)
+        self._staleness.note_arrival()
         return len(inputs[0])
 
     def _redraw(self) -> None:
         phasors = np.where(np.isfinite(self._newest), self._newest, np.nan)
         if (number := int(self.reference() or 0)) and np.isfinite(phasors[number - 1]):
             phasors = phasors * np.exp(-1j * np.angle(phasors[number - 1]))
-        self.widget.show_phasors(phasors)
+        self.widget.show_phasors(phasors, self._staleness.stale_s)
 
 
 class _Diagram(QtWidgets.QWidget):
     def __init__(self, names: Sequence[str], units: Sequence[str], title: str) -> None:
         super().__init__()
-        self._names, self._units, self.title = list(map(str, names)), list(map(str, units)), title
+        self._names, self._units, self.title = names, units, title
         self._rings = dict.fromkeys(self._units, 0.0)
         plot = pg.PlotWidget(background="w", enableMenu=False)
         plot.setMinimumSize(320, 320)
         plot.setAspectLocked()
-        plot.setRange(xRange=(-1.25, 1.25), yRange=(-1.25, 1.25), padding=0)
+        plot.setRange(xRange=(-1.32, 1.32), yRange=(-1.25, 1.25), padding=0)
         plot.setMouseEnabled(False, False)
         plot.hideButtons()
         for axis in ("left", "bottom"):
             plot.hideAxis(axis)
         _draw_grid(plot)
 
-        self._colours, self.arrows, self._tips = [], [], []
-        for row, unit in enumerate(self._units):
-            # A phase has one colour: the first current's is the first voltage's, but dashed.
-            colour = _COLOURS[self._units[:row].count(unit) % len(_COLOURS)]
-            style = _PEN.SolidLine if unit == self._units[0] else _PEN.DashLine
-            self._colours.append(colour)
+        self._colours, self.arrows, self._tips = colours_of(units), [], []
+        for row, (unit, colour) in enumerate(zip(units, self._colours, strict=True)):
+            style = _PEN.SolidLine if unit == units[0] else _PEN.DashLine
             self.arrows.append(
                 plot.plot(pen=pg.mkPen(colour, width=2, style=style), antialias=True)
             )
@@ -120,7 +116,7 @@ class _Diagram(QtWidgets.QWidget):
         layout.addWidget(plot, stretch=1)
         layout.addWidget(self.legend)
 
-    def show_phasors(self, phasors: NDArray[np.complexfloating]) -> None:
+    def show_phasors(self, phasors: NDArray[np.complexfloating], stale_s: float) -> None:
         for unit, ring in self._rings.items():
             longest = np.nan_to_num(np.abs(phasors[np.array(self._units) == unit])).max()
             # The scale stays while the arrows fit, so that it does not flicker.
@@ -130,15 +126,16 @@ class _Diagram(QtWidgets.QWidget):
             phasors, self._units, self.arrows, self._tips, strict=True
         ):
             visible = bool(abs(phasor) > _SHORTEST * self._rings[unit])
-            arrow.setVisible(visible)
-            label.setVisible(visible)
+            for item in arrow, label:
+                item.setVisible(visible)
+                item.setOpacity(_STALE_OPACITY if stale_s else 1)
             if visible:
                 tip, along = phasor / self._rings[unit], phasor / abs(phasor)
                 points = np.array([0, tip, tip + along * _HEAD[0], tip, tip + along * _HEAD[1]])
                 arrow.setData(points.real, points.imag)
                 beside = tip + along * (0.05 + 0.08j)
                 label.setPos(beside.real, beside.imag)
-        self.legend.setText(self._table(phasors))
+        self.legend.setText(self._table(phasors) + stale_mark(stale_s))
 
     def _table(self, phasors: NDArray[np.complexfloating]) -> str:
         rows = []
@@ -147,27 +144,27 @@ class _Diagram(QtWidgets.QWidget):
         ):
             size, angle = "invalid", ""
             if np.isfinite(phasor):
-                size = _quantity(abs(phasor), unit)
+                size = quantity(abs(phasor), unit)
                 angle = f"{round(math.degrees(np.angle(phasor)), 1) + 0.0:.1f}°"
             rows.append(
                 f'<tr><td style="color: {colour}"><b>{html.escape(name)}</b></td>'
                 f'<td align="right">{size}</td><td align="right">{angle}</td></tr>'
             )
-        rings = ", ".join(_quantity(ring, unit) for unit, ring in self._rings.items() if ring)
+        rings = ", ".join(quantity(ring, unit) for unit, ring in self._rings.items() if ring)
         return (
             f'<b>{html.escape(self.title)}</b><table cellpadding="4">{"".join(rows)}</table>'
-            f'<p style="color: {_INK}">{rings and "RMS. Outer ring:<br>"}{rings}</p>'
+            f'<p style="color: {INK}">{rings and "RMS. Outer ring:<br>"}{rings}</p>'
         )
 
 
 def _draw_grid(plot: pg.PlotWidget) -> None:
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 181))
     for radius in (0.25, 0.5, 0.75, 1):
-        plot.plot(radius * circle.real, radius * circle.imag, pen=_GRID, antialias=True)
+        plot.plot(radius * circle.real, radius * circle.imag, pen=GRID, antialias=True)
     for degrees in range(-150, 181, 30):
         end = np.exp(1j * np.radians(degrees))
-        plot.plot([0, end.real], [0, end.imag], pen=_GRID, antialias=True)
-        label = pg.TextItem(f"{degrees}°", _INK, anchor=(0.5, 0.5))
+        plot.plot([0, end.real], [0, end.imag], pen=GRID, antialias=True)
+        label = pg.TextItem(f"{degrees}°", INK, anchor=(0.5, 0.5))
         label.setPos(1.15 * end.real, 1.15 * end.imag)
         plot.addItem(label)
 
@@ -175,8 +172,3 @@ def _draw_grid(plot: pg.PlotWidget) -> None:
 def _round_up(size: float) -> float:
     decade = 10 ** math.floor(math.log10(size))
     return decade * next((step for step in _ROUND_NUMBERS if step * decade >= size), 10)
-
-
-def _quantity(size: float, unit: str) -> str:
-    digits = np.format_float_positional(size, 5, fractional=False, trim="-")
-    return html.escape(f"{digits if 1e-4 <= size < 1e8 else format(size, '.3g')} {unit}".rstrip())

@@ -16,11 +16,11 @@ _COLOURS = [colormaps["tab10"](index) for index in range(10)]
 _DASHES = ("-", "--", "-.")
 _INPUT = {"color": "0.6", "linewidth": 0.9, "zorder": 1}
 _GUIDE = {"color": "black", "linestyle": ":", "linewidth": 1.0, "zorder": 3}
-_ROW_INCHES = 3.1
+_ROW_INCHES = 3.1  # the height of a row of charts
 
 
 def draw_comparison(figure: Figure, title: str, charts: Sequence[Chart]) -> None:
-    """Two charts to a row, and one legend, in which a method keeps its line throughout."""
+    """Draws two charts to a row, with one legend. A method has the same line in each."""
     labels = dict.fromkeys(label for chart in charts for label in chart.curves)
     styles: dict[str, dict[str, Any]] = {
         label: {"color": _COLOURS[index % 10], "linestyle": _DASHES[index % 3]}

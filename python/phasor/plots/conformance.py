@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The error curves of a conformance run."""
+"""Draws the error curves of a conformance run."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 _COLOURS = {"TVE": "C0", "FE": "C1", "RFE": "C2"}
-_FLOOR_PERCENT = 0.01
-_COLUMNS = 5
+_FLOOR_PERCENT = 0.01  # of the limit; smaller errors are drawn here
+_COLUMNS = 5  # of panels; two rows hold every test and the legend
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class ErrorCurves:
 
 
 def draw_errors(figure: Figure, title: str, results: Mapping[str, Sequence[ErrorCurves]]) -> None:
-    """A panel for each test of each class, with every error as a share of its limit."""
+    """Draws a panel for each test of each class, with every error as a share of its limit."""
     figure.set_size_inches(13, 5.5 * len(results))
     figure.suptitle(title)
     parts = figure.subfigures(len(results), squeeze=False)[:, 0]

@@ -4,7 +4,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-_BINS = 8192
+_BINS = 8192  # several for each pixel of the widest plot
 
 
 class Envelope:
@@ -64,7 +64,7 @@ class Envelope:
 
 
 def zigzag(time: NDArray, low: NDArray, high: NDArray) -> tuple[NDArray, NDArray]:
-    """A line through both extremes of each bin, so that no peak is lost."""
+    """Gives a line through both extremes of each bin, so that no peak is lost."""
     # Falling bins go from high to low, or a slow wave would look like a saw.
     falling = np.diff(low, append=low[-1:]) < 0
     points = np.stack([np.where(falling, high, low), np.where(falling, low, high)], axis=1)
@@ -72,7 +72,7 @@ def zigzag(time: NDArray, low: NDArray, high: NDArray) -> tuple[NDArray, NDArray
 
 
 def thinned(time: NDArray, values: NDArray, bins: int = _BINS) -> tuple[NDArray, NDArray]:
-    """A curve in at most twice ``bins`` points, an even number. A short one stays as it is."""
+    """Reduces a curve to at most twice ``bins`` points. ``bins`` must be even."""
     if len(time) <= 2 * bins:
         return time, np.where(np.isfinite(values), values, np.nan)
     envelope = Envelope(1, (bins - 1) / np.ptp(time), bins)

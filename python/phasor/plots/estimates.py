@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The plot of a run: waveform, magnitude and angle, with a column for each unit."""
+"""Draws the plot of a run: waveform, magnitude and angle, with a column for each unit."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .envelope import Envelope, zigzag
 from .waveforms import add_legend, draw_line
 
 # Below this share of the largest magnitude in its column, a phasor's angle is noise.
-_FAINT = 2e-3
+_LEAST_SHARE_FOR_ANGLE = 2e-3
 
 Channels = Sequence[np.ndarray] | np.ndarray
 
@@ -77,9 +77,9 @@ def draw_phasors(
     magnitude: Axes, angle: Axes, time: np.ndarray, low: np.ndarray, high: np.ndarray, panel: Panel
 ) -> None:
     """``low`` and ``high`` are ``[magnitude or angle, channel, bin]``."""
-    faint = _FAINT * np.nanmax(high[0], initial=0)
+    least = _LEAST_SHARE_FOR_ANGLE * np.nanmax(high[0], initial=0)
     for at in range(low.shape[1]):
-        angles = _angle_points(low[1, at], high[1, at], low[0, at] > faint)
+        angles = _angle_points(low[1, at], high[1, at], low[0, at] > least)
         draw_line(magnitude, *zigzag(time, low[0, at], high[0, at]), color=f"C{at}")
         draw_line(angle, time.repeat(3), np.ravel(angles, "F"), color=f"C{at}")
     magnitude.set_ylabel(panel.axis_label("magnitude", "RMS"))
@@ -95,10 +95,10 @@ def angles_of(phasors: np.ndarray) -> np.ndarray:
     return angles
 
 
-def _angle_points(low: np.ndarray, high: np.ndarray, clear: np.ndarray) -> list[np.ndarray]:
+def _angle_points(low: np.ndarray, high: np.ndarray, drawn: np.ndarray) -> list[np.ndarray]:
     """The line breaks where the angle wraps, unless it spins so fast that it fills the axes."""
     wraps = np.pad(high - low > 180, 1)
-    clear = clear & (~wraps[1:-1] | (wraps[:-2] & wraps[2:]))
-    low, high = np.where(clear, low, np.nan), np.where(clear, high, np.nan)
+    drawn = drawn & (~wraps[1:-1] | (wraps[:-2] & wraps[2:]))
+    low, high = np.where(drawn, low, np.nan), np.where(drawn, high, np.nan)
     jumps = np.abs(np.diff(low, prepend=low[:1])) > 180
     return [np.where(jumps, np.nan, low), low, high]

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The R-X plane of a distance relay, and when its zones picked up."""
+"""Draws the R-X plane of a distance relay, and when its zones picked up."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -87,7 +87,7 @@ def _end_of_pickup(run: RelayRun) -> int:
 
 
 def _end_of_trajectory(run: RelayRun) -> int:
-    """Soon after the trip, since the breaker's opening and later events would only tangle it."""
+    """The trajectory ends soon after the trip, since the breaker's opening would tangle it."""
     if run.trip_s is None or run.pickup_s is None:
         return _end_of_pickup(run)
     last_s = run.trip_s + min((run.trip_s - run.pickup_s) / 2, _AFTER_THE_TRIP_S)
@@ -95,7 +95,7 @@ def _end_of_trajectory(run: RelayRun) -> int:
 
 
 def _visible(path: np.ndarray, middle: complex, radius: float) -> np.ndarray:
-    """The points near the zones and their neighbours, with NaN where others were left out."""
+    """Keeps the points near the zones and their neighbours. NaN marks what is left out."""
     near = np.abs(path - middle) < radius
     kept, gaps = (np.convolve(near, np.ones(2 * n + 1))[n:-n] > 0 for n in (1, 2))
     path = np.where(kept, path, complex("nan"))[gaps]

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The plot of a PMU's frames: frequency, ROCOF, magnitudes and angles."""
+"""Draws the plot of a PMU's frames: frequency, ROCOF, magnitudes and angles."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ from .estimates import angles_of, draw_phasors
 from .waveforms import add_legend, draw_line
 
 # The rows of the envelope. Each channel's magnitude and then each one's angle follow.
-_FREQUENCY, _ROCOF, _TRANSIENT, _FIRST_CHANNEL = range(4)
+_FREQUENCY = 0
+_ROCOF = 1
+_TRANSIENT = 2
+_FIRST_CHANNEL = 3
 # The least height of the axes, in Hz and Hz/s, so that rounding noise looks as small as it is.
 _LEAST_SPANS = {_FREQUENCY: 0.01, _ROCOF: 0.1}
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The plot of a record's waveforms, and what the plot of its phasors shares with it."""
+"""Draws a record's waveforms, and the lines and legends that the plots of phasors share."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -51,8 +51,9 @@ def draw_waveforms(
 
 
 def draw_line(axes: Axes, x: np.ndarray, y: np.ndarray, **style: Any) -> None:
-    """A dense waveform drawn as one path takes a hundred megabytes, and matplotlib's own chunks
-    leave gaps. These pieces share their ends.
+    """Draws a line in pieces that share their ends.
+
+    A dense waveform as one path takes a hundred megabytes, and matplotlib's own chunks leave gaps.
     """
     for start in range(0, max(len(x) - 1, 1), _POINTS_A_PATH):
         piece = slice(start, start + _POINTS_A_PATH + 1)
