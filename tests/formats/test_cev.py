@@ -48,11 +48,49 @@ def test_a_raw_report_is_scaled_by_what_the_relay_states(tmp_path, caplog, store
     np.testing.assert_allclose(record.samples[:6], waves, atol=0.01)
 
 
-@pytest.mark.parametrize("cycles", [15, 4], ids=["with an offset", "as clean as a filtered one"])
-def test_a_raw_report_that_states_nothing_says_that_its_scale_is_unsure(tmp_path, caplog, cycles):
-    waves = fault_waves(16, cycles, filtered=False)
-    read_bytes(tmp_path, "r.cev", cev_bytes(waves, 16, summary={}))
+def test_a_raw_report_that_states_no_scale_is_refused(tmp_path):
+    waves = fault_waves(16, filtered=False)
+    with pytest.raises(phasor.RecordError, match="nothing in it tells whether"):
+        read_bytes(tmp_path, "r.cev", cev_bytes(waves, 16, summary={}))
+
+
+def test_a_report_as_clean_as_a_filtered_one_says_that_its_scale_is_unsure(tmp_path, caplog):
+    read_bytes(tmp_path, "r.cev", cev_bytes(fault_waves(16, 4, filtered=False), 16, summary={}))
     assert "nothing in it tells its scale" in caplog.text
+
+
+@pytest.mark.parametrize("per_cycle", [4, 16])
+@pytest.mark.parametrize(("cycle", "lost"), [(0.5, 1), (2.25, 1), (3, 3), (5.5, 1), (11, 2)])
+def test_lost_rows_are_a_gap_or_the_report_is_refused(tmp_path, per_cycle, cycle, lost):
+    waves, row = fault_waves(per_cycle, filtered=True), int(cycle * per_cycle)
+    lines = cev_bytes(waves / np.sqrt(2), per_cycle).split(b"\r\n")
+    data = b"\r\n".join(lines[: 7 + row] + lines[7 + row + lost :])
+    if 5 < cycle < 7:
+        with pytest.raises(phasor.RecordError, match="nothing shows which are lost"):
+            read_bytes(tmp_path, "r.cev", data)
+        return
+    record = read_bytes(tmp_path, "r.cev", data)
+    kept = np.delete(np.arange(15 * per_cycle), range(row, row + lost))
+    np.testing.assert_allclose(record.time * 60 * per_cycle, kept, atol=1e-6)
+    np.testing.assert_allclose(record.samples[:6], waves[:, kept], atol=0.01)
+    assert record.trigger_s == pytest.approx(5 / 60)
+
+
+@pytest.mark.parametrize("noise", [b"\x13\x11", b"Press RETURN to continue\r\n"])
+def test_flow_control_and_prompts_among_the_rows_change_nothing(tmp_path, noise):
+    lines = REPORT.split(b"\r\n")
+    lines[20] = noise + lines[20]
+    record = read_bytes(tmp_path, "r.cev", b"\r\n".join(lines))
+    np.testing.assert_allclose(record.samples[:6], FILTERED, atol=0.01)
+    assert record.station == "NORTH YARD"
+
+
+def test_a_report_with_no_trigger_column_and_no_rate_is_read_by_its_cycle(tmp_path):
+    lines = ['"RID","MONTH","DAY","YEAR"', "3,4,2021", '"IA","IB","IC","VA(kV)","VB(kV)","VC(kV)"']
+    lines += [",".join(f"{value:.2f}" for value in row) for row in FILTERED.T / np.sqrt(2)]
+    record = read_bytes(tmp_path, "r.txt", "\r\n".join(lines).encode())
+    np.testing.assert_allclose(record.samples, FILTERED, atol=0.01)
+    assert record.samp_rate == 240
 
 
 @pytest.mark.parametrize("end", ["\r\n", "\r", "\n"])
@@ -95,7 +133,8 @@ def test_placeholders_are_left_out_and_magnitudes_are_not_scaled(tmp_path):
 def test_a_garbled_row_and_a_missing_end_are_told(tmp_path, caplog):
     record = read_bytes(tmp_path, "r.cev", REPORT.replace(b"200.00,", b"900.00,", 1)[:2400])
     assert "checksum is wrong in 1 row, first in line 8" in caplog.text
-    assert f"only {len(record.time)} of the 60 samples" in caplog.text
+    np.testing.assert_allclose(record.samples[:6, :9], FILTERED[:, 1:10], atol=0.01)
+    assert f"only {len(record.time) + 1} of the 60 samples" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -105,7 +144,7 @@ def test_a_garbled_row_and_a_missing_end_are_told(tmp_path, caplog):
         (b"FEEDER 1  Date: 07/12/99\n  IA  IB  IC\n 241  26 -268\n", "relay's CEV command"),
         (REPORT.replace(b"200.00,", b"2x0.00,", 1), r"line 8: '2x0.00' is not a number"),
         (REPORT.replace(b"200.00,", b"", 1), "line 8: .* do not fit the labels"),
-        (REPORT.replace(b"SAM/CYC_A", b"OTHER"), "samp_rate"),
+        (REPORT.replace(b"FREQ", b"OTHER"), "samp_rate"),
         (REPORT.replace(b"52A ", b"X " * 30_000), "the limit is 20000"),
     ],
     ids=range(6),

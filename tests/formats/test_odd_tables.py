@@ -62,7 +62,11 @@ def test_angles_keep_their_reference_across_a_gap_in_rounded_time(tmp_path, lost
 
 def test_a_gap_of_no_whole_samples_is_within_the_doubt_that_is_told(tmp_path, caplog):
     time = np.arange(2000) / 4000 + 0.01037 * (np.arange(2000) >= 1000)
-    record = table(tmp_path, time, np.floor(time * 1e3 + 1e-7) / 1e3)
+    # The magnitude halves in the gap, so the waveform cannot give the gap's length.
+    values = np.cos(2 * np.pi * 50 * time) * np.repeat([100, 50], 1000)
+    rows = np.c_[np.floor(time * 1e3 + 1e-7) / 1e3, values]
+    np.savetxt(tmp_path / "t.csv", rows, "%.3f", ",", header="time,IA", comments="")
+    record = phasor.read(tmp_path / "t.csv")
     told = float(caplog.text.partition("off by up to ")[2].partition("°")[0])
     assert 1 < np.abs(record.time - time).max() * 360 * 60 <= told < 11
 

@@ -57,12 +57,9 @@ def test_a_jump_in_sound_timestamps_is_a_gap(tmp_path, rates, gap_s):
 
 
 @pytest.mark.parametrize("rates", [TABLE, NO_TABLE])
-def test_time_increases_across_a_backward_jump_and_the_stretches_stay_apart(
-    tmp_path, caplog, rates
-):
+def test_time_follows_the_waveform_across_a_backward_jump(tmp_path, caplog, rates):
     record = record_with(tmp_path, STAMPS - AFTER_100 * 30_000, rates)
-    assert np.diff(record.time).min() > 0
-    assert (record.time[100] - record.time[99]) * RATE > 1.5
+    np.testing.assert_allclose(record.time, EVEN, atol=2e-6)
     assert "go back 1 time, first at sample 101" in caplog.text
 
 

@@ -4,6 +4,7 @@
 import re
 from dataclasses import dataclass
 
+from .encodings import ascii_compatible
 from .input_file import InputFile
 
 _EXPORT = "Export the data as CSV or COMTRADE."
@@ -55,11 +56,23 @@ _FOREIGN = (
         rb"\x1f\x8b\x08|7z\xbc\xaf|Rar!\x1a|\xfd7zXZ|BZh\d1AY",
     ),
     _Foreign("a PDF document", ".pdf", "Ask for the record as COMTRADE.", rb"%PDF-"),
-    _Foreign("an SEL event report in plain text", ".eve", "Fetch it as .CEV or COMTRADE."),
+    _Foreign(
+        "an SEL event report in plain text",
+        ".eve",
+        "Fetch it with the relay's CEV command, or as COMTRADE.",
+        rb"(?is).*(?:Date: *\d+/\d+/\d+ +Time:.*\sFID *=|\sCurrents +\((?:amps )?(?:pri|sec)\))",
+    ),
+    _Foreign(
+        "a key for encryption",
+        ".key .key_secret .pem",
+        "Name a record or a table of samples.",
+        rb"(?s).*(?:ZeroMQ CURVE|secret-key *=|-----BEGIN )",
+    ),
 )
 
 
 def check_not_foreign(file: InputFile) -> None:
+    text, _ = ascii_compatible(file.head, None)
     for each in _FOREIGN:
-        if file.suffix in each.suffixes.split() or re.match(each.mark, file.head):
+        if file.suffix in each.suffixes.split() or re.match(each.mark, text):
             raise file.remarks.error(f"this is {each.what}, which cannot be read. {each.advice}")

@@ -16,7 +16,10 @@ from .limits import MAX_LINE_BYTES
 
 _BLOCK_BYTES = 1 << 18
 _MISSING = re.compile(
-    r"|-+|\?|\*+|n/?a|#n/a|#[a-z/0]+[!?]|null|none|-?nan(\(\w*\))?|-?1\.#\w+|-?∞", re.IGNORECASE
+    r"|-+|\?|\*+|n/?a|#n/a|#[a-z/0]+[!?]|null|none|-?nan(\(\w*\))?|-?1\.#\w+", re.IGNORECASE
+)
+_OVER_RANGE = re.compile(
+    r"[-+]?(∞|1\.#inf\d*|o\.?l|ovf|ovld|over(load|flow| ?range)?)", re.IGNORECASE
 )
 _NUMERIC = re.compile(r"[-+.\d][-+.,\deE]*")
 """One more such field is a shifted or a merged row, and no remark."""
@@ -37,10 +40,12 @@ def split_fields(line: str, delimiter: str | None) -> list[str]:
 
 
 def number(cell: str) -> float:
-    """The value of a field, NaN where it marks a missing one. Raises ValueError otherwise."""
+    """The value of a field, NaN if it is missing and infinite if over range. Or ValueError."""
     try:
         return float(cell)
     except ValueError:
+        if _OVER_RANGE.fullmatch(cell):
+            return np.inf
         if _MISSING.fullmatch(cell):
             return np.nan
     try:
@@ -91,10 +96,10 @@ class RowParser:
     remarks: FileRemarks
     width_from: str
     """What says how wide a row is, for messages."""
-    number: Callable[[str], float] = number
-    """Its ValueError says what is wrong with the field."""
+    spellings: Mapping[int, Callable[[str], float]] = field(default_factory=dict)
+    """By column, what reads a field that NumPy cannot. Its ValueError says what is wrong."""
     converters: Mapping[int, Callable[[str], float]] = field(default_factory=dict)
-    """In place of ``number``, for some columns."""
+    """By column, what reads every field."""
     least_width: int | None = None
     """A row may end after so many fields, and the rest is then missing."""
     remarks_beside: bool = False
@@ -150,7 +155,9 @@ class RowParser:
         for column in self.columns:
             cell = fields[column] if column < len(fields) else ""
             try:
-                values.append(self.converters.get(column, self.number)(cell))
+                values.append(
+                    (self.converters.get(column) or self.spellings.get(column, number))(cell)
+                )
             except ValueError as error:
                 cause = f"{quoted(cell)} in column {column + 1} {error}"
                 raise self.remarks.error(cause, line) from None

@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from ..base.wording import printable
 from ..signals.record import Channel
 from . import time_axes
+from .alignment import aligned
 from .file_remarks import FileRemarks
 from .input_file import InputFile
 from .limits import MAX_CHANNELS
 from .record import Record
-from .text.even_grid import evenly_sampled
 from .time_axes import Floats, TimeAxis
 
 _PISA = b"\x84"
@@ -72,8 +72,7 @@ def read_pl4(file: InputFile) -> Record:
         samples[np.isinf(samples)] = np.nan
         stamps = rows[:, 0].astype(np.float64)
         axis = _time_axis(stamps, header.step_s, remarks)
-        if axis.uneven:
-            samples, axis = evenly_sampled(samples, stamps, remarks)
+        samples, axis = aligned(samples, axis, stamps, remarks)
     return Record(
         samples=samples,
         time=axis.time,

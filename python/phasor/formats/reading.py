@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..base.atomic import FilePath
 from ..base.checks import require_number
 from ..base.keywords import keyword
-from ..base.wording import counted
+from ..base.wording import counted, listed
 from ..signals.record import Channel, Recording
 from .comtrade.parts import BESIDE_A_CFG, sibling
 from .comtrade.reader import container_of
@@ -31,6 +31,7 @@ RecordLike = Recording | FilePath | ArrayLike
 _log = logging.getLogger(__name__)
 _SAME_RATE = 1e-3
 """A given rate within this share of the file's own is only rounded, and gets no warning."""
+_OFTEN_MISSING = 0.001  # of a channel's samples
 _ARRAY_CHANNELS = [
     Channel(letter + phase, unit, phase, to_primary=1.0)
     for letter, unit in ("IA", "VV")
@@ -110,11 +111,19 @@ def open_recording(
             f"the file says {own_rate:g} S/s, so {keyword('samp_rate')} {samp_rate:g} is not used"
         )
     if isinstance(recording, Record) and np.isnan(recording.samples.min(initial=0)):
-        missing = np.count_nonzero(np.isnan(recording.samples))
-        remarks.odd(f"{counted(missing, 'value')} missing")
+        _note_missing(recording, remarks)
     for warning in remarks.warnings:
         _log.warning("%s", warning)
     return replace(recording, source=str(path), oddities=tuple(remarks.oddities))
+
+
+def _note_missing(record: Record, remarks: FileRemarks) -> None:
+    counts = np.count_nonzero(np.isnan(record.samples), axis=1)
+    text = f"{counted(int(counts.sum()), 'value')} missing, in "
+    text += listed([name for name, count in zip(record.names, counts, strict=True) if count])
+    # One missing value in each cycle leaves a channel with no phasor at all.
+    is_often = counts.max() > _OFTEN_MISSING * len(record.time)
+    (remarks.warn if is_often and not remarks.warnings else remarks.odd)(text)
 
 
 def as_recording(

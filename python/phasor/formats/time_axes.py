@@ -2,7 +2,7 @@
 """Time axes: from a table of rates or from timestamps to evenly sampled stretches."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -27,7 +27,7 @@ _LATE = 0.25
 """A step that is longer by this share is a gap, whatever the jitter."""
 _FEW_CHANGES = 8
 """Those that four odd steps make."""
-_DEGREES_A_SECOND = 360 * 60
+DEGREES_A_SECOND = 360 * 60
 _WAVES_WATCHED = 12
 _SHORT = 8
 """Samples. Several stretches shorter than this are a solver's steps, not a recorder's."""
@@ -40,6 +40,9 @@ class TimeAxis:
     stretches: tuple[Stretch, ...]
     uneven: bool = False
     """The steps vary too much for the stretches to describe them."""
+    gap_doubts: dict[int, tuple[float, float]] = field(default_factory=dict)
+    """By the first sample after a gap whose length is in doubt: the seconds by which it may be off,
+    and those by which the stamps show that it may."""
 
 
 def at_one_rate(count: int, samp_rate: float, remarks: FileRemarks) -> TimeAxis:
@@ -73,12 +76,10 @@ def from_rounded(
     found = unround(stamps - stamps[0], kinks, stated_rate)
     if found is None:
         return None
-    if (degrees := found.doubt_s * _DEGREES_A_SECOND) > 1:
-        remarks.warn(
-            f"time is rounded to {1e3 * found.tick_s:g} ms. Unless each gap is a whole number of "
-            f"lost samples, angles after it may be off by up to {min(degrees, 180):.3g}° at 60 Hz"
-        )
-    return from_rates([(len(stamps), found.samp_rate)], found.jumps, remarks)
+    axis = from_rates([(len(stamps), found.samp_rate)], found.jumps, remarks)
+    # A whole tick is more than rounding can hide.
+    doubt = max(0.9 * found.tick_s, found.doubt_s), found.doubt_s
+    return replace(axis, gap_doubts=dict.fromkeys(found.jumps, doubt))
 
 
 def kinks_in(waves: Sequence[NDArray[np.floating]]) -> Kinks:
@@ -222,7 +223,7 @@ def _is_rounded_line(stamps: Floats, steps: Floats, changes: int) -> bool:
     if changes > _FEW_CHANGES:
         return bool(error <= 1.05 * steps.mean())
     by_a_digit = is_decimal_step(float(np.ptp(steps)))
-    return bool(error <= 0.45 * steps.mean() and (by_a_digit or error * _DEGREES_A_SECOND < 1))
+    return bool(error <= 0.45 * steps.mean() and (by_a_digit or error * DEGREES_A_SECOND < 1))
 
 
 def _fitted_rate(own: Floats) -> tuple[float, float]:
@@ -284,4 +285,4 @@ def _finished(
             f"the timestamps stop or go back {counted(len(back), 'time')}, first at sample "
             f"{min(back) + 1}. Later samples are placed after the earlier ones"
         )
-    return TimeAxis(time, tuple(stretches))
+    return TimeAxis(time, tuple(stretches), gap_doubts=dict.fromkeys(back, (np.inf, 0.0)))

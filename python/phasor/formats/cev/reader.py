@@ -7,10 +7,12 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ...base.keywords import keyword
 from ...base.wording import counted
 from ...signals.channel_names import unit_factor
-from ...signals.record import Channel
+from ...signals.record import UNRELIABLE, Channel
 from ...signals.relay_data import RelayData
 from .. import time_axes
 from ..encodings import ascii_compatible
@@ -20,9 +22,10 @@ from ..record import Record
 from ..sel_settings import sel_relay_data
 from ..time_axes import Floats
 from . import evidence
+from .lost_rows import is_steady, lost_rows
 from .sections import Sections, cut
 
-_FIRST_LABELS = re.compile(rb'(?:^|[\r\n\x02])"(?:FID",|MONTH_?","DAY)')
+_FIRST_LABELS = re.compile(rb'(?:^|[\r\n\x02])"(?:[FR]ID",|MONTH_?","DAY)')
 _TITLE = re.compile(r"(.+?)[ _]?(?:\((.*)\)|(kV|kA))")
 _CURRENT = re.compile(r"I[ABCNGPQ]\w{0,3}|I[123]|3I[02]")
 _PER_UNIT = re.compile(r"IOP\d|IRT\d|I\dF\d|I[ABCQG]RST")
@@ -30,13 +33,14 @@ _BATTERY = re.compile(r"V?DC\d?|VBAT\w*", re.IGNORECASE)
 _SECONDARY_MODELS = re.compile(r"SEL-[35]87(?!L)")
 _TRACKED_HZ = (40.0, 70.0)
 _PER_CYCLE = (4, 1024)
+_USUAL_PER_CYCLE = (4, 8, 16, 32)
 _USUALLY_FILTERED = 8
 """Samples a cycle. Relays give raw samples at 16 or more unless they are told otherwise."""
 
 
 def is_cev(file: InputFile) -> bool:
     return _FIRST_LABELS.search(file.head[:300]) is not None and (
-        b'"TRIG"' in file.head or b'"SAM/CYC_A"' in file.head
+        re.search(rb'"TRIG"|"SAM/CYC_A"|"IA","IB","IC"', file.head) is not None
     )
 
 
@@ -44,12 +48,7 @@ def read_cev(file: InputFile) -> Record:
     remarks = file.remarks
     data, encoding = ascii_compatible(file.path.read_bytes(), file.encoding)
     report = cut(data, encoding, remarks)
-    count = report.values.shape[1]
     nominal_freq, rate, per_cycle = _timing(report, file)
-    axis = time_axes.at_one_rate(count, rate, remarks)
-    declared = (_number(report, "NUM_OF_CYC") or 0) * per_cycle
-    if count < declared - per_cycle:
-        remarks.warn(f"the report holds only {count} of the {declared:.0f} samples it declares")
     columns = [
         column
         for column, title in enumerate(report.titles)
@@ -61,32 +60,91 @@ def read_cev(file: InputFile) -> Record:
         remarks.odd(f"{counted(empty, 'channel')} without values left out")
     channels = tuple(_channel(report.titles[column], report) for column in columns)
     with np.errstate(all="ignore"):
-        values, filtered = _true_samples(
-            report.values[columns], channels, report, per_cycle, remarks
-        )
-        samples = values.astype(np.float32)
+        kept, places = _sound_rows(report, per_cycle, remarks)
+        # The scale is found from whole cycles, so a lost row repeats the cycle before for now.
+        whole = _filled(report.values[columns][:, kept], places, per_cycle)
+        values, filtered = _true_samples(whole, channels, report, per_cycle, remarks)
+        samples = values[:, places].astype(np.float32)
+    steps = np.diff(places)
+    jumps = {at + 1: float(steps[at]) / rate for at in np.flatnonzero(steps > 1).tolist()}
+    axis = time_axes.from_rates([(len(places), rate)], jumps, remarks)
     samples[np.isinf(samples)] = np.nan
     # Where both marks fall on one row, the relay shows only the star.
     trigger = report.marks.get(">", report.marks.get("*"))
-    trigger_s = None if trigger is None else trigger / rate
+    trigger_s = None if trigger is None else float(np.interp(trigger, kept, axis.time))
     relay = _relay(report, [channel.name for channel in channels])
     model = re.search(r"SEL-\w+", report.summary.get("FID", ""))
     return Record(
         samples=samples,
         time=axis.time,
-        digital=report.digital,
+        digital=report.digital[:, kept],
         digital_names=report.digital_names,
         channels=channels,
         stretches=axis.stretches,
         nominal_freq=nominal_freq,
         start_time=_start_time(report, trigger_s, remarks),
         trigger_s=trigger_s,
+        # Without a trigger's row, the start is off by as much as the report is long.
+        time_quality=UNRELIABLE if trigger is None else None,
         station=_station(report),
         relay=relay,
         prefiltered=filtered,
         format=f"{model[0] if model else 'SEL'} compressed event report, "
         + ("filtered" if filtered else "raw"),
     )
+
+
+def _waveforms(values: Floats) -> Floats:
+    """The rows that swing about zero and have no missing value."""
+    values = values[np.isfinite(values).all(axis=1)]
+    swings = np.minimum(values.max(axis=1), -values.min(axis=1))
+    # A channel of a few counts is noise.
+    has_steps = [
+        len(np.unique(row)) > 1 and np.ptp(row) > 20 * np.diff(np.unique(row)).min()
+        for row in values
+    ]
+    coarse = np.abs(values).max(axis=1) > 20
+    return values[(swings > 0) & (np.array(has_steps, bool) | coarse)]
+
+
+def _sound_rows(
+    report: Sections, per_cycle: int, remarks: FileRemarks
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The rows that are not garbled, and their places among those that the relay sent."""
+    count = report.values.shape[1]
+    kept = np.delete(np.arange(count), report.garbled)
+    declared = round((_number(report, "NUM_OF_CYC") or 0) * per_cycle)
+    waves = _waveforms(report.values[:, kept])
+    lost: dict[int, int] = {}
+    if len(waves) and (count < declared or not declared):
+        waves = _filled(waves, kept, per_cycle)
+        lost = lost_rows(waves, per_cycle)
+    missing = declared - count - sum(lost.values())
+    if lost:
+        remarks.warn(
+            f"the waveforms show that {counted(sum(lost.values()), 'row')} got lost, first after "
+            f"row {min(lost)}. Each loss is a gap"
+        )
+    if missing > 0:
+        cause = f"the report holds only {count} of the {declared} samples it declares"
+        is_harmless = missing % per_cycle == 0 or (len(waves) and is_steady(waves, per_cycle))
+        if not (report.is_cut_off or is_harmless):
+            raise remarks.error(f"{cause}, and nothing shows which are lost. Fetch it again.")
+        remarks.warn(cause)
+    shifts = np.zeros(count, np.intp)
+    shifts[list(lost)] = list(lost.values())
+    places = (np.arange(count) + shifts.cumsum())[kept]
+    return kept, places - places[0]
+
+
+def _filled(values: Floats, places: NDArray[np.intp], per_cycle: int) -> Floats:
+    """The values at their places, and in each hole those of the nearest cycle."""
+    whole = np.zeros((len(values), places[-1] + 1))
+    whole[:, places] = values
+    for hole in np.setdiff1d(np.arange(places[-1]), places).tolist():
+        other = hole - per_cycle if hole >= per_cycle else min(hole + per_cycle, places[-1])
+        whole[:, hole] = whole[:, other]
+    return whole
 
 
 def _number(report: Sections, name: str) -> float | None:
@@ -118,6 +176,13 @@ def _timing(report: Sections, file: InputFile) -> tuple[float | None, float, int
     per_cycle, freq = _number(report, "SAM/CYC_A"), measured or nominal
     if per_cycle and freq:
         rate = round(per_cycle * freq, 6)
+    elif not (file.samp_rate or per_cycle) and (found := _found_per_cycle(report)):
+        per_cycle, rate = found, round(found * (freq or 60.0), 6)
+        if not freq:
+            file.remarks.warn(
+                f"the report states no frequency, and is read as {found} samples a cycle at 60 Hz. "
+                f"At 50 Hz, give {keyword('samp_rate', 50 * found)}"
+            )
     else:
         rate = file.given_rate()
         time_axes.check_rate(rate, file.remarks)
@@ -127,6 +192,17 @@ def _timing(report: Sections, file: InputFile) -> tuple[float | None, float, int
             f"the report has {per_cycle:g} samples a cycle, not {_PER_CYCLE[0]} to {_PER_CYCLE[1]}"
         )
     return nominal, rate, round(per_cycle)
+
+
+def _found_per_cycle(report: Sections) -> int | None:
+    """The count of rows after which the first cycle repeats."""
+    waves = _waveforms(report.values)
+    for per_cycle in _USUAL_PER_CYCLE:
+        start = waves[:, : 2 * per_cycle]
+        with np.errstate(all="ignore"):
+            if len(waves) and start.shape[1] == 2 * per_cycle and is_steady(start, per_cycle):
+                return per_cycle
+    return None
 
 
 def _channel(title: str, report: Sections) -> Channel:
@@ -194,9 +270,9 @@ def _true_samples(
             "and a change takes a cycle to show"
         )
     elif scale is None:
-        remarks.warn(
-            "the report is raw, and nothing in it tells its scale. If its samples peak at the "
-            "RMS value, as a filtered report's do, the true values are √2 times as large"
+        raise remarks.error(
+            "the report is raw, and nothing in it tells whether its samples peak at the true or "
+            "at the RMS value. Fetch the filtered report, or COMTRADE."
         )
     scale = scale or (evidence.ROOT_2 if filtered else 1.0)
     if scale != 1:

@@ -2,7 +2,8 @@
 """Cuts a report into its summary, its rows of samples and its settings.
 
 The summary is pairs of lines, one of labels and one of values. The labels that include TRIG
-head the samples. Each line ends in the sum of its bytes, as four hexadecimal digits.
+head the samples; the SEL-321 has only IA, IB and IC to tell them by.
+Each line ends in the sum of its bytes, as four hexadecimal digits.
 """
 
 import re
@@ -23,7 +24,9 @@ FRAMING = b"\x02\x03" + PADDING
 _LINE = re.compile(rb"([^\r\n]*)(?:\r{0,3}\n|\r|\Z)")
 _CHECKSUM = re.compile(rb'(?<=,)"? ?([0-9A-Fa-f]{4})"?\Z')
 _ROW = re.compile(rb"[-+.\d$,]")
+_PHASE_LABELS = re.compile(rb'(?:"I[A-Z]",)?"IA","IB","IC",(?=.*"VA)')
 _NOT_MEASURED = -99999
+_FLOW_CONTROL = b"\x11\x13"  # XON and XOFF, which a terminal program may leave in its capture
 
 
 @dataclass(frozen=True)
@@ -37,12 +40,17 @@ class Sections:
     digital_names: tuple[str, ...]
     digital: NDArray[np.bool_]
     settings: str
+    garbled: list[int]
+    """The rows whose checksum is wrong."""
+    is_cut_off: bool
 
 
 def cut(data: bytes, encoding: str | None, remarks: FileRemarks) -> Sections:
+    data = data.translate(None, _FLOW_CONTROL)
     lines = _lines(data, remarks)
     summary, labels = _summary(lines, encoding, remarks)
-    width = labels.index("TRIG")
+    has_marks = "TRIG" in labels
+    width = labels.index("TRIG") if has_marks else len(labels)
     bits = " ".join(labels[width + 1 :]).split()
     if width + len(bits) > MAX_CHANNELS:
         count = width + len(bits)
@@ -50,19 +58,26 @@ def cut(data: bytes, encoding: str | None, remarks: FileRemarks) -> Sections:
     rows: list[list[float]] = []
     words: list[str] = []
     marks: dict[str, int] = {}
-    garbled, end = [], len(data)
+    garbled: dict[int, int] = {}
+    end = len(data)
     for line, offset, text in lines:
-        if not _ROW.match(text):
-            end = offset
-            break
         body, intact = _checked(text)
+        if not _ROW.match(text) or (end < len(data) and (body == text or not intact)):
+            end = min(end, offset)
+            # Samples may go on after a prompt or line noise, but not after the next labels.
+            if text.startswith(b'"'):
+                break
+            continue
+        end = len(data)
         fields = [field.strip('" ') for field in body.decode("latin-1").split(",")]
+        if not has_marks:
+            fields.append("")
         if len(fields) <= width + bool(bits) and not data[offset:].strip(FRAMING)[len(text) :]:
             break
         if len(rows) * (8 * width + len(bits)) > MAX_UNPACKED_BYTES:
             raise remarks.error(f"the samples take more than the limit, {MAX_UNPACKED_BYTES} bytes")
         if not intact:
-            garbled.append(line)
+            garbled[len(rows)] = line
         rows.append(_values(fields, width, line, remarks))
         for mark in fields[width]:
             marks.setdefault(mark, len(words))
@@ -70,10 +85,12 @@ def cut(data: bytes, encoding: str | None, remarks: FileRemarks) -> Sections:
     if not rows or not width:
         raise remarks.error("the report holds no samples")
     if garbled:
-        remarks.warn(
-            f"the checksum is wrong in {counted(len(garbled), 'row')}, first in line {garbled[0]}: "
-            "the file was garbled or edited"
-        )
+        cause = f"the checksum is wrong in {counted(len(garbled), 'row')}"
+        if len(garbled) > len(rows) / 2:
+            remarks.warn(f"{cause}: the file was edited")
+            garbled.clear()
+        else:
+            remarks.warn(f"{cause}, first in line {min(garbled.values())}. Such a row is a gap")
     settings, *others = re.split(rb'(?<=[\r\n\x02])"FID",', data[max(end - 1, 0) :], maxsplit=1)
     if others:
         remarks.warn("the file holds further reports, and only the first is read")
@@ -81,7 +98,15 @@ def cut(data: bytes, encoding: str | None, remarks: FileRemarks) -> Sections:
     values[(values == _NOT_MEASURED) | np.isinf(values)] = np.nan
     names, digital = _digital(bits, words, remarks)
     return Sections(
-        summary, labels[:width], values, marks, names, digital, settings.decode("latin-1")
+        summary,
+        labels[:width],
+        values,
+        marks,
+        names,
+        digital,
+        settings.decode("latin-1"),
+        list(garbled),
+        end == len(data) and b"\x03" not in data[-200:],
     )
 
 
@@ -126,9 +151,9 @@ def _summary(
         [field.strip('" ') for field in split_fields(printable(each), ",")]
         for each in decode(text, encoding, remarks).split("\n")
     )
-    if "TRIG" not in labels:
+    if "TRIG" not in labels and not _PHASE_LABELS.search(text.rpartition(b"\n")[2] + b","):
         raise remarks.error(
-            "this is no compressed event report: no line of labels has TRIG. "
+            "this is no compressed event report: no line of labels heads its samples. "
             "Fetch it with the relay's CEV command, or export it as COMTRADE."
         )
     summary: dict[str, str] = {}
@@ -141,6 +166,8 @@ def _summary(
 def _heads_the_samples(line: bytes) -> bool:
     """A summary's values may have TRIG too, as the kind of event, but then among numbers."""
     whole = line.count(b'"') % 2 == 0
+    if _PHASE_LABELS.match(line) and whole:
+        return True
     return bool(whole and re.search(rb', ?"TRIG"', line) and not re.search(rb"(^|,) *[-\d]", line))
 
 

@@ -113,7 +113,7 @@ def parse_config(text: str, first_line: int, remarks: FileRemarks) -> Config:
     if start_time and (zone := time_zone(time_code)):
         start_time = start_time.replace(tzinfo=zone)
     elif start_time and revision == "2013" and time_code.lower() not in ("", "x"):
-        remarks.warn(f"the time zone {quoted(time_code)} is unknown, so times count as UTC")
+        remarks.warn(f"the time zone {quoted(time_code)} is unknown, and is left out")
     time_quality, leap_second = _clock_state(lines.peek(2), remarks)
     return Config(
         station=station,

@@ -34,6 +34,7 @@ _TITLES = re.compile(rb'[ "#]*+[A-Za-z][^\d\r\n]{4}[^\r\n]*+(?:\r*\n|\r)')
 
 @dataclass(frozen=True)
 class Rows:
+    numbers: NDArray[np.float64]
     stamps: NDArray[np.float64]
     """In the file's counts, NaN where there is none."""
     samples: NDArray[np.float32]
@@ -113,7 +114,7 @@ def _from_binary(data: bytes, config: Config, remarks: FileRemarks) -> Rows:
             samples[row] = rows["analog"][:, row].astype("<u2") * analog.gain + analog.offset
     stamps = rows["stamp"].astype(np.float64)
     stamps[stamps == _NO_STAMP] = np.nan
-    return Rows(stamps, samples, digital)
+    return Rows(rows["number"].astype(np.float64), stamps, samples, digital)
 
 
 def _without_fill(data: bytes, row_bytes: int) -> bytes:
@@ -175,15 +176,16 @@ def _from_text(data: bytes, config: Config, first_line: int, remarks: FileRemark
     data = _with_commas(data)
     parser = RowParser(width, range(width), ",", remarks, "a row of this CFG")
     scale = _Scale(config)
-    stamps, samples = [np.empty(0)], [np.empty((analog_count, 0), np.float32)]
+    counts, samples = [np.empty((2, 0))], [np.empty((analog_count, 0), np.float32)]
     digital = [np.empty((digital_count, 0), bool)]
     for block in blocks(data, first_line, remarks):
         rows = _block_rows(block, parser)
-        stamps.append(rows[:, 1].astype(np.float64))
+        counts.append(rows[:, :2].T.astype(np.float64))
         samples.append(np.empty((analog_count, len(rows)), np.float32))
         scale(rows[:, 2 : 2 + analog_count], samples[-1])
         digital.append((rows[:, 2 + analog_count :] > 0).T)
-    return Rows(np.concatenate(stamps), np.hstack(samples), np.hstack(digital))
+    numbers, stamps = np.hstack(counts)
+    return Rows(numbers, stamps, np.hstack(samples), np.hstack(digital))
 
 
 def _with_commas(data: bytes) -> bytes:

@@ -68,8 +68,9 @@ def header_text(path: Path, container: str) -> str:
                 members = {PurePosixPath(each.filename): each for each in archive.infolist()}
                 head = _record_members(archive, FileRemarks(str(path)))[0]
                 name = _named_like(PurePosixPath(head.filename), ".hdr", members)
-                member = members[name] if name else head
-                if member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                # A CFF holds its HDR, but a CFG's channel names are no settings.
+                member = head if head.filename.lower().endswith(".cff") else name and members[name]
+                if member and member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                     with archive.open(member) as packed:
                         data = packed.read(MAX_CFG_BYTES)
         elif found := path if container == "CFF" else sibling(path, ".hdr"):

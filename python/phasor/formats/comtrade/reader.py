@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...base.keywords import keyword
+from ..alignment import aligned
 from ..encodings import ascii_compatible, decode
 from ..file_remarks import FileRemarks
 from ..input_file import InputFile
@@ -67,15 +68,20 @@ def read_comtrade(file: InputFile) -> Record:
     count = table[-1][0]
     with np.errstate(all="ignore"):
         axis = time_axis(config, table, rows, file.samp_rate, remarks)
+        samples, digital = rows.samples[:, :count], rows.digital[:, :count]
+        stamps, was_uneven = axis.time, axis.uneven
+        samples, axis = aligned(samples, axis, stamps, remarks)
+    if was_uneven:
+        digital = digital[:, (np.searchsorted(stamps, axis.time, "right") - 1).clip(0)]
     trigger_s = config.trigger_s
     if trigger_s is not None and not 0 <= trigger_s <= axis.time[-1]:
         remarks.odd(f"the trigger time, {trigger_s:.6g} s, lies outside the record and is left out")
         trigger_s = None
     inside = f" in a {container}" if container in ("ZIP", "CFF") else ""
     return Record(
-        samples=np.ascontiguousarray(rows.samples[:, :count]),
+        samples=np.ascontiguousarray(samples),
         time=axis.time,
-        digital=np.ascontiguousarray(rows.digital[:, :count]),
+        digital=np.ascontiguousarray(digital),
         digital_names=config.digital_names,
         channels=tuple(analog.channel for analog in config.analogs),
         stretches=axis.stretches,

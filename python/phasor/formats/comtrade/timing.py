@@ -69,6 +69,9 @@ def time_axis(
         span = f"{min(rates):.6g} to {max(rates):.6g} S/s"
         remarks.odd(f"the rate table has {len(rates)} segments, from {span}")
     jumps = _jumps(table, stamps, config.stamp_s, remarks)
+    if jumps is None:
+        jumps = _lost_rows(table, rows.numbers[: len(stamps)])
+        return time_axes.from_rates(table, jumps, remarks)
     # Stamps in whole milliseconds give only roughly the length of a gap.
     if jumps and len(table) == 1:
         seconds = stamps * config.stamp_s
@@ -93,8 +96,6 @@ def _from_stamps(
     found = time_axes.from_stamps(np.append(0, np.cumsum(steps)) * stamp_s, remarks, kinks)
     if found:
         remarks.odd("no sampling rate is given, so time comes from the timestamps")
-    if found and found.uneven:
-        remarks.warn("the samples are not evenly spaced, so phasors from them are approximate")
     return found
 
 
@@ -122,8 +123,21 @@ def _rounding(steps: Floats) -> float:
     return 0.999 * digit if digit else 1.01
 
 
-def _jumps(table: Table, stamps: Floats, stamp_s: float, remarks: FileRemarks) -> dict[int, float]:
-    """Seconds from the sample before, wherever otherwise sound timestamps leave the table."""
+def _lost_rows(table: Table, numbers: Floats) -> dict[int, float]:
+    """Seconds from the sample before, wherever the rows' numbers skip and then count on."""
+    steps = np.diff(numbers)
+    skips = np.flatnonzero(steps != 1)
+    if len(table) > 1 or len(skips) > max(_FEW_GAPS, _ERRATIC * len(steps)):
+        return {}
+    if not ((steps[skips] > 1) & (steps[skips] < len(steps))).all():
+        return {}
+    return {at + 1: float(steps[at]) / table[0][1] for at in skips.tolist()}
+
+
+def _jumps(
+    table: Table, stamps: Floats, stamp_s: float, remarks: FileRemarks
+) -> dict[int, float] | None:
+    """Seconds from the sample before, wherever timestamps leave the table. None if they are bad."""
     steps = np.diff(stamps)
     if not len(steps):
         return {}
@@ -134,7 +148,7 @@ def _jumps(table: Table, stamps: Floats, stamp_s: float, remarks: FileRemarks) -
     some = some[np.isfinite(some)]
     if not len(some) or not np.median(some) > 0:
         remarks.odd("the timestamps are blank or do not advance, so time comes from the rate")
-        return {}
+        return None
     usual = float(np.median(some))
     rounding = _rounding(some)
     ratio = usual * stamp_s * rate
@@ -151,7 +165,7 @@ def _jumps(table: Table, stamps: Floats, stamp_s: float, remarks: FileRemarks) -
         strays = np.flatnonzero((part > expected + tolerance) | (part < expected - tolerance))
         if len(strays) > max(_FEW_GAPS, _ERRATIC * len(part)):
             remarks.odd("the timestamps are erratic, so time comes from the rate")
-            return {}
+            return None
         for at in (strays + start).tolist():
             error = float(steps[at]) - expected
             # In a binary file, a counter that turns negative seems to leap by 2**32.

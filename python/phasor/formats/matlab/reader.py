@@ -15,9 +15,10 @@ from ..file_remarks import FileRemarks
 from ..input_file import InputFile
 from ..limits import MAX_CHANNELS
 from ..record import Record
+from ..text.column_titles import is_time_name, split_unit
 from ..text.reader import table_record
-from ..text.time_column import MOST_STEPS_BACK, Table
-from ..text.titles import Titles, is_time_name, split_unit
+from ..text.time_column import MOST_STEPS_BACK, Table, is_numbered_time, same_times
+from ..text.titles import Titles
 from .classic import load_classic
 from .signals import Contents, Signal, column_names, contents_of, short_names
 
@@ -49,9 +50,11 @@ def read_mat(file: InputFile) -> Record:
         table, digital = _table(*_of_one_length(contents.signals, remarks), remarks)
         has_time = is_time_name(table.titles.names[0])
         # A variable's name only suggests a rate, so it yields to the times and to the user.
+        if not has_time:
+            _check_one_rate(contents.rates, remarks)
         if len(set(contents.rates.values())) == 1 and not has_time and not file.samp_rate:
-            name, rate = next(iter(contents.rates.items()))
-            remarks.odd(f"the variable {printable(name)} gives {rate:g} S/s")
+            path, rate = next(iter(contents.rates.items()))
+            remarks.odd(f"the variable {printable(path[-1])} gives {rate:g} S/s")
             file = replace(file, samp_rate=rate)
         if not has_time and not any(map(_rises, list(table.columns.values())[:1])):
             file.given_rate()
@@ -81,7 +84,11 @@ def _is_time(signal: Signal) -> bool:
     name = signal.path[-1]
     bare, unit = split_unit(name)
     named = _TIME.fullmatch(name) or is_time_name(bare) or (bare == "t" and unit)
-    return bool(named) and signal.values.ndim == 1 and _rises(signal.values)
+    if signal.values.ndim != 1:
+        return False
+    return (
+        _rises(signal.values) if named else is_numbered_time(name) and _is_even_ramp(signal.values)
+    )
 
 
 def _rises(values: NDArray[Any]) -> bool:
@@ -111,19 +118,40 @@ def _of_one_length(signals: list[Signal], remarks: FileRemarks) -> tuple[list[Si
     ]:
         shown = listed(names, _NAMES_SHOWN)
         remarks.warn(f"variables that do not have {length} samples are left out: {shown}")
-    if length in times:
-        _compare_times(times[length], remarks)
+    _check_one_time(times.get(length, []), chosen, remarks)
     return times.get(length, [])[:1] + chosen, length
 
 
-def _compare_times(times: list[Signal], remarks: FileRemarks) -> None:
-    first, *others = times
-    tolerance = float(np.ptp(first.values)) / len(first.values) / 100
-    for other in others:
-        if not np.allclose(other.values, first.values, rtol=0, atol=tolerance):
-            both = printable(" and ".join(".".join(each.path) for each in (first, other)))
-            remarks.warn(f"{both} hold different times, and the first is used")
-            return
+def _check_one_time(times: list[Signal], signals: list[Signal], remarks: FileRemarks) -> None:
+    """A matrix whose first row or column rises evenly has its own time there."""
+    found = [(each.path, each.values) for each in times]
+    for signal in signals:
+        rows = (
+            signal.values.T if signal.values.shape[0] > signal.values.shape[-1] else signal.values
+        )
+        if rows.ndim == 2 and _is_even_ramp(rows[0]) and np.ptp(rows[0]) != len(rows[0]) - 1:
+            found.append((signal.path, rows[0]))
+    for path, values in found[1:]:
+        first = found[0][1].astype(float)
+        if len(values) == len(first) and not same_times(first, values.astype(float)):
+            raise _unlike("hold different times", found[0][0], path, remarks)
+
+
+def _check_one_rate(rates: dict[tuple[str, ...], float], remarks: FileRemarks) -> None:
+    """Structs that each state their own rate must agree."""
+    firsts: dict[str, tuple[str, ...]] = {}
+    for path, rate in rates.items():
+        if rates[first := firsts.setdefault(path[-1], path)] != rate:
+            raise _unlike("give different rates", first, path, remarks)
+
+
+def _unlike(
+    how: str, one: tuple[str, ...], other: tuple[str, ...], remarks: FileRemarks
+) -> RecordError:
+    return remarks.error(
+        f"{'.'.join(one)} and {'.'.join(other)} {how}. Bring the channels to one time vector, "
+        "or save each in a file of its own."
+    )
 
 
 def _table(
@@ -157,7 +185,7 @@ def _table(
     floats = [
         each.astype(np.float32 if at else np.float64, copy=False) for at, each in enumerate(arrays)
     ]
-    titles = Titles(tuple(names), units, None, len(names))
+    titles = Titles(tuple(names), units)
     return Table(dict(enumerate(floats)), None, titles), frozenset(
         np.flatnonzero(digitals).tolist()
     )

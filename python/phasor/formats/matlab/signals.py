@@ -34,8 +34,8 @@ class Signal:
 @dataclass
 class Contents:
     signals: list[Signal] = field(default_factory=list)
-    rates: dict[str, float] = field(default_factory=dict)
-    """In S/s, by the variable that gives each."""
+    rates: dict[tuple[str, ...], float] = field(default_factory=dict)
+    """In S/s, by the path of the variable that gives each."""
     objects: list[str] = field(default_factory=list)
     """The classes of those that cannot be unpacked."""
 
@@ -44,14 +44,15 @@ def contents_of(variables: dict[str, Any]) -> Contents:
     contents = Contents()
     for leaf in _leaves(variables, (), (), ""):
         if isinstance(leaf, Opaque):
-            contents.objects += [leaf.kind] * (leaf.kind != "string")
+            if leaf.kind != "string":
+                contents.objects.append(leaf.kind)
             continue
         name = leaf.path[-1].lower()
         if leaf.values.size == 1 and leaf.values.item() > 0:
             if _RATES.fullmatch(name):
-                contents.rates[leaf.path[-1]] = float(leaf.values.item())
+                contents.rates[leaf.path] = float(leaf.values.item())
             elif _STEPS.fullmatch(name):
-                contents.rates[leaf.path[-1]] = float(f"{1 / float(leaf.values.item()):.7g}")
+                contents.rates[leaf.path] = float(f"{1 / float(leaf.values.item()):.7g}")
         elif (
             leaf.values.ndim in (1, 2)
             and leaf.values.size

@@ -3,7 +3,8 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
 from enum import Enum, auto
@@ -50,40 +51,58 @@ def kind_of(cell: str) -> Kind:
 
 @dataclass(frozen=True)
 class Numerals:
-    """How a file spells its numbers."""
+    """How one column spells its numbers. Columns differ where some came in as text."""
 
     decimal_mark: str
-    groups_seen: bool
+    has_thousands: bool
+    """Whether the other mark is shown to separate thousands. If not, ``1,234`` reads two ways."""
 
     @classmethod
-    def of(cls, cells: Iterable[str]) -> "Numerals":
-        """From numbers that leave no doubt. ``1,234`` beside ``0.5`` is over a thousand."""
-        votes = {".": 0.0, ",": 0.0}
-        groups_seen = False
-        for cell in cells:
-            marks = re.findall("[.,]", cell)
-            if len(marks) > 1:
-                groups_seen = True
-                votes["," if marks[0] == "." else "."] += 1
-            elif marks:
-                votes[marks[0]] += 1e-6 if _GROUPED.fullmatch(cell) else 1
-        return cls("," if votes[","] > votes["."] else ".", groups_seen)
+    def of_columns(cls, columns: Sequence[Sequence[str]]) -> list["Numerals"]:
+        """From cells that leave no doubt. A column that has none follows the others."""
+        votes = [_decimal_votes(cells) for cells in columns]
+        total = sum(votes, Counter[str]())
+        # Without any such cell, the mark that there is counts as a decimal one.
+        total = total or Counter(mark for cells in columns for mark in _marks(cells))
+        usual = "," if total[","] > total["."] else "."
+        twice = any(re.search(r"[.,]\d+[.,]", cell) for cells in columns for cell in cells)
+        found = []
+        for cells, own in zip(columns, votes, strict=True):
+            mark = usual if own[","] == own["."] else max(own, key=own.__getitem__)
+            # Among whole numbers, some lack the mark: 987 stands beside 1,234.
+            has_small = any(re.fullmatch(r"[-+]?[1-9]\d{0,2}", cell) for cell in cells)
+            found.append(cls(mark, twice or (mark == "." and (has_small or own["."] > 0))))
+        return found
 
     def __call__(self, cell: str) -> float:
         grouped = _GROUPED.fullmatch(cell)
         if grouped and grouped[1] != self.decimal_mark:
-            if (
-                cell.count(".") == 1
-                and "," not in cell
-                and grouped[1] == "."
-                and not self.groups_seen
-            ):
-                raise ValueError("could be a fraction or over a thousand, among decimal commas")
+            if grouped[1] in ".," and len(re.findall("[.,]", cell)) == 1 and not self.has_thousands:
+                others = "commas" if self.decimal_mark == "," else "points"
+                raise ValueError(f"could be a fraction or over a thousand, among decimal {others}")
             cell = cell.replace(grouped[1], "")
         try:
             return number(cell.replace(",", "."))
         except ValueError:
             raise ValueError("is not a number") from None
+
+
+def _marks(cells: Iterable[str]) -> list[str]:
+    return re.findall("[.,]", "".join(cell for cell in cells if _GROUPED.fullmatch(cell)))
+
+
+def _decimal_votes(cells: Iterable[str]) -> Counter[str]:
+    """How many cells can have only a decimal point, and how many only a decimal comma."""
+    votes: Counter[str] = Counter()
+    for cell in cells:
+        marks = re.findall("[.,]", cell)
+        if not marks or kind_of(cell) is not Kind.NUMBER:
+            continue
+        if len(marks) > 1:
+            votes["," if marks[0] == "." else "."] += 1
+        elif not ((grouped := _GROUPED.fullmatch(cell)) and grouped[1] == marks[0]):
+            votes[marks[0]] += 1
+    return votes
 
 
 class Moments:

@@ -4,15 +4,20 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise, zip_longest
+
+import numpy as np
 
 from ...base.wording import quoted
 from ..file_remarks import FileRemarks
 from ..limits import MAX_CHANNELS, MAX_COLUMNS, MAX_LINE_BYTES, MAX_PREAMBLE_LINES
 from ..number_rows import split_fields
 from .cells import Kind, Numerals, kind_of
+from .column_titles import is_time_title
 
 _LINE = re.compile(rb"([^\r\n]*)(?:\r{0,3}\n|\r|\Z)")
+_NEAR_NUMBER = re.compile(r"[-+]?[\d.,]{1,12} ?\D{1,6}")
+_SPREAD_CELLS = 1000  # from all of the first lines, to find each column's decimal mark
 _SAMPLE_ROWS = 40
 _SAMPLE_BYTES = 100_000
 _LONG_ROW = 32
@@ -20,6 +25,8 @@ _SIDE_WIDTH = 3
 """Older Tektronix and Siglent scopes list their settings in three columns beside the samples."""
 _SPARSE = 0.2
 """A column that is filled in a smaller share of the rows may hold only remarks."""
+_FEWEST_ROWS = 10  # to tell decimals from a channel
+_ROUGH = 1.05  # steps over the standard deviation: 1.41 for noise, 1 at six samples a cycle
 _VALUES = (Kind.NUMBER, Kind.MOMENT)
 
 
@@ -31,7 +38,8 @@ class TableLayout:
     """What each column mostly holds, up to the last one that holds anything."""
     side: frozenset[int]
     """Columns that hold settings."""
-    numerals: Numerals
+    numerals: tuple[Numerals, ...]
+    """One for each column."""
     first_line: int
     """The number of the first row of samples."""
     offset: int
@@ -40,6 +48,8 @@ class TableLayout:
     """The lines before it."""
     settings: tuple[tuple[str, ...], ...]
     """The rows of the side columns."""
+    may_be_split: bool
+    """Whether a column looks like the decimals of the one before, cut off by a decimal comma."""
 
 
 def find_layout(data: bytes, remarks: FileRemarks) -> TableLayout:
@@ -58,21 +68,30 @@ def find_layout(data: bytes, remarks: FileRemarks) -> TableLayout:
     kinds = _column_kinds(rows)
     first = next((at for at, line in enumerate(lines) if _starts_table(cells(line), kinds)), None)
     if first is None:
-        where = f" in its first {MAX_PREAMBLE_LINES} lines" * (len(lines) > MAX_PREAMBLE_LINES)
-        words = [cell for row in rows[-1:] for cell in row if kind_of(cell) is Kind.WORD]
+        where = (
+            f" in its first {MAX_PREAMBLE_LINES} lines" if len(lines) > MAX_PREAMBLE_LINES else ""
+        )
+        # A file that is no table may be a key or a token, so only a near-number is quoted.
+        words = [cell for row in rows[-1:] for cell in row if _NEAR_NUMBER.fullmatch(cell)]
+        words = [cell for cell in words if kind_of(cell) is Kind.WORD]
         found = f", only text such as {quoted(words[-1])}" if words else ""
         raise remarks.error(f"the file holds no rows of numbers{where}{found}")
     while first > 1 and _is_flawed_row(cells(lines[first - 1])):
         first -= 1
-    numbers = (cell for row in rows for cell in row if kind_of(cell) is Kind.NUMBER)
+    if _is_row_with_a_word_for_time(list(map(cells, lines[max(0, first - 3) : first])), kinds):
+        first -= 1
+    # The rows that were looked at may all lie in one part of a cycle.
+    spread = lines[first :: max(1, (len(lines) - first) * len(kinds) // _SPREAD_CELLS)]
+    columns = list(zip_longest(*rows, *map(cells, spread), fillvalue=""))
     beside = [split_fields(line, delimiter) for line in lines[:_SAMPLE_ROWS]] if side else []
     return TableLayout(
         delimiter=delimiter,
         kinds=kinds,
         side=side,
-        numerals=Numerals.of(numbers),
+        numerals=tuple(Numerals.of_columns(columns)),
         first_line=first + 1,
         offset=offsets[first],
+        may_be_split=delimiter == "," and _has_fractions(rows),
         above=data[: offsets[first]],
         settings=tuple(
             tuple(row[column] for column in sorted(side) if column < len(row)) for row in beside
@@ -141,6 +160,28 @@ def _is_one_column_of_decimal_commas(sample: list[str], lines: list[str]) -> boo
     return any(re.search(r",0\d|-0,|,\d+[eE]", line) for line in sample)
 
 
+def _has_fractions(rows: list[list[str]]) -> bool:
+    """Whether some column holds the decimals of the one before it."""
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    columns = list(zip(*(row for row in rows if len(row) == width), strict=True))
+    for wholes, decimals in pairwise(columns):
+        if len(wholes) < _FEWEST_ROWS or not (
+            all(re.fullmatch(r"[-+]?(0|[1-9]\d{0,14})", cell) for cell in wholes)
+            and all(re.fullmatch(r"\d{1,20}([eE][-+]?\d+)?", cell) for cell in decimals)
+        ):
+            continue
+        if set(wholes) <= {"0", "-0"} and any(re.match(r"0\d", cell) for cell in decimals):
+            return True
+        if wholes.count("-0") > len(wholes) / 5 or any("e" in cell.lower() for cell in decimals):
+            return True
+        # Decimals leap about over their whole range, while a channel of counts is smooth.
+        fractions = np.array([float(f"0.{cell}") for cell in decimals])
+        counts = np.array(decimals, float)
+        if np.ptp(fractions) > 0.6 and np.diff(counts).std() > _ROUGH * counts.std():
+            return True
+    return False
+
+
 def _side_columns(first_row: list[str]) -> frozenset[int]:
     starts = [
         column
@@ -180,6 +221,19 @@ def _starts_table(cells: list[str], kinds: tuple[Kind, ...]) -> bool:
     wanted = [found is kind for found, kind in pairs if kind in _VALUES]
     words = sum(found is Kind.WORD for found, kind in pairs if kind in _VALUES)
     return wanted[0] and sum(wanted) >= words
+
+
+def _is_row_with_a_word_for_time(above: list[list[str]], kinds: tuple[Kind, ...]) -> bool:
+    """Whether the last of these rows is samples with a word such as "start" for their time."""
+    if len(above) < 2 or len(kinds) < 2 or len(above[-1]) < len(kinds):
+        return False
+    *titles, (word, *values) = above
+    has_titles = any(
+        len(row) >= len(kinds) and is_time_title(row[0]) and kind_of(row[1]) is Kind.WORD
+        for row in titles
+    )
+    fits = all(kind_of(cell) is kind for cell, kind in zip(values, kinds[1:], strict=False))
+    return has_titles and fits and not is_time_title(word)
 
 
 def _is_flawed_row(cells: list[str]) -> bool:

@@ -7,9 +7,11 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...base.wording import counted, quoted
+from ...base.wording import counted, listed, quoted
 from ...signals.record import Channel
+from ..alignment import aligned
 from ..encodings import ascii_compatible, decode
 from ..file_remarks import FileRemarks
 from ..input_file import InputFile
@@ -20,13 +22,13 @@ from ..sample_formats import TEXT
 from ..text_lines import LineParser, has_labels
 from ..time_axes import Floats
 from .cells import Kind, Moments, kind_of
-from .even_grid import evenly_sampled
+from .column_titles import is_time_name
 from .layout import TableLayout, find_layout, rows_as_columns
 from .time_column import Table, find_time
-from .titles import Titles, is_time_name, parse_titles
+from .titles import Titles, parse_titles
 
-_OFF_SCREEN = 9.8e37
-"""Instruments that speak SCPI write 9.9e37 for a value that they do not have."""
+_OVER_RANGE = 9.8e37
+"""Instruments that speak SCPI write 9.9e37 for a value that is over range."""
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _QUOTED_CELL = re.compile(rb'(?<![^,;|\t\r\n])"(?:[^"]|""){0,300}+"(?![^,;|\t\r\n])')
 _MOST_REMARKS = 0.005
@@ -59,7 +61,7 @@ def _from_lines(data: bytes, file: InputFile) -> Record:
     if not parser.names:
         raise remarks.error("the file holds no rows of numbers")
     samples = np.hstack([piece for piece in pieces if piece.size]).astype(float)
-    titles = Titles(parser.names, ("",) * len(samples), None, len(samples))
+    titles = Titles(parser.names, ("",) * len(samples))
     with np.errstate(all="ignore"):
         record = table_record(Table(dict(enumerate(samples)), None, titles), file)
     return replace(record, format="lines of text")
@@ -73,13 +75,20 @@ def read_table(data: bytes, encoding: str | None, file: InputFile) -> Record:
         data, layout = turned, find_layout(turned, remarks)
     titles = parse_titles(decode(layout.above, encoding, remarks), layout)
     if 1 < titles.count < len(layout.kinds):
-        hint = ". Are the commas also decimal commas?" * (layout.delimiter == ",")
+        hint = ". Are the commas also decimal commas?" if layout.delimiter == "," else ""
         cause = f"{len(layout.kinds)} fields, but the header has {titles.count}{hint}"
         raise remarks.error(cause, layout.first_line)
+    if layout.may_be_split and titles.count < len(layout.kinds):
+        raise remarks.error(
+            "commas seem to be both separators and decimal commas. Save the table with semicolons "
+            "or decimal points, or else give each column a title.",
+            layout.first_line,
+        )
     with np.errstate(all="ignore"):
         record = table_record(_table(data[layout.offset :], layout, titles, remarks), file)
-    separated = f", separated by {_SEPARATORS[layout.delimiter]}" * (len(layout.kinds) > 1)
-    return replace(record, format=f"text{separated}")
+    if len(layout.kinds) == 1:
+        return replace(record, format="text")
+    return replace(record, format=f"text, separated by {_SEPARATORS[layout.delimiter]}")
 
 
 def table_record(table: Table, file: InputFile, digital: Collection[int] = ()) -> Record:
@@ -96,23 +105,34 @@ def table_record(table: Table, file: InputFile, digital: Collection[int] = ()) -
     if not columns:
         raise remarks.error("the table has a time column, but no column of samples")
     samples = np.array([table.columns[column] for column in columns + states], np.float32)
-    samples[np.abs(samples) >= _OFF_SCREEN] = np.nan
-    samples, axis = samples[:, time.rows], time.axis
-    if axis.uneven:
-        samples, axis = evenly_sampled(samples, time.stamps, remarks)
+    names = [titles.names[column] or f"ch{row + 1}" for row, column in enumerate(columns)]
+    _mark_over_range(samples, names, remarks)
+    for row, column in enumerate(columns):
+        if column in titles.scales and not (samples[row] % 1 > 0).any():
+            remarks.odd("the table holds counts, which are scaled as its header says")
+            samples[row] *= titles.scales[column]
+    samples, axis = aligned(samples[:, time.rows], time.axis, time.stamps, remarks)
     return Record(
         samples=samples[: len(columns)],
         time=axis.time,
         digital=samples[len(columns) :] > 0.5,
         digital_names=tuple(titles.names[column] for column in states),
-        channels=tuple(
-            Channel(titles.names[column] or f"ch{row + 1}", titles.units[column])
-            for row, column in enumerate(columns)
-        ),
+        channels=tuple(map(Channel, names, (titles.units[column] for column in columns))),
         stretches=axis.stretches,
         start_time=time.start_time,
         trigger_s=time.trigger_s,
     )
+
+
+def _mark_over_range(samples: NDArray[np.float32], names: list[str], remarks: FileRemarks) -> None:
+    over = np.abs(samples) >= _OVER_RANGE
+    if over.any():
+        samples[over] = np.nan
+        channels = listed([name for name, row in zip(names, over, strict=False) if row.any()])
+        remarks.warn(
+            f"{channels} was over range in {counted(int(over.sum()), 'sample')}, and has no phasor "
+            "wherever a window holds one"
+        )
 
 
 def _unbroken_titles(data: bytes) -> bytes:
@@ -121,11 +141,8 @@ def _unbroken_titles(data: bytes) -> bytes:
     joined = _QUOTED_CELL.sub(lambda cell: re.sub(rb" *[\r\n]+ *", b" ", cell[0]), head)
     if joined == head:
         return data
-    return (
-        b"\n" * (head.count(b"\n") - joined.count(b"\n")) * (b"\n" in joined)
-        + joined
-        + data[len(head) :]
-    )
+    blank_lines = head.count(b"\n") - joined.count(b"\n") if b"\n" in joined else 0
+    return b"\n" * blank_lines + joined + data[len(head) :]
 
 
 def _table(body: bytes, layout: TableLayout, titles: Titles, remarks: FileRemarks) -> Table:
@@ -144,7 +161,7 @@ def _table(body: bytes, layout: TableLayout, titles: Titles, remarks: FileRemark
 
     def number_or_remark(column: int, cell: str) -> float:
         if kind_of(cell.strip()) in (Kind.NUMBER, Kind.EMPTY):
-            return layout.numerals(cell.strip())
+            return layout.numerals[min(column, len(layout.numerals) - 1)](cell.strip())
         remarks.odd("remarks beside the table are left out")
         remarked.add(column)
         return np.nan
@@ -159,7 +176,7 @@ def _table(body: bytes, layout: TableLayout, titles: Titles, remarks: FileRemark
         delimiter=layout.delimiter,
         remarks=remarks,
         width_from="the table",
-        number=layout.numerals,
+        spellings=dict(enumerate(layout.numerals)),
         converters={
             **dict.fromkeys(clocks, moments),
             **{c: partial(number_or_remark, c) for c in sparse},
@@ -191,8 +208,9 @@ def _table(body: bytes, layout: TableLayout, titles: Titles, remarks: FileRemark
 def _rows(block: Block, parser: RowParser, layout: TableLayout) -> Floats:
     """``[column, row]``."""
     text = block.text
-    if layout.numerals.decimal_mark == ",":
-        plain = b"." not in text and layout.delimiter != ","
+    marks = {each.decimal_mark for each in layout.numerals}
+    if "," in marks:
+        plain = marks == {","} and b"." not in text and layout.delimiter != ","
         text = text.replace(b",", b".") if plain else b""
     rows = parser.in_bulk(Block(text, block.first_line, block.last))
     if rows is None:

@@ -2,6 +2,7 @@
 """Where a table's time comes from: a column, an increment in its header, or the user."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
@@ -13,13 +14,15 @@ from ...base.wording import counted, quoted
 from .. import time_axes
 from ..file_remarks import FileRemarks
 from ..time_axes import Floats, TimeAxis
-from .titles import Titles, is_time_name, seconds_in
+from .column_titles import is_time_name, seconds_in
+from .titles import Titles
 
 _INDEX_NAME = re.compile(
     r"|x|[nik#№]|n[or]\.?|idx|index|row|seq\w*|sample\w*.{0,7}|point|unnamed.*"
 )
 _VAGUE_NAME = re.compile(r"|t|x|(date|datum)([ _/]?(time|zeit))?")
 """Such a column is time if it rises."""
+_NUMBERED_TIME = re.compile(r"[tx]\d+|t_\w+|time[ _.]?\w{1,12}|\w+[ _](t|time)", re.IGNORECASE)
 _SLOWEST_WAVEFORM = 130.0
 """S/s: eight samples a cycle at 16.7 Hz. Time that has no unit and is slower is not in seconds."""
 _SAME_RATE = 0.01
@@ -65,7 +68,7 @@ def find_time(table: Table, samp_rate: float | None, remarks: FileRemarks) -> Ti
     counters, times = _time_columns(table, remarks)
     used = frozenset(counters + times)
     start_time = table.clock[1] if table.clock else None
-    rate = table.titles.samp_rate or samp_rate
+    rate, *other_rates = _rates(table.titles, samp_rate)
     if rate and rate < _SLOWEST_WAVEFORM:
         # An interval without a unit need not be in seconds.
         rate = samp_rate or rate
@@ -103,8 +106,20 @@ def find_time(table: Table, samp_rate: float | None, remarks: FileRemarks) -> Ti
             )
     if rate is None:
         raise remarks.error(f"{why} {keyword('samp_rate')}.")
+    if other_rates:
+        raise remarks.error(
+            f"the header's interval is rounded, and could be {rate:g} or {other_rates[0]:g} S/s. "
+            f"Give {keyword('samp_rate')}."
+        )
     axis = _at_rate(table, counters, rate, remarks)
     return Time(axis, axis.time, used, slice(None), start_time)
+
+
+def _rates(titles: Titles, samp_rate: float | None) -> Sequence[float | None]:
+    """The header outranks the user, unless it is only the user's rate with its interval rounded."""
+    if not titles.rate or (samp_rate and titles.rate.allows(samp_rate)):
+        return [samp_rate]
+    return titles.rate.likeliest()
 
 
 def _at_rate(table: Table, counters: list[int], rate: float, remarks: FileRemarks) -> TimeAxis:
@@ -142,20 +157,35 @@ def _time_columns(table: Table, remarks: FileRemarks) -> tuple[list[int], list[i
     for place, (column, values) in enumerate(table.columns.items()):
         name, unit = table.titles.names[column], table.titles.units[column]
         leads = place == len(counters) and len(table.columns) > place + 1 and not table.clock
-        vague = _VAGUE_NAME.fullmatch(name.lower())
+        vague = _VAGUE_NAME.fullmatch(name.lower()) or is_numbered_time(name)
         in_seconds = (vague or leads) and seconds_in(unit or name)
         backwards = (name == "t" or in_seconds or (leads and vague)) and _falls(values)
         if is_time_name(name) or backwards or (in_seconds and _advances(values, evenly=False)):
             times.append(column)
         elif place == 0 and len(table.columns) > 1 and _counts_rows(values, name):
             counters.append(column)
-        elif times and np.array_equal(values, table.columns[times[0]]):
+        elif times and (
+            np.array_equal(values, table.columns[times[0]])
+            or (is_numbered_time(name) and _advances(values, evenly=False))
+        ):
             times.append(column)
         elif (leads or name == "t") and _advances(values, evenly=not vague):
             if not vague:
                 remarks.warn(f"column {column + 1} {quoted(name)} rises evenly and is read as time")
             times.append(column)
     return counters, times
+
+
+def is_numbered_time(name: str) -> bool:
+    """Whether it names one channel's own time, as ``t2``, ``time_va`` and ``CH2 Time`` do."""
+    return _NUMBERED_TIME.fullmatch(name) is not None
+
+
+def same_times(one: Floats, other: Floats, *, any_unit: bool = True) -> bool:
+    """Whether they agree within a hundredth of a step, in the same unit or in any."""
+    tolerance = float(np.ptp(one)) / len(one) / 100
+    scales = [1000.0**power for power in range(-3, 4)] if any_unit else [1.0]
+    return any(np.allclose(other * scale, one, rtol=0, atol=tolerance) for scale in scales)
 
 
 def _counts_rows(values: Floats, name: str) -> bool:
@@ -213,8 +243,11 @@ def _stamps(table: Table, times: list[int], remarks: FileRemarks) -> tuple[Float
         row = int(np.argmin(np.isfinite(values))) + 1
         raise remarks.error(f"row {row} of the table has no time in column {first + 1}")
     for other in others:
+        # A second clock beside the first is harmless, but one after a channel times the next.
+        is_apart = any(first < each < other for each in table.columns.keys() - times)
+        leads = is_apart and other < max(table.columns)
         alike = (names[other], units[other]) == (names[first], units[first])
-        if alike and not np.array_equal(values, table.columns[other]):
+        if (alike or leads) and not same_times(values, table.columns[other], any_unit=not alike):
             raise remarks.error(
                 f"columns {first + 1} and {other + 1} hold different times. "
                 "Save each channel in a file of its own."

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import time_axes
-from ..file_remarks import FileRemarks
-from ..time_axes import Floats, TimeAxis
+from . import time_axes
+from .file_remarks import FileRemarks
+from .time_axes import Floats, TimeAxis
 
 _LONGEST_STEP_S = 2.5e-3
 """A waveform cannot be interpolated over more, so a longer step is a gap."""
@@ -51,8 +51,8 @@ def _interpolated(stamps: Floats, samples: NDArray[np.float32], grid: Floats) ->
     """Akima's curve does not ring where a switch closes, as a spline would."""
     from scipy.interpolate import Akima1DInterpolator
 
-    straight = np.array([np.interp(grid, stamps, row) for row in samples])
-    if len(stamps) < 5:
+    straight = np.array([np.interp(grid, stamps, row) for row in samples]).reshape(-1, len(grid))
+    if len(stamps) < 5 or not len(samples):
         return straight
     curve = Akima1DInterpolator(stamps, np.nan_to_num(samples.astype(float)), axis=1)
     curved = curve(grid.clip(stamps[0], stamps[-1]))

@@ -1,0 +1,133 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Makes a record's samples and its time axis agree, where the timestamps alone cannot.
+
+Uneven samples are interpolated. Where timestamps are rounded or go back, they do not give a gap's
+length, and the angle of a waveform that is steady on both sides of the gap does.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .even_grid import evenly_sampled
+from .file_remarks import FileRemarks
+from .time_axes import DEGREES_A_SECOND, Floats, TimeAxis
+
+_WINDOW_S = 0.12  # on each side of a gap: two cycles at 16.7 Hz
+_FEWEST_SAMPLES = 12  # on each side
+_MOST_SAMPLES = 4000  # on each side; faster records are thinned out
+_LONGEST_GAP_S = 0.5  # over a longer one, the drift of the frequency moves the angle as well
+_MOST_GAPS = 100  # the rest are left as the timestamps have them
+_CHANNELS_TRIED = 6
+_HARMONICS = (1, 3, 5, 7)
+_STEADY = 0.02  # of the magnitude, by which the two sides may differ
+_SMALLEST_STEP = math.radians(1)  # a smaller one confirms the gap's length
+
+
+def aligned(
+    samples: NDArray[np.float32], axis: TimeAxis, stamps: Floats, remarks: FileRemarks
+) -> tuple[NDArray[np.float32], TimeAxis]:
+    """``samples[channel, time]`` were taken at ``stamps`` seconds, from which ``axis`` was made."""
+    if axis.uneven:
+        return evenly_sampled(samples, stamps, remarks)
+    time, stretches, doubt_s = axis.time, list(axis.stretches), 0.0
+    gaps = [at for at, each in enumerate(stretches) if each.start in axis.gap_doubts]
+    for number, at in enumerate(gaps):
+        before, after = stretches[at - 1 : at + 1]
+        most_s, stated_s = axis.gap_doubts[after.start]
+        step = None
+        if number < _MOST_GAPS and after.time_s - before.end_s < _LONGEST_GAP_S:
+            sides = [slice(each.start, each.stop) for each in (before, after)]
+            step = _phase_step(samples[:_CHANNELS_TRIED], time, *sides)
+        if step is None:
+            doubt_s = max(doubt_s, stated_s)
+            continue
+        shift_s, period_s = step
+        if math.isinf(most_s):
+            # Time must go on, so the shift is taken to the next period where it would go back.
+            least_s = before.end_s - after.time_s - 0.5 / after.samp_rate
+            shift_s = (shift_s - least_s) % period_s + least_s
+            if abs(after.time_s + shift_s - before.end_s) < _SMALLEST_STEP / math.tau * period_s:
+                shift_s = before.end_s - after.time_s
+        if (
+            shift_s
+            and abs(shift_s) <= most_s
+            and time[after.start] + shift_s > time[after.start - 1]
+        ):
+            remarks.odd("the timestamps leave a gap's length open, and the waveform gives it")
+            time = np.append(time[: after.start], time[after.start :] + shift_s)
+            stretches[at:] = [
+                replace(each, time_s=each.time_s + shift_s) for each in stretches[at:]
+            ]
+    if (degrees := doubt_s * DEGREES_A_SECOND) > 1:
+        remarks.warn(
+            "the time is rounded. Unless each gap is a whole number of lost samples, angles after "
+            f"it may be off by up to {min(degrees, 180):.3g}° at 60 Hz"
+        )
+    return samples, TimeAxis(time, tuple(stretches))
+
+
+def _phase_step(
+    samples: NDArray[np.float32], time: Floats, before: slice, after: slice
+) -> tuple[float, float] | None:
+    """The seconds by which the waveform is ahead after a gap, and its period, if it is steady."""
+    first = max(before.start, int(np.searchsorted(time, time[before.stop - 1] - _WINDOW_S)))
+    stop = min(after.stop, int(np.searchsorted(time, time[after.start] + _WINDOW_S)))
+    sides = [
+        np.arange(start, end, 1 + (end - start) // _MOST_SAMPLES)
+        for start, end in ((first, before.stop), (after.start, stop))
+    ]
+    if min(map(len, sides)) < _FEWEST_SAMPLES:
+        return None
+    times = [time[side] - time[after.start] for side in sides]
+    for wave in samples:
+        waves = [wave[side].astype(float) for side in sides]
+        if all(np.isfinite(each).all() and np.ptp(each) for each in waves) and (
+            step := _fitted_step(times, waves)
+        ):
+            return step
+    return None
+
+
+def _fitted_step(times: list[Floats], waves: list[Floats]) -> tuple[float, float] | None:
+    """Fits one frequency to both sides, and a phasor to each, by Gauss-Newton steps."""
+    longer = int(len(waves[1]) > len(waves[0]))
+    step_s, size = float(np.diff(times[longer]).mean()), 16 * len(waves[longer])
+    spectrum = np.abs(np.fft.rfft(waves[longer] - waves[longer].mean(), size))
+    omega = math.tau * int(spectrum.argmax()) / size / step_s
+    if omega * min(map(np.ptp, times)) < math.tau:
+        return None
+    orders = [each for each in _HARMONICS if each == 1 or each * omega * step_s < 0.9 * math.pi]
+    for _ in range(3):
+        fits = [_fit(*side, omega, orders) for side in zip(times, waves, strict=True)]
+        phasors, residuals, slopes = zip(*fits, strict=True)
+        residual, slope = np.concatenate(residuals), np.concatenate(slopes)
+        if not slope @ slope > 0:
+            return None
+        omega += float(slope @ residual / (slope @ slope))
+    ratio = phasors[1] / phasors[0]
+    # The standard deviation of the angle: from each side's noise, and from the frequency's.
+    apart_s = float(times[1].mean() - times[0].mean())
+    variance = sum(2 / len(each) for each in waves) / abs(phasors[0]) ** 2 + apart_s**2 / (
+        slope @ slope
+    )
+    error = residual.std() * math.sqrt(variance)
+    if not (abs(abs(ratio) - 1) < _STEADY and error < _SMALLEST_STEP / 2 and omega > 0):
+        return None
+    angle = float(np.angle(ratio))
+    return angle / omega if abs(angle) > max(_SMALLEST_STEP, 4 * error) else 0.0, math.tau / omega
+
+
+def _fit(
+    time: Floats, wave: Floats, omega: float, orders: list[int]
+) -> tuple[complex, Floats, Floats]:
+    """The fundamental's phasor, the residual, and how the residual depends on the frequency."""
+    angles = omega * np.outer(time, orders)
+    basis = np.c_[np.cos(angles), -np.sin(angles), np.ones(len(time))]
+    inverse = np.linalg.pinv(basis)
+    weights = inverse @ wave
+    phasor = complex(weights[0], weights[len(orders)])
+    slope = (1j * time * phasor * np.exp(1j * omega * time)).real
+    return phasor, wave - basis @ weights, slope - basis @ (inverse @ slope)
