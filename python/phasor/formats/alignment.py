@@ -20,8 +20,8 @@ _FEWEST_SAMPLES = 12  # on each side
 _MOST_SAMPLES = 4000  # on each side; faster records are thinned out
 _LONGEST_GAP_S = 0.5  # over a longer one, the drift of the frequency moves the angle as well
 _MOST_GAPS = 100  # the rest are left as the timestamps have them
-_CHANNELS_TRIED = 6
-_HARMONICS = (1, 3, 5, 7)
+_CHANNELS_TRIED = 6  # the first ones of the record
+_HARMONICS = (1, 3, 5, 7)  # the orders that are fitted
 _STEADY = 0.02  # of the magnitude, by which the two sides may differ
 _SMALLEST_STEP = math.radians(1)  # a smaller one confirms the gap's length
 

@@ -4,8 +4,9 @@
 import re
 from datetime import date, timedelta, timezone
 
+DAY_S = 86400
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_FIRST_SHORT_YEAR = 70
+_FIRST_SHORT_YEAR = 70  # a year of two digits lies from 1970 to 2069
 _CLOCK = re.compile(
     # A colon stands before the fraction only where the hours are there.
     r"(?:(\d{1,2}):)?(\d{1,2}): ?(\d{1,2})(?:(?(1)[.,:]|[.,])(\d{0,12}))?\s*([ap]m)?",

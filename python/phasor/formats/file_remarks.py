@@ -22,12 +22,12 @@ class FileRemarks:
         return replace(self, source=source)
 
     def odd(self, text: str) -> None:
-        """Something harmless."""
+        """Notes something that is unusual but harmless."""
         if text not in self.oddities:
             self.oddities.append(text)
 
     def warn(self, text: str) -> None:
-        """Something that changes what the user gets."""
+        """Notes something that changes what the user gets, which is also logged."""
         if text not in self.oddities:
             self.warnings.append(f"{self.source}: {text}")
         self.odd(text)

@@ -8,7 +8,7 @@ from ..base.keywords import keyword
 from .file_remarks import FileRemarks
 from .sv.choice import StreamChoice
 
-HEAD_BYTES = 4096
+HEAD_BYTES = 4096  # by which a format is known
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class InputFile:
         return self.path.suffix.lower()
 
     def given_rate(self) -> float:
-        """For a file that states no rate."""
+        """The rate that the user gave, which a file that states none needs."""
         if self.samp_rate is None:
             raise self.remarks.error(
                 f"the file does not say its sampling rate. Give it with {keyword('samp_rate')}."

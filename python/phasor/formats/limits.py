@@ -2,20 +2,20 @@
 """How much a reader takes before it refuses. Each limit is far above real use."""
 
 MAX_CHANNELS = 20_000
-"""Analog and digital together."""
+"""The analog and digital channels together."""
 MAX_COLUMNS = MAX_CHANNELS + 2
 """A table also has its time, and may have its date."""
-MAX_LINE_BYTES = 1_000_000
-MAX_CFG_BYTES = 5_000_000
-MAX_RATES = 20_000
-MAX_PREAMBLE_LINES = 2_000
+MAX_LINE_BYTES = 1_000_000  # of text
+MAX_CFG_BYTES = 5_000_000  # 20,000 channels take about 2 MB
+MAX_RATES = 20_000  # in a CFG's table
+MAX_PREAMBLE_LINES = 2_000  # above a table
 MAX_UNPACKED_BYTES = 1_000_000_000
-"""Of one record in a ZIP, of a workbook, or of a MAT-file's variables."""
+"""The size of one record in a ZIP, of a workbook, or of a MAT-file's variables."""
 MAX_NESTING = 32
-"""Of MATLAB's structs and cells."""
+"""How deep MATLAB's structs and cells may be nested."""
 MAX_VARIABLES = 100_000
-"""In a MAT-file, with every field and cell."""
+"""The variables in a MAT-file, with every field and cell."""
 MAX_CELLS = 50_000_000
-"""In a sheet, with the empty ones that lie before others."""
+"""The cells in a sheet, with the empty ones that lie before others."""
 MAX_PACKING = 100
 """How many times its own size a workbook unpacks to. Sheets of numbers reach about 20."""

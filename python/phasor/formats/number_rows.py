@@ -14,7 +14,7 @@ from ..base.wording import counted, quoted
 from .file_remarks import FileRemarks
 from .limits import MAX_LINE_BYTES
 
-_BLOCK_BYTES = 1 << 18
+_BLOCK_BYTES = 1 << 18  # few enough to stay in the processor's cache
 _MISSING = re.compile(
     r"|-+|\?|\*+|n/?a|#n/a|#[a-z/0]+[!?]|null|none|-?nan(\(\w*\))?|-?1\.#\w+", re.IGNORECASE
 )

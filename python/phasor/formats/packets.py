@@ -7,7 +7,9 @@ import struct
 from collections.abc import Callable, Iterator
 from typing import IO, NamedTuple
 
-IPV4, IPV6 = 0x0800, 0x86DD
+# EtherTypes.
+IPV4 = 0x0800
+IPV6 = 0x86DD
 TAG_BYTES = {0x8100: 4, 0x88A8: 4, 0x9100: 4, 0x892F: 6, 0xF1C1: 6}
 """What may stand before the EtherType: three kinds of VLAN tag, HSR's, and IEEE 802.1CB's."""
 
@@ -20,8 +22,13 @@ _PCAP = {
 }
 _SECTION = b"\x0a\x0d\x0d\x0a"
 _ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
-_INTERFACE, _OLD_PACKET, _PACKET = 1, 2, 6
-_RESOLUTION, _OFFSET = 9, 14
+# pcapng's types of blocks.
+_INTERFACE = 1
+_OLD_PACKET = 2
+_PACKET = 6
+# An interface's options if_tsresol and if_tsoffset.
+_RESOLUTION = 9
+_OFFSET = 14
 # Wireshark takes no larger block either.
 _MAX_BLOCK_BYTES = 1 << 24
 # By link type, where the sender's address, the EtherType and the payload start: Ethernet, and the

@@ -25,8 +25,8 @@ from .time_axes import Floats, TimeAxis
 
 _PISA = b"\x84"
 _DATE = re.compile(rb"\x84?[ \d]\d-[A-Za-z]{3}-[ \d]\d +[ \d]\d[:.]\d\d[:.]\d\d(?s:.{0,3})\0")
-_DATE_BYTES = 19
-_NAME_BYTES = 6
+_DATE_BYTES = 19  # as in 09-Apr-23  21:23:00
+_NAME_BYTES = 6  # ATP's limit for a node's name
 # By the Pisa format's digit for each kind: the prefix that PlotXY gives it, and its unit.
 _KINDS = {
     "1": ("s", ""),
@@ -45,7 +45,7 @@ _ADVICE = "Run ATP with NEWPL4 = 2 and FMTPL4 blank in its STARTUP file."
 
 @dataclass(frozen=True)
 class _Header:
-    flavour: str
+    variant: str
     channels: tuple[Channel, ...]
     first: int
     """Where the rows start. ``last`` is just past their end, or 1 if ATP was stopped."""
@@ -78,7 +78,7 @@ def read_pl4(file: InputFile) -> Record:
         time=axis.time,
         channels=header.channels,
         stretches=axis.stretches,
-        format=f"ATP plot file, {header.flavour}",
+        format=f"ATP plot file, {header.variant}",
     )
 
 

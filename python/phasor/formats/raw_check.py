@@ -22,7 +22,7 @@ _MOST_INTERLEAVED = 64  # channels, as many as a live input may have
 _SMOOTHER = 0.4  # of the roughness; pulling one true channel apart never makes it smoother
 _NOISE_ROUGHNESS = 2.0  # of the standard deviation; white noise has √6, 4 samples a cycle have 2
 _SHORTEST_PERIOD = 7  # samples; interleaved three- and six-phase sets repeat after 3 and 6
-_MAINS_HZ = (45.0, 65.0)
+_MAINS_HZ = (45.0, 65.0)  # 50 and 60 Hz, with a margin
 
 
 def is_printable(data: bytes) -> bool:

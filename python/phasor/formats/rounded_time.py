@@ -13,20 +13,21 @@ from itertools import pairwise, product
 import numpy as np
 from numpy.typing import NDArray
 
+from .dates import DAY_S
+
 Floats = NDArray[np.float64]
-Kinks = Callable[[int, int], Floats]
+Discontinuities = Callable[[int, int], Floats]
 """How abruptly the waveforms change at each row of a range."""
 
-_DAY_S = 86400
 _HARMLESS_S = 2e-5
 """Rounding to this moves no angle by half a degree."""
-_FEWEST_TICKS = 5
+_FEWEST_TICKS = 5  # that the stamps must advance by to show a rate
 _SHORTEST_RUN = 8
 """Rows, as a median. Shorter runs are another rate or jitter, not gaps."""
 _GAPS_A_DIGIT = 1.5
-"""A rate that takes one more digit to write must explain away so many gaps that no kink shows."""
-_CLEAR_KINK = 4
-"""Times the usual bend of the waveforms nearby."""
+"""A rate that takes one more digit to write must explain away so many gaps in smooth waveforms."""
+_CLEAR_DISCONTINUITY = 4
+"""A discontinuity bends the waveforms so many times as sharply as is usual nearby."""
 _RATE_DOUBT = 0.03
 """How far gaps that the stamps hide can pull a fitted rate."""
 _WHOLE = 0.02
@@ -35,7 +36,7 @@ _ROUNDED_STEPS = 0.005
 """Rounding changes more than this share of the steps by a tick, and gaps change fewer."""
 _RUNS_SEEN = 32
 """So many short runs in a row end a search."""
-_EPSILON = 1e-6
+_EPSILON = 1e-6  # ticks; the error of the arithmetic
 _BANDS = {(1 - _EPSILON, 1 + _EPSILON): 0, (1.12, 1.3, 1.7, 2.2): 9}
 """Widths in ticks, each group with its cost in gaps. Stamps that lie exactly between two ticks go
 either way and fill a whole one. Jitter, or rounding twice, takes more, and is the last resort."""
@@ -53,7 +54,9 @@ class RoundedTime:
     """How far the stamps alone let the time after a gap be off."""
 
 
-def unround(stamps: Floats, kinks: Kinks | None, stated_rate: float | None) -> RoundedTime | None:
+def unround(
+    stamps: Floats, discontinuities: Discontinuities | None, stated_rate: float | None
+) -> RoundedTime | None:
     """None unless the stamps, in seconds from 0, are one rate with gaps, rounded enough to harm."""
     steps = np.diff(stamps)
     if len(steps) < 2 * _SHORTEST_RUN or not steps.min() >= 0 or not np.isfinite(stamps[-1]):
@@ -69,17 +72,19 @@ def unround(stamps: Floats, kinks: Kinks | None, stated_rate: float | None) -> R
         for rate, digits in rates
         for bands, cost in _BANDS.items()
     ]
-    best, least, effort = None, math.inf, _effort(ticks)
+    best, least, budget = None, math.inf, _search_budget(ticks)
     for cost, rate, bands in sorted(trials):
         if cost >= least:
             break
-        attempts = (_gaps(ticks, 1 / (rate * tick_s), band, effort, kinks) for band in bands)
+        attempts = (
+            _gaps(ticks, 1 / (rate * tick_s), band, budget, discontinuities) for band in bands
+        )
         if not (found := next(filter(None, attempts), None)):
             continue
         jumps, doubt = found
         cost += sum(
             jump < _PLAIN_GAP + 1 / (rate * tick_s)
-            and not (kinks and _shows(kinks, row, len(ticks)))
+            and not (discontinuities and _is_discontinuous(discontinuities, row, len(ticks)))
             for row, jump in jumps.items()
         )
         if cost < least:
@@ -90,20 +95,20 @@ def unround(stamps: Floats, kinks: Kinks | None, stated_rate: float | None) -> R
     return best
 
 
-def _effort(ticks: Floats) -> Iterator[int]:
-    """The looks that a search may take, so that it grows with the file however hopeless it is."""
+def _search_budget(ticks: Floats) -> Iterator[int]:
+    """The steps that a search may take, so that its time is proportional to the file's length."""
     return iter(range(20_000 + len(ticks) // 4))
 
 
-def _shows(kinks: Kinks, row: int, count: int) -> bool:
+def _is_discontinuous(discontinuities: Discontinuities, row: int, count: int) -> bool:
     """Whether the waveforms bear out a gap before this row."""
     start = max(0, row - _SHORTEST_RUN)
-    nearby = kinks(start, min(count, row + _SHORTEST_RUN))
-    return bool(nearby[row - start] > _CLEAR_KINK * np.median(nearby))
+    nearby = discontinuities(start, min(count, row + _SHORTEST_RUN))
+    return bool(nearby[row - start] > _CLEAR_DISCONTINUITY * np.median(nearby))
 
 
 def _tick(stamps: Floats, steps: Floats) -> float | None:
-    """A power of ten of a second, or of a spreadsheet's day."""
+    """The stamps' last digit: a power of ten of a second, or of a spreadsheet's day."""
     forward = steps[steps > 0][:1000]
     if not len(forward):
         return None
@@ -115,7 +120,7 @@ def _tick(stamps: Floats, steps: Floats) -> float | None:
         steps[-len(steps) // 10 - _SHORTEST_RUN :],
     ):
         part = (end[end > 0] if end.any() else forward)[:1000]
-        for unit_s in (1, _DAY_S):
+        for unit_s in (1, DAY_S):
             tick_s = unit_s * 10.0 ** np.floor(np.log10(part.min() / unit_s) + 0.01)
             while tick_s > least_s and not _are_whole(np.cumsum(part) / tick_s):
                 tick_s /= 10
@@ -150,7 +155,7 @@ def _fitted_steps(ticks: Floats) -> list[float]:
     short = np.diff(changes) < np.median(np.diff(changes)) - 1
     long = np.flatnonzero(steps > np.median(steps) + 1) + 1
     starts: list[int] | None = np.union1d([0, *long], changes[:-1][short] + 1).tolist()
-    fits, effort = [], _effort(ticks)
+    fits, budget = [], _search_budget(ticks)
     for _ in range(6):
         if starts is None:
             break
@@ -168,7 +173,7 @@ def _fitted_steps(ticks: Floats) -> list[float]:
         step, before = float(x @ y / (x @ x)), starts
         fits.append(step)
         rest = ticks - step * np.arange(len(ticks))
-        starts = _runs(rest, 1 + min(step, 1) / 4, effort)
+        starts = _runs(rest, 1 + min(step, 1) / 4, budget)
         if starts == before:
             break
     return fits[-1:] + fits[:1]
@@ -187,11 +192,11 @@ def _simple_rates(fits: list[float]) -> Iterator[tuple[float, int]]:
 
 
 def _runs(
-    rest: Floats, band: float, effort: Iterator[int], least_rise: float = -np.inf
+    rest: Floats, band: float, budget: Iterator[int], least_rise: float = -np.inf
 ) -> list[int] | None:
     """Where each longest run within the band starts. None if they are too short or too many."""
     starts, length = [0], 64
-    for _ in effort:
+    for _ in budget:
         if (
             len(starts) > _RUNS_SEEN
             and starts[-1] - starts[-1 - _RUNS_SEEN] < _RUNS_SEEN * _SHORTEST_RUN
@@ -214,12 +219,16 @@ def _runs(
 
 
 def _gaps(
-    ticks: Floats, step: float, band: float, effort: Iterator[int], kinks: Kinks | None
+    ticks: Floats,
+    step: float,
+    band: float,
+    budget: Iterator[int],
+    discontinuities: Discontinuities | None,
 ) -> tuple[dict[int, float], float] | None:
     """The jump before each gap's first row and the doubt, in ticks. None if the step is wrong."""
     rest = ticks - step * np.arange(len(ticks))
-    latest = _runs(rest, band, effort, least_rise=0)
-    backwards = latest and _runs(-rest[::-1], band, effort, least_rise=0)
+    latest = _runs(rest, band, budget, least_rise=0)
+    backwards = latest and _runs(-rest[::-1], band, budget, least_rise=0)
     if not latest or not backwards or len(latest) != len(backwards):
         return None
     lengths = np.diff([*latest, len(rest)])
@@ -230,10 +239,12 @@ def _gaps(
     starts = [0]
     for back, last in zip(backwards[:0:-1], latest[1:], strict=True):
         first = min(max(len(rest) - back, starts[-1] + 1), last)
-        kink = (
-            int(kinks(first, last + 1).argmax()) if kinks and first < last else (last - first) // 2
+        discontinuity = (
+            int(discontinuities(first, last + 1).argmax())
+            if discontinuities and first < last
+            else (last - first) // 2
         )
-        starts.append(first + kink)
+        starts.append(first + discontinuity)
     # Each run's line lies between these two heights.
     lows, highs = np.maximum.reduceat(rest, starts) - band, np.minimum.reduceat(rest, starts)
     shows_rounding = (highs - lows).min() < 1 - 10 * _EPSILON
@@ -247,11 +258,11 @@ def _gaps(
     jumps = {
         row: step + b - a for row, (a, b) in zip(starts[1:], pairwise(rises.tolist()), strict=True)
     }
-    return jumps, float(doubt) * shows_rounding
+    return jumps, float(doubt) if shows_rounding else 0.0
 
 
 def _rises(lows: Floats, highs: Floats, step: float) -> Floats:
-    """Of each run's line above the first: by whole steps, as for lost rows, if they fit."""
+    """The height of each run's line above the first, in whole steps if lost rows explain it."""
     slack = 4 * _EPSILON
     rises, low, high = [0.0], float(lows[0]), float(highs[0])
     for own_low, own_high in zip(lows[1:].tolist(), highs[1:].tolist(), strict=True):

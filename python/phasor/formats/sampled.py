@@ -24,9 +24,9 @@ from .sample_formats import PCM_CLIP_LEVEL, Interleaved, binary_format
 from .time_axes import check_rate
 from .wav_header import MARKS, UNKNOWN_LENGTH, WavHeader, wav_header
 
-_VALUES_AT_ONCE = 1 << 20
+_VALUES_AT_ONCE = 1 << 20  # bounds the memory
 _PIECES_JUDGED = 8  # of a raw file, spread over its length
-_SAMPLES_IN_A_PIECE = 4096
+_SAMPLES_IN_A_PIECE = 4096  # of each channel
 _CLIP_LEVELS = dict.fromkeys(("PCM_16", "PCM_24", "PCM_32"), PCM_CLIP_LEVEL)
 _CLIP_LEVELS |= dict.fromkeys(("PCM_U8", "PCM_S8"), 127 / 128)
 
@@ -53,7 +53,7 @@ class _SoundFile(Recording):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _ArrayFile(Recording):
-    """Read, not mapped: mapped pages would count as the process's memory."""
+    """An array that is read, since mapped pages would count as the process's memory."""
 
     path: Path
     offset: int
@@ -96,7 +96,7 @@ class InterleavedFile(Recording):
 
 
 def _alsa_header(file: InputFile) -> WavHeader | None:
-    """That of a WAV with 24 bits in 32, which libsndfile misreads."""
+    """The header of a WAV with 24 bits in 32, which libsndfile misreads. None for any other."""
     try:
         header = wav_header(file.head) if is_wav(file) else None
     except ValueError:
@@ -112,7 +112,7 @@ def is_wav(file: InputFile) -> bool:
 
 
 def open_sound(file: InputFile) -> Recording:
-    """Full scale is 1."""
+    """Opens a sound file, whose full scale is 1."""
     path, remarks = file.path, file.remarks
     if header := _alsa_header(file):
         size = path.stat().st_size - header.offset
@@ -152,7 +152,7 @@ def open_sound(file: InputFile) -> Recording:
 
 
 def open_npy(file: InputFile) -> Recording:
-    """The longer axis is time."""
+    """Opens an array, whose longer axis is time."""
     path, remarks = file.path, file.remarks
     try:
         with np.errstate(over="ignore"):

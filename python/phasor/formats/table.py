@@ -9,7 +9,6 @@ from ..signals.record import Recording
 from . import sampled
 from .cev.reader import is_cev, read_cev
 from .comtrade.reader import check_not_a_lone_dat, is_comtrade, read_comtrade
-from .foreign import check_not_foreign
 from .input_file import InputFile
 from .matlab.reader import is_mat, read_mat
 from .packets import is_capture
@@ -17,6 +16,7 @@ from .pl4 import is_pl4, read_pl4
 from .sample_formats import TEXT
 from .sv.reader import read_capture
 from .text.reader import is_text, read_text
+from .unsupported import check_supported
 from .workbook import is_workbook, read_workbook
 
 
@@ -60,10 +60,10 @@ SUFFIXES = tuple(suffix for each in FORMATS for suffix in each.suffixes)
 
 
 def format_of(file: InputFile) -> Format:
-    """By the file's contents, else by its name. What has neither mark is a table or raw samples."""
+    """Knows a file by its contents, or else by its name. Any other is a table or raw samples."""
     known = next((each for each in FORMATS if each.is_kind(file)), None)
     if not known:
-        check_not_foreign(file)
+        check_supported(file)
         known = next((each for each in FORMATS if file.suffix in each.suffixes), None)
     if file.sample_format == TEXT and known in (None, _TEXT):
         return _TEXT

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..base.wording import counted
 from ..signals.record import SAMP_RATES, Stretch
 from .file_remarks import FileRemarks
-from .rounded_time import Kinks, unround
+from .rounded_time import Discontinuities, unround
 
 Floats = NDArray[np.float64]
 
@@ -22,14 +22,14 @@ _UNSTEADY = 0.02
 _NEW_STEP = 0.1
 """A step that differs from the last by this share starts a stretch, unless jitter explains it."""
 _PAST_JITTER = 2.5
-"""Times the usual difference between steps, which jitter does not explain."""
-_LATE = 0.25
+"""Jitter does not explain a change of so many times the usual one."""
+_GAP_EXCESS = 0.25
 """A step that is longer by this share is a gap, whatever the jitter."""
 _FEW_CHANGES = 8
-"""Those that four odd steps make."""
-DEGREES_A_SECOND = 360 * 60
-_WAVES_WATCHED = 12
-_SHORT = 8
+"""Four odd steps make so many changes of step."""
+DEGREES_A_SECOND = 360 * 60  # at 60 Hz
+_WAVES_WATCHED = 12  # channels in which a discontinuity is looked for
+_SHORT_STRETCH = 8
 """Samples. Several stretches shorter than this are a solver's steps, not a recorder's."""
 
 
@@ -70,10 +70,13 @@ def from_rates(
 
 
 def from_rounded(
-    stamps: Floats, remarks: FileRemarks, kinks: Kinks | None, stated_rate: float | None = None
+    stamps: Floats,
+    remarks: FileRemarks,
+    discontinuities: Discontinuities | None,
+    stated_rate: float | None = None,
 ) -> TimeAxis | None:
     """None unless the stamps are those of one rate with gaps, and coarsely rounded."""
-    found = unround(stamps - stamps[0], kinks, stated_rate)
+    found = unround(stamps - stamps[0], discontinuities, stated_rate)
     if found is None:
         return None
     axis = from_rates([(len(stamps), found.samp_rate)], found.jumps, remarks)
@@ -82,10 +85,10 @@ def from_rounded(
     return replace(axis, gap_doubts=dict.fromkeys(found.jumps, doubt))
 
 
-def kinks_in(waves: Sequence[NDArray[np.floating]]) -> Kinks:
+def discontinuities_in(waves: Sequence[NDArray[np.floating]]) -> Discontinuities:
     """A gap breaks a smooth waveform, which then bends sharply in the rows on both sides of it."""
 
-    def kinks(start: int, stop: int) -> Floats:
+    def discontinuities(start: int, stop: int) -> Floats:
         rows = np.arange(start - 2, stop + 1).clip(0, len(waves[0]) - 1)
         total = np.zeros(stop - start)
         for wave in waves[:_WAVES_WATCHED]:
@@ -94,14 +97,14 @@ def kinks_in(waves: Sequence[NDArray[np.floating]]) -> Kinks:
             total += (bends[:-1] + bends[1:]) / (size or np.inf)
         return total
 
-    return kinks
+    return discontinuities
 
 
 def from_stamps(
-    stamps: Floats, remarks: FileRemarks, kinks: Kinks | None = None
+    stamps: Floats, remarks: FileRemarks, discontinuities: Discontinuities | None = None
 ) -> TimeAxis | None:
     """``stamps`` are finite, in seconds. None if they do not advance."""
-    if rounded := from_rounded(stamps, remarks, kinks):
+    if rounded := from_rounded(stamps, remarks, discontinuities):
         return rounded
     steps = np.diff(stamps)
     forward = np.count_nonzero(steps > 0)
@@ -122,7 +125,7 @@ def from_stamps(
         rate, scatter = _fitted_rate(own) if own[-1] > 0 else (usual_rate, 0.0)
         check_rate(rate, remarks)
         piece = Stretch(start, stop, rate, _next_time(pieces, jumps.get(start)))
-        short += stop - start < _SHORT
+        short += stop - start < _SHORT_STRETCH
         own_steps = np.diff(own)
         tolerance = 1.1 * jitter + min(0.025 / rate, max(0.002 / rate, 1e-6))
         # Rounding moves a stamp by more than a step only if it also repeats stamps.
@@ -130,7 +133,7 @@ def from_stamps(
         if is_even and (scatter * rate <= 1.5 or not own_steps.all()):
             pieces.append(piece)
         elif np.ptp(own_steps) * rate <= _TRACKING and jitter <= max(_UNSTEADY / rate, 2.1 * digit):
-            pieces += _chords(own, piece, tolerance)
+            pieces += _evenly_sampled_parts(own, piece, tolerance)
         else:
             uneven = True
             pieces.append(replace(piece, samp_rate=(len(own) - 1) / float(own[-1])))
@@ -144,16 +147,21 @@ def from_stamps(
 
 def _is_jump(step: float, usual: float, jitter: float) -> bool:
     """Whether the step between two stretches is one of its own, as where a program was held up."""
-    return abs(step - usual) > min(_LATE * usual, max(_NEW_STEP * usual, _PAST_JITTER * jitter))
+    return abs(step - usual) > min(
+        _GAP_EXCESS * usual, max(_NEW_STEP * usual, _PAST_JITTER * jitter)
+    )
 
 
-def _chords(own: Floats, whole: Stretch, tolerance: float) -> list[Stretch]:
+def _evenly_sampled_parts(own: Floats, whole: Stretch, tolerance: float) -> list[Stretch]:
     """Halves a stretch whose rate drifts, until each part is even within ``tolerance`` seconds."""
     parts, left = [], [(0, len(own) - 1)]
     while left:
         first, last = left.pop()
         chord = np.linspace(own[first], own[last], last - first + 1)
-        if last - first > _SHORT and np.abs(own[first : last + 1] - chord).max() > tolerance:
+        if (
+            last - first > _SHORT_STRETCH
+            and np.abs(own[first : last + 1] - chord).max() > tolerance
+        ):
             left += [((first + last) // 2, last), (first, (first + last) // 2)]
         else:
             rate = (last - first) / float(own[last] - own[first])
@@ -188,7 +196,7 @@ def _last_digit(steps: Floats) -> float:
     usual = np.median(steps[steps > 0][:1000])
     for power in (-1, -2, -3):
         digit = float(10 ** (np.floor(np.log10(usual)) + power))
-        for end in (steps[:_SHORT] / digit, steps[-_SHORT:] / digit):
+        for end in (steps[:_SHORT_STRETCH] / digit, steps[-_SHORT_STRETCH:] / digit):
             if np.abs(end - np.rint(end)).max() < 1e-4:
                 return digit
     return 0.0
@@ -275,7 +283,7 @@ def _finished(
     gaps = [
         after.start
         for before, after in pairwise(stretches)
-        if jumps.get(after.start, 0) * min(before.samp_rate, after.samp_rate) > 1 + _LATE
+        if jumps.get(after.start, 0) * min(before.samp_rate, after.samp_rate) > 1 + _GAP_EXCESS
     ]
     if gaps:
         first = f"{jumps[gaps[0]]:.6g} s before sample {gaps[0] + 1}"

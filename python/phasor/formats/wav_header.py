@@ -13,7 +13,10 @@ MARKS = (b"RIFF", b"RF64")
 UNKNOWN_LENGTH = 0x7FFF0000
 """Bytes. A WAV that is written to a pipe declares this or more, or none."""
 
-_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+# A WAV's format tags.
+_PCM = 1
+_FLOAT = 3
+_EXTENSIBLE = 0xFFFE
 _WIDTHS = {_PCM: (1, 2, 3, 4), _FLOAT: (4, 8)}
 
 
@@ -21,7 +24,7 @@ _WIDTHS = {_PCM: (1, 2, 3, 4), _FLOAT: (4, 8)}
 class WavHeader:
     samp_rate: int
     count: int
-    """Of channels."""
+    """The number of channels."""
     width: int
     """The bytes that one value takes."""
     is_float: bool
@@ -30,7 +33,7 @@ class WavHeader:
     offset: int
     """Where the samples start."""
     length: int | None
-    """Of the samples in bytes, if it is known."""
+    """The bytes that the samples take, if that is known."""
 
     @property
     def size(self) -> int:
@@ -47,7 +50,7 @@ class WavHeader:
         return self.format.clip_level
 
     def settled(self, data: bytes) -> "WavHeader":
-        """By the first samples: other programs put ALSA's header on 24 bits in the high bytes."""
+        """Checks the first samples, as other programs put ALSA's header on the high 24 bits."""
         high_bytes = set(data[3::4])
         return replace(self, in_low_bytes=self.in_low_bytes and high_bytes <= {0, 0xFF})
 

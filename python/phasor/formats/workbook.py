@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Excel's workbooks. A sheet is spelt out as text, and then read by the rules for any table."""
+"""Excel's workbooks. A sheet is written out as text, and then read by the rules for any table."""
 
 import warnings
 import zipfile
@@ -72,7 +72,7 @@ def _sheets(file: InputFile) -> list[_Sheet]:
         # openpyxl would round dates and times to the millisecond.
         book._date_formats = set()
         shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-        return [_spelt_out(sheet, book.epoch, file.remarks) for sheet in shown]
+        return [_as_text(sheet, book.epoch, file.remarks) for sheet in shown]
 
 
 def _check_sizes(parts: list[zipfile.ZipInfo], remarks: FileRemarks) -> None:
@@ -89,7 +89,7 @@ def _check_sizes(parts: list[zipfile.ZipInfo], remarks: FileRemarks) -> None:
         raise ValueError("it is packed with a method other than deflate")
 
 
-def _spelt_out(sheet: Any, epoch: datetime, remarks: FileRemarks) -> _Sheet:
+def _as_text(sheet: Any, epoch: datetime, remarks: FileRemarks) -> _Sheet:
     # Programs other than Excel often declare a wrong size.
     sheet.reset_dimensions()
     rows: list[tuple[int, int, str]] = []

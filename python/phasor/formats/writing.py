@@ -9,7 +9,7 @@ from ..base.wording import printable
 from ..signals.record import RecordData
 from .comtrade.writer import DATA_FORMATS, write_comtrade
 
-_ROWS_AT_ONCE = 1 << 14
+_ROWS_AT_ONCE = 1 << 14  # bounds the memory
 
 
 def write_record(record: RecordData, path: FilePath, data_format: str = "FLOAT32") -> None:

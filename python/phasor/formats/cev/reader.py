@@ -21,7 +21,7 @@ from ..input_file import InputFile
 from ..record import Record
 from ..sel_settings import sel_relay_data
 from ..time_axes import Floats
-from . import evidence
+from . import scaling
 from .lost_rows import is_steady, lost_rows
 from .sections import Sections, cut
 
@@ -31,9 +31,9 @@ _CURRENT = re.compile(r"I[ABCNGPQ]\w{0,3}|I[123]|3I[02]")
 _PER_UNIT = re.compile(r"IOP\d|IRT\d|I\dF\d|I[ABCQG]RST")
 _BATTERY = re.compile(r"V?DC\d?|VBAT\w*", re.IGNORECASE)
 _SECONDARY_MODELS = re.compile(r"SEL-[35]87(?!L)")
-_TRACKED_HZ = (40.0, 70.0)
-_PER_CYCLE = (4, 1024)
-_USUAL_PER_CYCLE = (4, 8, 16, 32)
+_TRACKED_HZ = (40.0, 70.0)  # what SEL's relays track
+_PER_CYCLE = (4, 1024)  # samples: the fewest and the most
+_USUAL_PER_CYCLE = (4, 8, 16, 32)  # samples, as the CEV command candidates them
 _USUALLY_FILTERED = 8
 """Samples a cycle. Relays give raw samples at 16 or more unless they are told otherwise."""
 
@@ -238,7 +238,7 @@ def _true_samples(
     if values.shape[1] < per_cycle:
         raise remarks.error("the report holds less than a cycle of samples")
     filled = np.nan_to_num(values)
-    sizes = evidence.amplitudes(filled, per_cycle)
+    sizes = scaling.amplitudes(filled, per_cycle)
     measured = np.array(
         [
             each.unit in ("A", "kA", "V", "kV") and not _BATTERY.fullmatch(each.name)
@@ -249,7 +249,7 @@ def _true_samples(
     alternating = np.mean(sizes**2, axis=1) / 2 > np.mean(filled**2, axis=1) / 3
     waves = alternating | (measured & (filled.min(axis=1) < 0))
     whole = ~np.isnan(values).any(axis=1)
-    raw = evidence.is_raw(values[alternating & whole], per_cycle)
+    raw = scaling.is_raw(values[alternating & whole], per_cycle)
     named = {channels[row].name: sizes[row] for row in np.flatnonzero(alternating).tolist()}
     scale = (
         _stated_scale(named, report, per_cycle) if raw or per_cycle > _USUALLY_FILTERED else None
@@ -274,7 +274,7 @@ def _true_samples(
             "the report is raw, and nothing in it tells whether its samples peak at the true or "
             "at the RMS value. Fetch the filtered report, or COMTRADE."
         )
-    scale = scale or (evidence.ROOT_2 if filtered else 1.0)
+    scale = scale or (scaling.ROOT_2 if filtered else 1.0)
     if scale != 1:
         remarks.odd("the stored samples peak at the RMS value, and are multiplied by √2")
     return values * np.where(waves, scale, 1.0)[:, None], filtered
@@ -288,7 +288,7 @@ def _stated_scale(sizes: dict[str, Floats], report: Sections, per_cycle: int) ->
     }
     mark = report.marks.get("*")
     at_mark = None if mark is None else max(0, mark + 1 - per_cycle)
-    return evidence.stated_scale(sizes, stated, at_mark)
+    return scaling.stated_scale(sizes, stated, at_mark)
 
 
 def _nominal_scale(
@@ -299,7 +299,7 @@ def _nominal_scale(
     for channel in channels:
         if ratio and nominal and channel.name in sizes and re.fullmatch("VA[BY]?", channel.name):
             volts = unit_factor(channel) * (channel.to_primary or math.nan)
-            return evidence.nominal_scale(sizes[channel.name][0] * volts, nominal * ratio)
+            return scaling.nominal_scale(sizes[channel.name][0] * volts, nominal * ratio)
     return None
 
 

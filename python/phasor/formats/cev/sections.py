@@ -25,7 +25,7 @@ _LINE = re.compile(rb"([^\r\n]*)(?:\r{0,3}\n|\r|\Z)")
 _CHECKSUM = re.compile(rb'(?<=,)"? ?([0-9A-Fa-f]{4})"?\Z')
 _ROW = re.compile(rb"[-+.\d$,]")
 _PHASE_LABELS = re.compile(rb'(?:"I[A-Z]",)?"IA","IB","IC",(?=.*"VA)')
-_NOT_MEASURED = -99999
+_NOT_MEASURED = -99999  # what a relay writes for a channel that it lacks
 _FLOW_CONTROL = b"\x11\x13"  # XON and XOFF, which a terminal program may leave in its capture
 
 

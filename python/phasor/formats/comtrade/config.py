@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from ...base.wording import printable, quoted
-from ...signals.record import Channel, RecordError
+from ...signals.record import UNLOCKED, UNRELIABLE, Channel, RecordError
 from ..dates import calendar_date, seconds_of_day, time_zone
 from ..file_remarks import FileRemarks
 from ..limits import MAX_CHANNELS, MAX_LINE_BYTES, MAX_RATES
@@ -16,8 +16,7 @@ from ..number_rows import number, split_fields
 
 FORMATS = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
 _REVISIONS = ("1991", "1999", "2013")
-_ANALOG_FIELDS = 13
-_WITHIN_10_S, _FAILED_CLOCK = 0xB, 0xF
+_ANALOG_FIELDS = 13  # in a channel's line, from C37.111-1999 on
 _QUOTED = re.compile(r'(?:^|,) *"[^"]*" *(?:,|$)')
 """As a spreadsheet saves a field. Any other quotation mark is part of a name."""
 
@@ -246,9 +245,9 @@ def _clock_state(fields: list[str], remarks: FileRemarks) -> tuple[int | None, i
     if not match:
         return None, None
     quality = int(match[1], 16)
-    if quality == _FAILED_CLOCK:
+    if quality == UNRELIABLE:
         remarks.odd("the recorder's clock had failed, so the start time is not to be trusted")
-    elif 0 < quality <= _WITHIN_10_S:
+    elif 0 < quality <= UNLOCKED:
         remarks.odd(f"the recorder's clock was unlocked, but within {10.0 ** (quality - 10):g} s")
     return quality, int(match[2]) if match[2] else None
 

@@ -23,8 +23,8 @@ _MISSING_MARKS: dict[str, tuple[float, ...]] = {
     "FLOAT32": (float(np.finfo(np.float32).min), float(np.finfo(np.float32).max)),
 }
 _VALUE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
-_NO_STAMP = 0xFFFFFFFF
-_FILLS = (b"\x1a", b"\0", b"\xff", b" ")
+_NO_STAMP = 0xFFFFFFFF  # C37.111's mark for a missing timestamp
+_FILLS = (b"\x1a", b"\0", b"\xff", b" ")  # what transfers fill a last block with
 _VALUES_AT_ONCE = 1 << 16
 """Few enough to stay in the processor's cache while they are turned and scaled."""
 _TEXT = re.compile(rb"[\t\r\n\x1a -~\xa0-\xff]*")

@@ -144,7 +144,7 @@ def _named_like(path: _Path, suffix: str, others: Iterable[_Path]) -> _Path | No
 
 def _record_members(archive: zipfile.ZipFile, remarks: FileRemarks) -> list[zipfile.ZipInfo]:
     members = {PurePosixPath(member.filename): member for member in archive.infolist()}
-    # macOS adds a hidden twin of every file.
+    # macOS adds a hidden copy of every file.
     names = [name for name in members if not name.name.startswith("._")]
     heads = [name for name in names if name.suffix.lower() in (".cfg", ".cff")]
     if not heads:

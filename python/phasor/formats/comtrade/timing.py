@@ -10,7 +10,7 @@ from ...base.keywords import keyword
 from ...base.wording import counted
 from .. import time_axes
 from ..file_remarks import FileRemarks
-from ..rounded_time import Kinks
+from ..rounded_time import Discontinuities
 from ..time_axes import Floats, TimeAxis
 from .config import Config
 from .data import Rows
@@ -19,7 +19,7 @@ Table = list[tuple[int, float]]
 
 _CLOCK_ERROR = 0.02
 """Timestamps within this share of the rate table are in the unit that the CFG says."""
-_FEW_GAPS = 4
+_FEW_GAPS = 4  # so many odd steps are gaps, however short the record
 _ERRATIC = 0.05
 """More odd steps than a few, and than this share, come from a bad clock and not from gaps."""
 _WRAPS = (2**15, 2**16, 2**24, 2**31, 2**32, 10**6, 60 * 10**6, 10**9, 10**10)
@@ -51,10 +51,10 @@ def time_axis(
     config: Config, table: Table, rows: Rows, samp_rate: float | None, remarks: FileRemarks
 ) -> TimeAxis:
     stamps = rows.stamps[: table[-1][0]]
-    kinks = time_axes.kinks_in(list(rows.samples) or [stamps])
+    discontinuities = time_axes.discontinuities_in(list(rows.samples) or [stamps])
     has_rates = all(rate > 0 for _, rate in table)
     if config.stamps_rule or not has_rates:
-        if found := _from_stamps(stamps, config.stamp_s, kinks, remarks):
+        if found := _from_stamps(stamps, config.stamp_s, discontinuities, remarks):
             return found
         if not has_rates and samp_rate:
             return time_axes.at_one_rate(len(stamps), samp_rate, remarks)
@@ -75,13 +75,13 @@ def time_axis(
     # Stamps in whole milliseconds give only roughly the length of a gap.
     if jumps and len(table) == 1:
         seconds = stamps * config.stamp_s
-        if rounded := time_axes.from_rounded(seconds, remarks, kinks, rates[0]):
+        if rounded := time_axes.from_rounded(seconds, remarks, discontinuities, rates[0]):
             return rounded
     return time_axes.from_rates(table, jumps, remarks)
 
 
 def _from_stamps(
-    stamps: Floats, stamp_s: float, kinks: Kinks, remarks: FileRemarks
+    stamps: Floats, stamp_s: float, discontinuities: Discontinuities, remarks: FileRemarks
 ) -> TimeAxis | None:
     known = np.flatnonzero(np.isfinite(stamps))
     if len(known) < max(2, len(stamps) / 2):
@@ -93,7 +93,9 @@ def _from_stamps(
         steps[at] += _wrap(steps[at] - nearby, abs(nearby) / 2 + 1, remarks)
     steps = np.repeat(steps, np.diff(known))
     steps = np.pad(steps, (known[0], len(stamps) - 1 - known[-1]), constant_values=usual)
-    found = time_axes.from_stamps(np.append(0, np.cumsum(steps)) * stamp_s, remarks, kinks)
+    found = time_axes.from_stamps(
+        np.append(0, np.cumsum(steps)) * stamp_s, remarks, discontinuities
+    )
     if found:
         remarks.odd("no sampling rate is given, so time comes from the timestamps")
     return found

@@ -16,11 +16,12 @@ from ...signals.record import UNLOCKED, UNRELIABLE, Channel, RecordData, Recordi
 from .data import row_type
 
 DATA_FORMATS = ("FLOAT32", "BINARY")
-_NO_LEAP_SECONDS_KNOWN = 3
-_LARGEST_COUNT, _MISSING_COUNT = 32767, -32768
-_MOST_RATES = 999
-_LARGEST_STAMP = 4e9
-_VALUES_AT_ONCE = 1 << 18
+_NO_LEAP_SECONDS_KNOWN = 3  # C37.111-2013's code
+_LARGEST_COUNT = 32767  # in 16-bit BINARY
+_MISSING_COUNT = -32768  # C37.111's mark for a missing value
+_MOST_RATES = 999  # nrates has three digits
+_LARGEST_STAMP = 4e9  # counts, within 32 bits
+_VALUES_AT_ONCE = 1 << 18  # bounds the memory
 
 
 def data_file(path: Path) -> Path:
@@ -93,7 +94,7 @@ def _config(
     analog, digital = len(record.channels), len(record.digital_names)
     start = record.start_time or datetime(1970, 1, 1)
     minutes = round((start.utcoffset() or timedelta()).total_seconds() / 60)
-    zone = f"{'-' * (minutes < 0)}{abs(minutes) // 60}"
+    zone = f"{'-' if minutes < 0 else ''}{abs(minutes) // 60}"
     zone += f"h{abs(minutes) % 60:02}" if minutes % 60 else ""
     trigger = start + timedelta(seconds=record.trigger_s or 0)
     quality, leap = record.time_quality, record.leap_second

@@ -18,31 +18,39 @@ import numpy as np
 
 from ..file_remarks import FileRemarks
 from . import Opaque
-from .allowance import SAMPLE_BYTES, Allowance
+from .size_budget import SAMPLE_BYTES, SizeBudget
 
 _HEADER_BYTES = 128
-_MATRIX, _COMPRESSED = 14, 15
+# Types of data elements, from "MAT-File Format".
+_MATRIX = 14
+_COMPRESSED = 15
 _PLAIN_TYPES = frozenset([*range(1, 8), 9, 12, 13, 16, 17, 18])
-_CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
+# Classes of arrays.
+_CELL = 1
+_STRUCT = 2
+_OBJECT = 3
+_SPARSE = 5
+_FUNCTION = 16
+_OPAQUE = 17
 _PLAIN_PARTS = {_CELL: 3, _STRUCT: 5, _OBJECT: 6, _SPARSE: 6, _FUNCTION: 3}
 """How many elements of plain data start an array of each class. The others have 4."""
-_COMPLEX = 0x800
+_COMPLEX = 0x800  # among an array's flags
 
 
 def load_classic(data: bytes, remarks: FileRemarks) -> dict[str, Any]:
     from scipy.io import loadmat
 
-    allowance = Allowance(remarks)
+    budget = SizeBudget(remarks)
     # Version 4 has no header, and starts with a small integer.
     if 0 not in data[:4]:
-        data = _checked(data, allowance)
+        data = _checked(data, budget)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         variables = loadmat(io.BytesIO(data))
     return {name: _tree(value) for name, value in variables.items() if not name.startswith("__")}
 
 
-def _checked(data: bytes, allowance: Allowance) -> bytes:
+def _checked(data: bytes, budget: SizeBudget) -> bytes:
     """The same file with nothing packed."""
     if data[126:_HEADER_BYTES] not in (b"IM", b"MI"):
         raise ValueError("it has no MAT-file's header")
@@ -52,12 +60,12 @@ def _checked(data: bytes, allowance: Allowance) -> bytes:
     for kind, body in variables:
         tag = zlib.decompressobj().decompress(body[:4096], 8) if kind == _COMPRESSED else None
         sizes.append(len(body) if tag is None else struct.unpack(f"{order}4xI", tag)[0])
-        allowance.take_bytes(sizes[-1])
+        budget.take_bytes(sizes[-1])
     parts: list[Any] = [data[:_HEADER_BYTES]]
     for (kind, body), size in zip(variables, sizes, strict=True):
         if kind == _COMPRESSED:
             body = memoryview(zlib.decompressobj().decompress(body, 8 + size))[8:]
-        _check_array(body, order, 0, allowance)
+        _check_array(body, order, 0, budget)
         parts += [struct.pack(f"{order}II", _MATRIX, len(body)), body]
     return b"".join(parts)
 
@@ -79,8 +87,8 @@ def _elements(
         at += 8 + size + (-size % 8 if padded else 0)
 
 
-def _check_array(data: memoryview, order: str, depth: int, allowance: Allowance) -> None:
-    allowance.take_variable(depth)
+def _check_array(data: memoryview, order: str, depth: int, budget: SizeBudget) -> None:
+    budget.take_variable(depth)
     if not data:
         return
     damaged = ValueError("an array does not hold what it declares")
@@ -101,17 +109,17 @@ def _check_array(data: memoryview, order: str, depth: int, allowance: Allowance)
         if kind in (_STRUCT, _OBJECT):
             (name_bytes,) = struct.unpack(f"{order}I", plain[-2][1])
             inner *= len(plain[-1][1]) // name_bytes
-            allowance.check_count(len(plain[-1][1]) // name_bytes)
+            budget.check_count(len(plain[-1][1]) // name_bytes)
         if kind != _SPARSE and count > len(data):
             raise damaged
         if has_numbers and kind != _SPARSE:
-            allowance.take_bytes(max(0, SAMPLE_BYTES * count - len(data)))
-    allowance.check_count(inner)
+            budget.take_bytes(max(0, SAMPLE_BYTES * count - len(data)))
+    budget.check_count(inner)
     for code, body in elements:
         inner -= 1
         if code != _MATRIX:
             raise damaged
-        _check_array(body, order, depth + 1, allowance)
+        _check_array(body, order, depth + 1, budget)
     if inner:
         raise damaged
 

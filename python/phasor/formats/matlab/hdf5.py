@@ -10,38 +10,38 @@ import numpy as np
 
 from ..file_remarks import FileRemarks
 from . import Opaque
-from .allowance import SAMPLE_BYTES, Allowance
+from .size_budget import SAMPLE_BYTES, SizeBudget
 
 
 def load_hdf5(path: Path, remarks: FileRemarks) -> dict[str, Any]:
     with path.open("rb") as stream, h5py.File(stream, "r") as file:
         # All sizes are added up before any samples are read.
-        return dict(_filled(_members(file, 0, Allowance(remarks))))
+        return dict(_filled(_members(file, 0, SizeBudget(remarks))))
 
 
-def _members(group: h5py.Group, depth: int, allowance: Allowance) -> dict[str, Any]:
-    allowance.check_count(len(group))
+def _members(group: h5py.Group, depth: int, budget: SizeBudget) -> dict[str, Any]:
+    budget.check_count(len(group))
     names = [name for name in group if not name.startswith("#")]
     if "MATLAB_fields" in group.attrs:
         # HDF5 sorts the names, and this has them in the struct's order.
         listed = [each.tobytes().decode("latin-1") for each in group.attrs["MATLAB_fields"]]
         names = listed if sorted(listed) == sorted(names) else names
     return {
-        name: _outline(group[name], depth, allowance)
+        name: _outline(group[name], depth, budget)
         for name in names
         if isinstance(group.get(name, getlink=True), h5py.HardLink)
     }
 
 
-def _outline(node: Any, depth: int, allowance: Allowance) -> Any:
+def _outline(node: Any, depth: int, budget: SizeBudget) -> Any:
     """The tree, with datasets where numbers and text will be."""
-    allowance.take_variable(depth)
+    budget.take_variable(depth)
     if "MATLAB_object_decode" in node.attrs:
         return Opaque(_class_of(node))
     if "MATLAB_empty" in node.attrs or "MATLAB_sparse" in node.attrs:
         return None
     if isinstance(node, h5py.Group):
-        fields = _members(node, depth + 1, allowance)
+        fields = _members(node, depth + 1, budget)
         # An array of structs has a list of references, of no class, for each field.
         if fields and all(isinstance(fields[f], list) and not _class_of(node[f]) for f in fields):
             rows = zip(*fields.values(), strict=False)
@@ -50,10 +50,10 @@ def _outline(node: Any, depth: int, allowance: Allowance) -> Any:
     if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual or not node.shape:
         return None
     count = max(math.prod(node.shape), math.prod(node.chunks or ()))
-    allowance.take_bytes(count * max(node.dtype.itemsize, SAMPLE_BYTES))
+    budget.take_bytes(count * max(node.dtype.itemsize, SAMPLE_BYTES))
     if h5py.check_ref_dtype(node.dtype) is h5py.Reference:
-        allowance.check_count(count)
-        return [_outline(node.file[each], depth + 1, allowance) for each in node[()].ravel()]
+        budget.check_count(count)
+        return [_outline(node.file[each], depth + 1, budget) for each in node[()].ravel()]
     return node if node.dtype.kind in "fiu" else None
 
 

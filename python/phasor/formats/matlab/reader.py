@@ -26,8 +26,8 @@ _TIME = re.compile(r"t|tt|tout|t_?(vec|sim)|(sim_?)?times?(_?(vec(tor)?|axis))?"
 _DIGITAL = re.compile("digital|status|binary", re.IGNORECASE)
 _SHORTEST_WAVEFORM = 64
 """Samples. What is shorter is a list of settings, and is left out without a warning."""
-_HDF5_AT = 512
-_NAMES_SHOWN = 5
+_HDF5_AT = 512  # bytes of MATLAB's header before it
+_NAMES_SHOWN = 5  # in a message
 _OBJECT_ADVICE = "Save the samples as plain arrays, or from Simulink as Structure With Time"
 
 
@@ -157,7 +157,7 @@ def _unlike(
 def _table(
     signals: list[Signal], length: int, remarks: FileRemarks
 ) -> tuple[Table, frozenset[int]]:
-    """With the columns that are digital channels."""
+    """The signals as a table, and which of its columns are digital channels."""
     count = sum(each.values.size for each in signals) // length
     if count > MAX_CHANNELS + 1:  # One may be time.
         raise remarks.error(f"the file has {count} channels, and the limit is {MAX_CHANNELS}")
@@ -192,7 +192,7 @@ def _table(
 
 
 def _is_even_ramp(values: NDArray[Any]) -> bool:
-    """True of time, even where a solver varies its steps, and of no waveform."""
+    """Whether the values rise as time does, even where a solver varies its steps."""
     if not _rises(values):
         return False
     line = np.linspace(float(values[0]), float(values[-1]), len(values))

@@ -17,7 +17,7 @@ _VALUE_FIELDS = ("values", "data")
 _NAME_LISTS = re.compile(r"(col|ch|chan|channel|var|signal)?_?(names|labels|headers|ids?)|channels")
 _RATES = re.compile(r"f_?s|sfreq|srate|samp(le|ling)?_?(rate|freq(uency)?)")
 _STEPS = re.compile(r"dt|t_?s|tinterval|(samp(le|ling)|time)_?(time|interval|period|step)")
-_FEWEST_SAMPLES = 4
+_FEWEST_SAMPLES = 4  # a shorter array is a setting
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,13 @@ from enum import Enum, auto
 import numpy as np
 
 from ...base.wording import quoted
-from ..dates import calendar_date, seconds_of_day, time_zone
+from ..dates import DAY_S, calendar_date, seconds_of_day, time_zone
 from ..file_remarks import FileRemarks
 from ..number_rows import number
 from ..time_axes import Floats
 
 _DATE = r"\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}|\d{1,2} [a-z]{3,9} \d{4}|[a-z]{3,9} \d{1,2},? \d{4}"
-_MOMENT = re.compile(
+_TIMESTAMP = re.compile(
     # A spreadsheet keeps digits behind an apostrophe, and pandas counts a duration's days.
     r"'?(?:0 days )?"
     rf"(?:({_DATE}|\d{{8}}(?=[ T_]\d\d:))(?:,? +|[T_]|$))?"
@@ -26,14 +26,13 @@ _MOMENT = re.compile(
     re.IGNORECASE,
 )
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([.,' ’\u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
-_DAY_S = 86400
-_SLOT_S = 2 * _DAY_S
+_SLOT_S = 2 * DAY_S  # for each date, with room for a shift between zones
 
 
 class Kind(Enum):
     EMPTY = auto()
     NUMBER = auto()
-    MOMENT = auto()
+    TIMESTAMP = auto()
     WORD = auto()
 
 
@@ -43,14 +42,14 @@ def kind_of(cell: str) -> Kind:
     except ValueError:
         if _GROUPED.fullmatch(cell):
             return Kind.NUMBER
-    match = _MOMENT.fullmatch(cell)
+    match = _TIMESTAMP.fullmatch(cell)
     if match and (match[1] or ":" in (match[2] or "")):
-        return Kind.MOMENT
+        return Kind.TIMESTAMP
     return Kind.WORD
 
 
 @dataclass(frozen=True)
-class Numerals:
+class NumberFormat:
     """How one column spells its numbers. Columns differ where some came in as text."""
 
     decimal_mark: str
@@ -58,8 +57,8 @@ class Numerals:
     """Whether the other mark is shown to separate thousands. If not, ``1,234`` reads two ways."""
 
     @classmethod
-    def of_columns(cls, columns: Sequence[Sequence[str]]) -> list["Numerals"]:
-        """From cells that leave no doubt. A column that has none follows the others."""
+    def of_columns(cls, columns: Sequence[Sequence[str]]) -> list["NumberFormat"]:
+        """Judges by the cells that leave no doubt. A column that has none follows the others."""
         votes = [_decimal_votes(cells) for cells in columns]
         total = sum(votes, Counter[str]())
         # Without any such cell, the mark that there is counts as a decimal one.
@@ -105,7 +104,7 @@ def _decimal_votes(cells: Iterable[str]) -> Counter[str]:
     return votes
 
 
-class Moments:
+class Timestamps:
     """Reads a column of dates, of times of day, or of both.
 
     Whether the day comes first may show only in the last row. So a cell's value at first is
@@ -118,7 +117,7 @@ class Moments:
         self._twelve_hours = False
 
     def __call__(self, cell: str) -> float:
-        match = _MOMENT.fullmatch(cell.strip())
+        match = _TIMESTAMP.fullmatch(cell.strip())
         clock = seconds_of_day(match[2]) if match and match[2] else 0.0
         if not match or clock is None or not (match[1] or match[2]):
             raise ValueError("is not a date or a time")
@@ -130,12 +129,12 @@ class Moments:
         """Seconds from the first row, and that row's date and time."""
         if not self._dates:
             # A spreadsheet shows only minutes and seconds.
-            turn_s = 3600 if values.max() < 3600 else _DAY_S
+            turn_s = 3600 if values.max() < 3600 else DAY_S
             turns = np.cumsum(np.diff(values, prepend=values[0]) < -0.9 * turn_s)
             return values - values[0] + turns * turn_s, None
         days = self._days(remarks)
-        slots = ((values + _DAY_S / 2) // _SLOT_S).astype(int).clip(0, len(days) - 1)
-        seconds = values + (np.array(days)[slots] - days[0]) * _DAY_S - slots * _SLOT_S
+        slots = ((values + DAY_S / 2) // _SLOT_S).astype(int).clip(0, len(days) - 1)
+        seconds = values + (np.array(days)[slots] - days[0]) * DAY_S - slots * _SLOT_S
         start = datetime.fromordinal(days[0]) + timedelta(seconds=float(seconds[0]))
         return seconds - seconds[0], start.replace(tzinfo=next(iter(self._zones.values()), None))
 

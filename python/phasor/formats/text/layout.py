@@ -12,22 +12,22 @@ from ...base.wording import quoted
 from ..file_remarks import FileRemarks
 from ..limits import MAX_CHANNELS, MAX_COLUMNS, MAX_LINE_BYTES, MAX_PREAMBLE_LINES
 from ..number_rows import split_fields
-from .cells import Kind, Numerals, kind_of
+from .cells import Kind, NumberFormat, kind_of
 from .column_titles import is_time_title
 
 _LINE = re.compile(rb"([^\r\n]*)(?:\r{0,3}\n|\r|\Z)")
 _NEAR_NUMBER = re.compile(r"[-+]?[\d.,]{1,12} ?\D{1,6}")
 _SPREAD_CELLS = 1000  # from all of the first lines, to find each column's decimal mark
-_SAMPLE_ROWS = 40
-_SAMPLE_BYTES = 100_000
-_LONG_ROW = 32
+_SAMPLE_ROWS = 40  # from which the separator and the columns are found
+_SAMPLE_BYTES = 100_000  # of those rows at most
+_LONG_ROW = 32  # values; a few rows so long are each a channel
 _SIDE_WIDTH = 3
 """Older Tektronix and Siglent scopes list their settings in three columns beside the samples."""
 _SPARSE = 0.2
 """A column that is filled in a smaller share of the rows may hold only remarks."""
 _FEWEST_ROWS = 10  # to tell decimals from a channel
 _ROUGH = 1.05  # steps over the standard deviation: 1.41 for noise, 1 at six samples a cycle
-_VALUES = (Kind.NUMBER, Kind.MOMENT)
+_VALUES = (Kind.NUMBER, Kind.TIMESTAMP)
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class TableLayout:
     """What each column mostly holds, up to the last one that holds anything."""
     side: frozenset[int]
     """Columns that hold settings."""
-    numerals: tuple[Numerals, ...]
+    number_formats: tuple[NumberFormat, ...]
     """One for each column."""
     first_line: int
     """The number of the first row of samples."""
@@ -76,7 +76,7 @@ def find_layout(data: bytes, remarks: FileRemarks) -> TableLayout:
         words = [cell for cell in words if kind_of(cell) is Kind.WORD]
         found = f", only text such as {quoted(words[-1])}" if words else ""
         raise remarks.error(f"the file holds no rows of numbers{where}{found}")
-    while first > 1 and _is_flawed_row(cells(lines[first - 1])):
+    while first > 1 and _is_damaged_row(cells(lines[first - 1])):
         first -= 1
     if _is_row_with_a_word_for_time(list(map(cells, lines[max(0, first - 3) : first])), kinds):
         first -= 1
@@ -88,7 +88,7 @@ def find_layout(data: bytes, remarks: FileRemarks) -> TableLayout:
         delimiter=delimiter,
         kinds=kinds,
         side=side,
-        numerals=tuple(Numerals.of_columns(columns)),
+        number_formats=tuple(NumberFormat.of_columns(columns)),
         first_line=first + 1,
         offset=offsets[first],
         may_be_split=delimiter == "," and _has_fractions(rows),
@@ -102,7 +102,7 @@ def find_layout(data: bytes, remarks: FileRemarks) -> TableLayout:
 def rows_as_columns(data: bytes, layout: TableLayout) -> bytes | None:
     """The table turned, if it is a few long rows without titles: an array ``[channel, time]``."""
     width = len(layout.kinds)
-    if width < _LONG_ROW or len(layout.above) > width or Kind.MOMENT in layout.kinds:
+    if width < _LONG_ROW or len(layout.above) > width or Kind.TIMESTAMP in layout.kinds:
         return None
     if max(data.count(b"\n"), data.count(b"\r")) > width / 2:
         return None
@@ -236,8 +236,8 @@ def _is_row_with_a_word_for_time(above: list[list[str]], kinds: tuple[Kind, ...]
     return has_titles and fits and not is_time_title(word)
 
 
-def _is_flawed_row(cells: list[str]) -> bool:
-    """Numbers under the titles that are too few, or whose first is missing or mistyped."""
+def _is_damaged_row(cells: list[str]) -> bool:
+    """Whether a row has too few numbers, or its first is missing or mistyped."""
     rest = [cell for cell in cells[1:] if cell]
     numbered_titles = rest == [str(column) for column in range(len(rest))] and not any(cells[:1])
     if not rest or numbered_titles or any(kind_of(cell) is not Kind.NUMBER for cell in rest):

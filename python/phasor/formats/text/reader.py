@@ -21,7 +21,7 @@ from ..record import Record
 from ..sample_formats import TEXT
 from ..text_lines import LineParser, has_labels
 from ..time_axes import Floats
-from .cells import Kind, Moments, kind_of
+from .cells import Kind, Timestamps, kind_of
 from .column_titles import is_time_name
 from .layout import TableLayout, find_layout, rows_as_columns
 from .time_column import Table, find_time
@@ -33,7 +33,7 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _QUOTED_CELL = re.compile(rb'(?<![^,;|\t\r\n])"(?:[^"]|""){0,300}+"(?![^,;|\t\r\n])')
 _MOST_REMARKS = 0.005
 """A column with numbers in no greater share of the rows holds results that someone worked out."""
-_TITLE_BYTES = 100_000
+_TITLE_BYTES = 100_000  # in which a title may hold line breaks
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", None: "spaces"}
 
 
@@ -52,7 +52,7 @@ def read_text(file: InputFile) -> Record:
 
 
 def _from_lines(data: bytes, file: InputFile) -> Record:
-    """Of a file that holds what a board has printed."""
+    """Reads a file that holds what a board has printed."""
     parser, remarks = LineParser(), file.remarks
     try:
         pieces = [parser.feed(block.text + b"\n") for block in blocks(data, 1, remarks)]
@@ -161,13 +161,13 @@ def _table(body: bytes, layout: TableLayout, titles: Titles, remarks: FileRemark
 
     def number_or_remark(column: int, cell: str) -> float:
         if kind_of(cell.strip()) in (Kind.NUMBER, Kind.EMPTY):
-            return layout.numerals[min(column, len(layout.numerals) - 1)](cell.strip())
+            return layout.number_formats[min(column, len(layout.number_formats) - 1)](cell.strip())
         remarks.odd("remarks beside the table are left out")
         remarked.add(column)
         return np.nan
 
-    moments = Moments()
-    clocks = [column for column, kind in kinds.items() if kind is Kind.MOMENT]
+    timestamps = Timestamps()
+    clocks = [column for column, kind in kinds.items() if kind is Kind.TIMESTAMP]
     numbers = [column for column, kind in kinds.items() if kind is Kind.NUMBER]
     wanted = sorted(clocks + numbers)
     parser = RowParser(
@@ -176,9 +176,9 @@ def _table(body: bytes, layout: TableLayout, titles: Titles, remarks: FileRemark
         delimiter=layout.delimiter,
         remarks=remarks,
         width_from="the table",
-        spellings=dict(enumerate(layout.numerals)),
+        spellings=dict(enumerate(layout.number_formats)),
         converters={
-            **dict.fromkeys(clocks, moments),
+            **dict.fromkeys(clocks, timestamps),
             **{c: partial(number_or_remark, c) for c in sparse},
         },
         remarks_beside=True,
@@ -192,7 +192,7 @@ def _table(body: bytes, layout: TableLayout, titles: Titles, remarks: FileRemark
     if clocks:
         # A date and a time of day in columns of their own add up.
         apart = clocks[1:2] == [clocks[0] + 1] and not (values[clocks[0]] % 86400).any()
-        clock = moments.seconds(values[clocks[0]] + (values[clocks[1]] if apart else 0), remarks)
+        clock = timestamps.seconds(values[clocks[0]] + (values[clocks[1]] if apart else 0), remarks)
     for column in sparse:
         count = np.count_nonzero(~np.isnan(values[column]))
         is_beside = column >= len(layout.kinds) or column in remarked
@@ -206,9 +206,9 @@ def _table(body: bytes, layout: TableLayout, titles: Titles, remarks: FileRemark
 
 
 def _rows(block: Block, parser: RowParser, layout: TableLayout) -> Floats:
-    """``[column, row]``."""
+    """The block's values as ``[column, row]``."""
     text = block.text
-    marks = {each.decimal_mark for each in layout.numerals}
+    marks = {each.decimal_mark for each in layout.number_formats}
     if "," in marks:
         plain = marks == {","} and b"." not in text and layout.delimiter != ","
         text = text.replace(b",", b".") if plain else b""
@@ -237,6 +237,6 @@ def _one_by_one(block: Block, parser: RowParser) -> Iterator[list[float]]:
 
 
 def _is_footer(fields: list[str], parser: RowParser) -> bool:
-    """Text, totals, or a row that is cut off."""
+    """Whether a last line is text, totals, or a row that is cut off."""
     short = len(fields) < (parser.least_width or parser.width)
     return short or kind_of(fields[parser.columns[0]]) is Kind.WORD

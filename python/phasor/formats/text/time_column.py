@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ...base.keywords import keyword
 from ...base.wording import counted, quoted
 from .. import time_axes
+from ..dates import DAY_S
 from ..file_remarks import FileRemarks
 from ..time_axes import Floats, TimeAxis
 from .column_titles import is_time_name, seconds_in
@@ -20,7 +21,7 @@ from .titles import Titles
 _INDEX_NAME = re.compile(
     r"|x|[nik#№]|n[or]\.?|idx|index|row|seq\w*|sample\w*.{0,7}|point|unnamed.*"
 )
-_VAGUE_NAME = re.compile(r"|t|x|(date|datum)([ _/]?(time|zeit))?")
+_AMBIGUOUS_NAME = re.compile(r"|t|x|(date|datum)([ _/]?(time|zeit))?")
 """Such a column is time if it rises."""
 _NUMBERED_TIME = re.compile(r"[tx]\d+|t_\w+|time[ _.]?\w{1,12}|\w+[ _](t|time)", re.IGNORECASE)
 _SLOWEST_WAVEFORM = 130.0
@@ -33,10 +34,9 @@ _FEWEST_STEPS_ON = 0.05
 """The share in which it must advance, however coarsely it is rounded."""
 _EVEN = 0.05
 """A column with any other name is time only if all but this share of its steps are so alike."""
-_UNIX_TIMES = (1e9, 2.5e9)
-_DAY_S = 86400
+_UNIX_TIMES = (1e9, 2.5e9)  # seconds, from 2001 to 2049
 _DAY_COUNTS = {datetime(1899, 12, 30).toordinal(): "a spreadsheet", -366: "MATLAB"}
-"""By the ordinal of the day that each calls 0."""
+"""The programs that count days, by the ordinal of the day that each calls 0."""
 _DATES = (datetime(1970, 1, 1).toordinal(), datetime(2100, 1, 1).toordinal())
 _FASTEST_IN_DAYS_S = 5e-6
 """A count of days in double precision resolves no shorter step."""
@@ -57,9 +57,9 @@ class Time:
     stamps: Floats
     """Seconds, as the file has them."""
     columns: frozenset[int]
-    """Those that hold time or count rows, and so are no channels."""
+    """The columns that hold time or count rows, and so are no channels."""
     rows: slice | NDArray[np.intp]
-    """Those that are samples."""
+    """The rows that are samples."""
     start_time: datetime | None = None
     trigger_s: float | None = None
 
@@ -85,11 +85,11 @@ def find_time(table: Table, samp_rate: float | None, remarks: FileRemarks) -> Ti
         stamps = stamps[rows]
         too_coarse = rate is not None and np.sum(stamps[1:] == stamps[:-1]) > len(stamps) / 2
         waves = [values[rows] for column, values in table.columns.items() if column not in used]
-        kinks = time_axes.kinks_in(waves or [stamps])
+        discontinuities = time_axes.discontinuities_in(waves or [stamps])
         if too_coarse:
-            axis = time_axes.from_rounded(stamps, remarks, kinks, rate)
+            axis = time_axes.from_rounded(stamps, remarks, discontinuities, rate)
         else:
-            axis = time_axes.from_stamps(stamps - stamps[0], remarks, kinks)
+            axis = time_axes.from_stamps(stamps - stamps[0], remarks, discontinuities)
         why = "the time column does not advance. Give"
         if axis:
             own_rate = max(each.samp_rate for each in axis.stretches)
@@ -123,7 +123,7 @@ def _rates(titles: Titles, samp_rate: float | None) -> Sequence[float | None]:
 
 
 def _at_rate(table: Table, counters: list[int], rate: float, remarks: FileRemarks) -> TimeAxis:
-    """With a gap wherever the rows' numbers skip."""
+    """Time at one rate, with a gap wherever the rows' numbers skip."""
     time_axes.check_rate(rate, remarks)
     steps = np.diff(table.columns[counters[0]]) if counters else np.ones(0)
     jumps = {int(at) + 1: float(steps[at]) / rate for at in np.flatnonzero(steps != 1)}
@@ -157,9 +157,9 @@ def _time_columns(table: Table, remarks: FileRemarks) -> tuple[list[int], list[i
     for place, (column, values) in enumerate(table.columns.items()):
         name, unit = table.titles.names[column], table.titles.units[column]
         leads = place == len(counters) and len(table.columns) > place + 1 and not table.clock
-        vague = _VAGUE_NAME.fullmatch(name.lower()) or is_numbered_time(name)
-        in_seconds = (vague or leads) and seconds_in(unit or name)
-        backwards = (name == "t" or in_seconds or (leads and vague)) and _falls(values)
+        ambiguous = _AMBIGUOUS_NAME.fullmatch(name.lower()) or is_numbered_time(name)
+        in_seconds = (ambiguous or leads) and seconds_in(unit or name)
+        backwards = (name == "t" or in_seconds or (leads and ambiguous)) and _falls(values)
         if is_time_name(name) or backwards or (in_seconds and _advances(values, evenly=False)):
             times.append(column)
         elif place == 0 and len(table.columns) > 1 and _counts_rows(values, name):
@@ -169,8 +169,8 @@ def _time_columns(table: Table, remarks: FileRemarks) -> tuple[list[int], list[i
             or (is_numbered_time(name) and _advances(values, evenly=False))
         ):
             times.append(column)
-        elif (leads or name == "t") and _advances(values, evenly=not vague):
-            if not vague:
+        elif (leads or name == "t") and _advances(values, evenly=not ambiguous):
+            if not ambiguous:
                 remarks.warn(f"column {column + 1} {quoted(name)} rises evenly and is read as time")
             times.append(column)
     return counters, times
@@ -206,7 +206,7 @@ def _advances(values: Floats, *, evenly: bool) -> bool:
 
 
 def _falls(values: Floats) -> bool:
-    """Along a line, as time does in a table that is sorted the wrong way."""
+    """Whether the values fall along a line, as time does in a table sorted the wrong way."""
     line = np.linspace(values[0], values[-1], len(values))
     straight = np.abs(values - line).max() < (values[0] - values[-1]) / 10
     return bool(straight and len(values) > 4 and _advances(-values, evenly=False))
@@ -217,15 +217,15 @@ def _as_days(values: Floats, remarks: FileRemarks) -> tuple[Floats, datetime | N
     steps = np.diff(values)
     if not (steps > 0).any():
         return None
-    step_s = _DAY_S * min(steps.mean(), np.median(steps[steps > 0]))
+    step_s = DAY_S * min(steps.mean(), np.median(steps[steps > 0]))
     if not _FASTEST_IN_DAYS_S < step_s < 1 / _SLOWEST_WAVEFORM:
         return None
-    first, seconds = float(values[0]), (values - values[0]) * _DAY_S
+    first, seconds = float(values[0]), (values - values[0]) * DAY_S
     for zero_day, whose in _DAY_COUNTS.items():
         if _DATES[0] < first + zero_day < _DATES[1]:
             remarks.odd(f"the time column counts days, as {whose} does")
             start = datetime.fromordinal(int(first) + zero_day)
-            return seconds, start + timedelta(seconds=round(first % 1 * _DAY_S, 5))
+            return seconds, start + timedelta(seconds=round(first % 1 * DAY_S, 5))
     # As seconds, this would be a sliver of a cycle, long after the zero of time.
     if 0 < first < 1 and 100 * np.ptp(values) < min(first, 0.1):
         remarks.warn("the time column has no unit, and is read as a spreadsheet's time of day")

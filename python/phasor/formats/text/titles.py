@@ -67,7 +67,7 @@ def _cells(line: str, layout: TableLayout) -> list[str]:
             if len(parts := re.split(gap, line.strip())) == len(layout.kinds):
                 cells = parts
                 break
-        if layout.kinds[:2] == (Kind.MOMENT,) * 2 and len(cells) == len(layout.kinds) - 1:
+        if layout.kinds[:2] == (Kind.TIMESTAMP,) * 2 and len(cells) == len(layout.kinds) - 1:
             cells.insert(0, "")
     return [printable(cell[:_LONGEST_TITLE]).strip() for cell in cells]
 
@@ -85,7 +85,7 @@ def _heading(row: list[str], layout: TableLayout) -> list[str]:
 
 
 def _names_and_units(headings: list[list[str]], layout: TableLayout) -> tuple[list[str], list[str]]:
-    """From the last two rows above the table."""
+    """Finds the names and the units in the last two rows above the table."""
     above, last = [[], [], *headings][-2:]
     bare = [cell.strip("()[] ") for cell in last]
     if _are_names(above, layout, beside_units=True):
@@ -120,7 +120,7 @@ def _are_names(row: list[str], layout: TableLayout, *, beside_units: bool) -> bo
         return False
     if len(row) < len(layout.kinds):
         return is_time_title(row[0])
-    if any(kind_of(cell) is Kind.MOMENT or cell.endswith(":") for cell in filled):
+    if any(kind_of(cell) is Kind.TIMESTAMP or cell.endswith(":") for cell in filled):
         return False
     if any(kind_of(cell) is Kind.NUMBER for cell in filled):
         # Keysight and pandas number their channels.

@@ -15,7 +15,7 @@ ROOT_2 = math.sqrt(2)
 
 _MOST_DISTORTION = 0.01
 """Of the peak. The relay's filter removes DC and every harmonic, but rounding leaves some."""
-_MOST_CHARGE = 0.5
+_MOST_INTEGRAL = 0.5
 """Of the peak, in radians. A fault's onset leaves about 1 in the integral, and its offset more."""
 _DISTORTED_CYCLES = 0.25
 """The share of a filtered report's cycles that transients may make look distorted."""
@@ -25,8 +25,8 @@ _AGREEMENT = 0.08
 
 def amplitudes(waves: Floats, per_cycle: int) -> Floats:
     """The fundamental's peak in each whole cycle, by the sample at which that starts."""
-    turning = np.exp(-2j * np.pi * np.arange(waves.shape[1]) / per_cycle)
-    return np.asarray(2 * np.abs(_cycle_means(waves * turning, per_cycle)))
+    carrier = np.exp(-2j * np.pi * np.arange(waves.shape[1]) / per_cycle)
+    return np.asarray(2 * np.abs(_cycle_means(waves * carrier, per_cycle)))
 
 
 def is_raw(waves: Floats, per_cycle: int) -> bool:
@@ -39,9 +39,9 @@ def is_raw(waves: Floats, per_cycle: int) -> bool:
         if peak == 0 or digit > peak * _MOST_DISTORTION:
             continue
         # The filter has a double zero at DC, so the integral has no mean before or after a fault.
-        charge = _cycle_means(np.cumsum(wave)[None], per_cycle)[0] * 2 * np.pi / per_cycle
+        integral = _cycle_means(np.cumsum(wave)[None], per_cycle)[0] * 2 * np.pi / per_cycle
         rounding = 3 * digit * math.sqrt(len(wave) / 12) * 2 * np.pi / per_cycle
-        if np.ptp(np.quantile(charge, [0.1, 0.9])) > _MOST_CHARGE * peak + rounding:
+        if np.ptp(np.quantile(integral, [0.1, 0.9])) > _MOST_INTEGRAL * peak + rounding:
             return True
         cycles = wave[: len(wave) // per_cycle * per_cycle].reshape(-1, per_cycle)
         spectra = np.fft.rfft(cycles) * 2 / per_cycle
@@ -76,7 +76,7 @@ def nominal_scale(size: float, nominal_rms: float) -> float | None:
 def _ratios(
     sizes: Mapping[str, Floats], stated: Mapping[str, float], at_mark: int | None
 ) -> Iterator[list[float]]:
-    """Amplitudes over stated values, the surest first: before the fault, at the mark, at most."""
+    """Amplitudes over stated values, the surest first: pre-fault, at the mark, at the peak."""
     yield [own[0] / stated[f"{name}_PF"] for name, own in sizes.items() if f"{name}_PF" in stated]
     currents = [name for name in sizes if name in stated and name.startswith("I")]
     if currents:

@@ -11,7 +11,7 @@ SAMPLE_BYTES = 4
 
 
 @dataclass
-class Allowance:
+class SizeBudget:
     remarks: FileRemarks
     _bytes: int = 0
     _variables: int = 0

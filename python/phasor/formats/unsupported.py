@@ -12,7 +12,7 @@ _UNPACK = "Unpack it first."
 
 
 @dataclass(frozen=True)
-class _Foreign:
+class _Unsupported:
     what: str
     suffixes: str
     advice: str = _EXPORT
@@ -20,49 +20,53 @@ class _Foreign:
     """A pattern for the file's first bytes."""
 
 
-_FOREIGN = (
-    _Foreign(
+_UNSUPPORTED = (
+    _Unsupported(
         "a PQDIF file",
         ".pqd .pqdif",
         "Export the waveforms as COMTRADE or CSV from the power-quality software.",
         rb"\x40\x14\x11\x4a\x9f\xe4\xcf\x11",
     ),
-    _Foreign("a LabVIEW TDMS file", ".tdms .tdm .tdx", "Export it as CSV or .xlsx.", rb"TDS[mh]"),
-    _Foreign(
+    _Unsupported(
+        "a LabVIEW TDMS file", ".tdms .tdm .tdx", "Export it as CSV or .xlsx.", rb"TDS[mh]"
+    ),
+    _Unsupported(
         "an old or a locked Excel workbook",
         ".xls",
         "Save it as .xlsx or CSV, with no password.",
         rb"\xd0\xcf\x11\xe0",
     ),
-    _Foreign("a binary Excel workbook", ".xlsb", "Save it as .xlsx or CSV."),
-    _Foreign("an OpenDocument spreadsheet", ".ods", "Save it as .xlsx or CSV."),
-    _Foreign("an oscilloscope's own file", ".wfm .isf .trc .wdf .wvf .psdata", "Export it as CSV."),
-    _Foreign("an HDF5 file", ".h5 .hdf5 .hdf", "Export it as CSV or .npy.", rb"\x89HDF\r\n"),
-    _Foreign("a Parquet file", ".parquet", "Export it as CSV."),
-    _Foreign("an archive of NumPy arrays", ".npz", "Save the one array as .npy."),
-    _Foreign("a PSCAD output file", ".psout", "Export it as COMTRADE or CSV from PSCAD."),
-    _Foreign("an EMTP output file", ".mda", "Export it as COMTRADE or .mat from ScopeView."),
-    _Foreign("a Dewesoft file", ".dxd .dxz .d7d"),
-    _Foreign("a measurement file in MDF", ".mf4 .mdf", mark=rb"MDF {5}\d"),
-    _Foreign(
+    _Unsupported("a binary Excel workbook", ".xlsb", "Save it as .xlsx or CSV."),
+    _Unsupported("an OpenDocument spreadsheet", ".ods", "Save it as .xlsx or CSV."),
+    _Unsupported(
+        "an oscilloscope's own file", ".wfm .isf .trc .wdf .wvf .psdata", "Export it as CSV."
+    ),
+    _Unsupported("an HDF5 file", ".h5 .hdf5 .hdf", "Export it as CSV or .npy.", rb"\x89HDF\r\n"),
+    _Unsupported("a Parquet file", ".parquet", "Export it as CSV."),
+    _Unsupported("an archive of NumPy arrays", ".npz", "Save the one array as .npy."),
+    _Unsupported("a PSCAD output file", ".psout", "Export it as COMTRADE or CSV from PSCAD."),
+    _Unsupported("an EMTP output file", ".mda", "Export it as COMTRADE or .mat from ScopeView."),
+    _Unsupported("a Dewesoft file", ".dxd .dxz .d7d"),
+    _Unsupported("a measurement file in MDF", ".mf4 .mdf", mark=rb"MDF {5}\d"),
+    _Unsupported(
         "a disturbance recorder's own file",
         ".reh .rev .tlr .tpr .aura",
         "Export it as COMTRADE from the maker's software.",
     ),
-    _Foreign(
+    _Unsupported(
         "a packed file",
         ".gz .bz2 .xz .7z .rar .tar .tgz .zst",
         _UNPACK,
         rb"\x1f\x8b\x08|7z\xbc\xaf|Rar!\x1a|\xfd7zXZ|BZh\d1AY",
     ),
-    _Foreign("a PDF document", ".pdf", "Ask for the record as COMTRADE.", rb"%PDF-"),
-    _Foreign(
+    _Unsupported("a PDF document", ".pdf", "Ask for the record as COMTRADE.", rb"%PDF-"),
+    _Unsupported(
         "an SEL event report in plain text",
         ".eve",
         "Fetch it with the relay's CEV command, or as COMTRADE.",
         rb"(?is).*(?:Date: *\d+/\d+/\d+ +Time:.*\sFID *=|\sCurrents +\((?:amps )?(?:pri|sec)\))",
     ),
-    _Foreign(
+    _Unsupported(
         "a key for encryption",
         ".key .key_secret .pem",
         "Name a record or a table of samples.",
@@ -71,8 +75,8 @@ _FOREIGN = (
 )
 
 
-def check_not_foreign(file: InputFile) -> None:
+def check_supported(file: InputFile) -> None:
     text, _ = ascii_compatible(file.head, None)
-    for each in _FOREIGN:
+    for each in _UNSUPPORTED:
         if file.suffix in each.suffixes.split() or re.match(each.mark, text):
             raise file.remarks.error(f"this is {each.what}, which cannot be read. {each.advice}")
