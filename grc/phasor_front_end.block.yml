@@ -44,6 +44,12 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: ${ 'none' if trust_clock else 'part' }
+- id: missing
+  label: Missing Samples
+  dtype: enum
+  options: ["'nan'", "'hold'", "'zero'"]
+  option_labels: [NaN, Hold the last, Zero]
+  hide: part
 
 inputs:
 - domain: stream
@@ -69,7 +75,7 @@ templates:
   make: |-
     phasor.front_end(${samp_rate}, ${nominal_freq}, ${input_samp_rate}, ${channels},
         pps_channel=${pps_channel} or None, settings=${settings} or None,
-        complex_input=${type == 'complex'}, trust_clock=${trust_clock})
+        complex_input=${type == 'complex'}, trust_clock=${trust_clock}, missing=${missing})
   callbacks:
   - set_settings(${settings} or None)
   - set_trust_clock(${trust_clock})
@@ -87,7 +93,9 @@ documentation: |-
 
   Settings File: each channel's scale and phase correction, as "gr_phasor calibrate" writes them. Without it, values are fractions of full scale.
 
-  Trust Clock: marks the time as locked. Turn it on only if PTP or GPS keeps the system's clock, or the device's own.
+  Trust Clock: marks the time as locked. Turn it on only if PTP or GPS keeps the system's clock, or the device's own. With a 1PPS it vouches only for the whole second, which otherwise needs NTP.
+
+  Missing Samples: one NaN spoils a stock block with feedback, such as RMS or an IIR filter, for good. For those, hold the last value or put zeros. The tag "missing" is then true at the start of each such run and false after it. Keep NaN for the estimators.
 
   To have an unplugged device reopened, use Live Source instead.
 

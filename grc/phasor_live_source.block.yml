@@ -70,6 +70,12 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: ${ 'none' if trust_clock else 'part' }
+- id: missing
+  label: Missing Samples
+  dtype: enum
+  options: ["'nan'", "'hold'", "'zero'"]
+  option_labels: [NaN, Hold the last, Zero]
+  hide: part
 
 inputs:
 - id: cmd
@@ -95,7 +101,7 @@ templates:
         input_samp_rate=${input_samp_rate} or None, pps_channel=${pps_channel} or None,
         settings=${settings} or None, channel_count=${channel_count} or None,
         sample_format=${sample_format}, stream=${stream} or None, simulated=${simulated},
-        scl=${scl} or None, trust_clock=${trust_clock})
+        scl=${scl} or None, trust_clock=${trust_clock}, missing=${missing})
   callbacks:
   - set_settings(${settings} or None)
   - set_trust_clock(${trust_clock})
@@ -117,7 +123,9 @@ documentation: |-
 
   Stream: which sampled values to take, where there are several: an svID, an APPID such as 0x4000, or the sender's MAC address. Simulated Stream takes a test set's frames instead of the real ones. SCL File names and scales the channels of any data set.
 
-  Trust Clock: marks the time as locked. Turn it on only if PTP or GPS keeps the system's clock, or the device's own.
+  Trust Clock: marks the time as locked. Turn it on only if PTP or GPS keeps the system's clock, or the device's own. With a 1PPS it vouches only for the whole second, which otherwise needs NTP.
+
+  Missing Samples: one NaN spoils a stock block with feedback, such as RMS or an IIR filter, for good. For those, hold the last value or put zeros. The tag "missing" is then true at the start of each such run and false after it. Keep NaN for the estimators.
 
   Connect mains only through an isolating transformer.
 

@@ -21,6 +21,7 @@ from support.sound_card import DEG, RMS, Card, alsa_card
 def test_a_sound_card_with_a_pps_is_a_pmu_on_utc(tmp_path):
     endpoint = free_endpoint()
     command = "pmu", "audio:mains", "--pps-channel", 2, "--zmq", endpoint, "-o", tmp_path / "a.csv"
+    command += ("--trust-clock",)
     with (
         alsa_card(tmp_path, Card(ppm=100, noise=0.002)) as env,
         subscriber(endpoint) as sub,
@@ -43,7 +44,9 @@ def test_a_sound_card_with_a_pps_is_a_pmu_on_utc(tmp_path):
 
 def test_a_stall_is_reported_and_time_is_right_afterwards(tmp_path):
     with alsa_card(tmp_path, Card(), lost=[(1.5, 2.2)]) as env:
-        done = gr_phasor("estimate", "audio:mains", "--channels", 1, "--duration", 4, env=env)
+        done = gr_phasor(
+            "estimate", "audio:mains", "--channels", 1, "--duration", 4, env=env, status=3
+        )
     table = columns(done.stdout)
     time_s, sizes = table["time_s"], np.abs(table["ch1"])
     assert "in all, 1 gap" in done.stderr

@@ -8,7 +8,7 @@ import pmt
 import pytest
 import soundfile
 import yaml
-from gnuradio import gr, phasor
+from gnuradio import blocks, gr, phasor
 from gnuradio.phasor.streams.tags import Instant
 
 from support.flowgraphs import connect, stream
@@ -30,9 +30,40 @@ def tags_of(sink, key):
 def test_the_front_end_adds_no_delay_and_under_a_twentieth_of_a_percent(input_rate, freq):
     samples = tone(0.5, 30, freq, input_rate, 0.1)
     (out,) = stream(phasor.front_end(3840, 60, input_rate), samples)
-    known = np.flatnonzero(np.isfinite(out))
-    assert len(known) > 300
-    assert np.abs(out - tone(0.5, 30, freq, 3840, 0.1)[: len(out)])[known].max() < 5e-4 * 0.5
+    assert len(out) > 270
+    # The first cycle is not whole, since the resampler needs samples from before it.
+    assert np.abs(out - tone(0.5, 30, freq, 3840, 0.1)[64:][: len(out)]).max() < 5e-4 * 0.5
+
+
+def test_a_stock_block_with_feedback_gives_numbers_behind_the_front_end():
+    front, rms, kept = (
+        phasor.front_end(3200, 50, 44100),
+        blocks.rms_ff(0.002),
+        blocks.vector_sink_f(),
+    )
+    top = gr.top_block()
+    top.connect(blocks.vector_source_f(tone(0.5, samp_rate=44100, seconds=1)), front, rms, kept)
+    top.run()
+    assert np.isfinite(kept.data()).all()
+    assert kept.data()[-1] == pytest.approx(0.5, rel=0.01)
+
+
+@pytest.mark.parametrize("missing", ["hold", "zero"])
+@pytest.mark.parametrize("max_items", [7, 9999])
+def test_missing_samples_can_be_filled_in_and_each_run_of_them_is_tagged(missing, max_items):
+    samples = tone(0.5, seconds=0.3)
+    samples[300:340] = samples[700] = np.nan
+    (plain,) = stream(phasor.front_end(3200, 50, 3200), samples)
+    top, (sink,) = connect(phasor.front_end(3200, 50, 3200, missing=missing), [samples])
+    top.run(max_items)
+    edges = np.flatnonzero(np.diff(np.isnan(plain))) + 1
+    said = sorted((offset, pmt.to_bool(value)) for offset, value in tags_of(sink, "missing"))
+    assert said == list(zip(edges, [True, False, True, False], strict=True))
+    for start, stop in edges.reshape(2, 2):
+        plain[start:stop] = plain[start - 1] if missing == "hold" else 0
+    np.testing.assert_allclose(sink.data(), plain, atol=1e-6)
+    with pytest.raises(ValueError, match="nan, hold, zero"):
+        phasor.front_end(3200, 50, 3200, missing="skip")
 
 
 def test_what_would_alias_onto_the_fundamental_is_removed():
@@ -55,15 +86,15 @@ def test_uhd_time_tags_put_the_output_on_the_utc_grid_across_an_overflow():
     block = phasor.front_end(3200, 50, 200_000, complex_input=True)
     top, (sink,) = connect(block, [card.tone(card.time(indices)) + 0.1j], tags=stamps)
     top.run()
-    out, expected = np.array(sink.data()), card.tone(0.3 + np.arange(len(sink.data())) / 3200)
+    out, expected = np.array(sink.data()), card.tone(0.32 + np.arange(len(sink.data())) / 3200)
     ((_, origin),) = tags_of(sink, "time_origin")
     assert Instant.from_pmt(origin) - Instant(EPOCH) == pytest.approx(0.3)
     for offset, value in tags_of(sink, "rx_time"):
-        assert Instant.from_pmt(value) - Instant(EPOCH) == pytest.approx(0.3 + offset / 3200)
+        assert Instant.from_pmt(value) - Instant(EPOCH) == pytest.approx(0.32 + offset / 3200)
     assert {str(value) for _, value in tags_of(sink, "clock")} == {"device"}
     assert np.nanmax(np.abs(out - expected)) < 1e-4
-    assert np.isnan(out[365:485]).all()
-    assert np.isfinite(out[500:]).all()
+    assert np.isnan(out[301:421]).all()
+    assert np.isfinite(out[436:]).all()
     assert (block.health.gaps, block.health.lost_s) == (1, pytest.approx(7777 / 200_000))
 
 
@@ -71,7 +102,7 @@ def test_other_tags_come_out_at_their_own_moment():
     marks = [tag(6000, "fault", pmt.PMT_T)]
     top, (sink,) = connect(phasor.front_end(3200, 50, 48000), [tone(0.5, 0, 50, 48000)], tags=marks)
     top.run()
-    assert [offset for offset, _ in tags_of(sink, "fault")] == [400]
+    assert [offset for offset, _ in tags_of(sink, "fault")] == [400 - 64]
 
 
 def test_floats_clip_only_where_they_are_flat():
@@ -134,4 +165,4 @@ def test_the_blocks_run_from_grc(tmp_path, application):
     for command in (["grcc", "-o", ".", "graph.grc"], [sys.executable, "-c", run]):
         subprocess.run(command, cwd=tmp_path, check=True, timeout=120)
     waveform = columns((tmp_path / "out.csv").read_text())["ch1"]
-    np.testing.assert_allclose(waveform[20:1200], tone(4, 30)[20:1200], atol=1e-3)
+    np.testing.assert_allclose(waveform[:1100], tone(4, 30)[:1100], atol=1e-3)

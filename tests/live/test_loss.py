@@ -91,6 +91,22 @@ def test_samples_faster_than_real_time_are_neither_lost_nor_steered():
     assert_true_where_valid(stream, 1e-7)
 
 
+@pytest.mark.parametrize("period_s", [0.01, 2])
+def test_a_reader_that_is_starved_until_the_pipe_has_closed_loses_nothing(period_s):
+    chunks = CARD.chunks(8, period_s, arrival=lambda due: due if due < 4.5 else 20 + due / 1000)
+    stream = condition(CARD, chunks)
+    assert stream.health.gaps == 0
+    assert np.isfinite(stream.samples).sum() == pytest.approx(8 * 1600, abs=32)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sender_that_is_starved_and_never_catches_up_loses_nothing(seed):
+    naps = np.random.default_rng(seed).exponential(0.02, 2000) * (np.arange(2000) > 200)
+    arrivals = iter(CARD.start_s + np.cumsum(np.where(naps, naps, 0.01)))
+    stream = condition(CARD, CARD.chunks(14, arrival=lambda due: next(arrivals)))
+    assert stream.health.gaps == 0
+
+
 def test_a_loss_just_before_the_end_is_not_passed_off_as_good():
     stream = condition(CARD, CARD.chunks(4.2, lost=[(3, 4.01)]))
     assert stream.health.gaps == 1

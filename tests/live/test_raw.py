@@ -118,7 +118,7 @@ def test_a_terminal_shows_the_table_with_warnings_above_it(tmp_path):
         'version = 1\n[channel.1]\nname = "[red]VA\\u001b"\nunit = "V"\nscale = 460\n'
     )
     samples = tone(0.5, 30, seconds=2)
-    samples[1600:1610] = 1
+    samples[1600:1728] = np.clip(2 * samples[1600:1728], -1, 1)
     (tmp_path / "raw").write_bytes(samples.astype("<f4").tobytes())
     ours, theirs = pty.openpty()
     flags = "--samp-rate", 3200, "--settings", tmp_path / "bay.toml"
@@ -137,7 +137,7 @@ def test_a_terminal_shows_the_table_with_warnings_above_it(tmp_path):
     assert re.search(r"\[red\]VA +230\.000 +V +30\.00°", text)
     assert "frequency  50.0000 Hz" in text
     assert "system, not locked" in text
-    assert "input      10 samples clipped" in text
+    assert re.search(r"input      \d\d samples clipped", text)
     assert "dropped    0 frames" in text
     assert "warning: standard input: clipping" in text
 

@@ -92,8 +92,8 @@ def test_frames_that_come_twice_on_a_redundant_network_count_once(capture):
     assert acquisition.health.gaps == 0
 
 
-@pytest.mark.parametrize(("quality", "bad"), [(1, 80), (3, 80), (0x800, 0), (0x2000, 0)])
-def test_only_invalid_and_questionable_samples_become_nan(capture, quality, bad):
+@pytest.mark.parametrize(("quality", "bad"), [(1, 80), (3, 80), (0x800, 80), (0x2000, 0)])
+def test_only_invalid_questionable_and_test_samples_become_nan(capture, quality, bad):
     sent = packets(stream(), 0, 400) + packets(stream(quality=quality), 400, 480)
     acquisition, samples, _ = acquired(capture(sent))
     assert np.isnan(samples).sum(axis=1).tolist() == [0, bad, 0, 0, 0, 0, 0, 0]

@@ -25,7 +25,7 @@ def env(tmp_path_factory):
 def test_megasamples_keep_their_angle_through_an_overflow(env):
     device = f"soapy:driver=mains,epoch={EPOCH},lose_at=0.5,lose=0.013"
     flags = "--samp-rate", 2.4e6, "--channels", "1,2", "--duration", 1
-    done = gr_phasor("estimate", device, *flags, env=env)
+    done = gr_phasor("estimate", device, *flags, env=env, status=3)
     table = columns(done.stdout)
     valid = np.isfinite(table["ch1"])
     assert "1 gap, 0.013 s lost" in done.stderr
@@ -36,7 +36,7 @@ def test_megasamples_keep_their_angle_through_an_overflow(env):
 
 def test_an_overflow_of_a_radio_without_a_clock_is_counted_however_short(env):
     device = "soapy:driver=mains,iq=1,lose_at=0.4,lose=0.001"
-    done = gr_phasor("estimate", device, "--duration", 1.3, env=env)
+    done = gr_phasor("estimate", device, "--duration", 1.3, env=env, status=3)
     assert "in all, 1 gap" in done.stderr
     assert np.nanmax(np.abs(columns(done.stdout)["ch1_mag"] - 0.4)) < 1e-4
 

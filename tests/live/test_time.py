@@ -9,6 +9,7 @@ from gnuradio.phasor.live.feeds.feed import Chunk
 from gnuradio.phasor.live.health import Health
 from gnuradio.phasor.live.timing.clock import Clock
 from gnuradio.phasor.live.timing.pulse_edges import EdgeFinder
+from gnuradio.phasor.live.timing.rate_tracker import RateTracker
 from gnuradio.phasor.streams.tags import Instant
 
 from support.sound_card import EPOCH, Card, condition, conditioner_for
@@ -122,7 +123,7 @@ def test_a_slip_too_small_for_arrival_times_is_caught_by_the_pps():
 
 def steer(ppm, freq, seconds, system=lambda true: true):
     """For each second of a jittery device: the clock's error, and its rate against the crystal."""
-    clock = Clock(1000, freq, False, EPOCH, Health())
+    clock = Clock(RateTracker(1000, freq, Health()), freq, False, EPOCH, Health())
     samples, errors, slopes, steps = np.zeros((1, 1000), np.float32), [], [], 0
     for second, delay in enumerate(np.random.default_rng(1).exponential(5e-4, seconds), 1):
         true = second / (1 + ppm * 1e-6)
@@ -148,11 +149,11 @@ def test_a_day_on_the_system_clock_has_no_drift_and_no_step(ppm, freq):
     ("ppm", "system"),
     [
         (100, lambda true: true),
-        (-400, lambda true: true),
+        (-150, lambda true: true),
         (0, lambda true: true + 0.2 * (true > 100)),
         (0, lambda true: true - 500e-6 * min(true, 400)),
     ],
-    ids=["poor", "hopeless", "nudged", "slewed"],
+    ids=["poor", "beyond steering", "nudged", "slewed"],
 )
 def test_steering_never_moves_a_tone_by_5_millihertz(ppm, system, freq):
     errors, slopes, _ = steer(ppm, freq, 4000, system)

@@ -87,6 +87,7 @@ class Stream:
     samples: np.ndarray
     time: np.ndarray
     clock: np.ndarray
+    locked: np.ndarray
     health: Health
     per_cycle: int
 
@@ -114,16 +115,21 @@ def conditioner_for(card, pps=False, per_cycle=32, channel=None, **options):
 def condition(card, chunks, per_cycle=32, **options):
     conditioner, health = conditioner_for(card, per_cycle=per_cycle, **options)
     pieces = [piece for chunk in chunks for piece in conditioner.push(chunk)] + conditioner.flush()
-    rate, times, clocks = per_cycle * round(card.freq), [], []
+    return stream_of(pieces, per_cycle * round(card.freq), health, per_cycle)
+
+
+def stream_of(pieces, rate, health, per_cycle):
+    times, clocks, locked = [], [], []
     for piece in pieces:
         if piece.time is not None:
             anchor, count = piece.time.second - EPOCH + piece.time.fraction, 0
         length = piece.samples.shape[1]
         times.append(anchor + np.arange(count, count + length) / rate)
         clocks += [piece.clock] * length
+        locked += [piece.locked] * length
         count += length
     samples = np.hstack([piece.samples[0] for piece in pieces])
-    return Stream(samples, np.hstack(times), np.array(clocks), health, per_cycle)
+    return Stream(samples, np.hstack(times), np.array(clocks), np.array(locked), health, per_cycle)
 
 
 @contextmanager

@@ -3,8 +3,6 @@
 
 from __future__ import annotations
 
-from collections import deque
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +21,9 @@ from .conditioner import Conditioner
 from .feeds.feed import numbered_names
 from .feeds.tagged import RATE_TAG, TagReader
 from .health import Health
+from .output_queue import OutputQueue, require_missing
 from .settings import read_settings, require_channels, wire
+from .timing import system_clock
 from .timing.grid import GridChunk
 
 _REPLACED_TAGS = (
@@ -36,43 +36,6 @@ _REPLACED_TAGS = (
     tags.NOMINAL_FREQ,
 )
 BLOCK_KEYWORDS = {"samp_rate": "input_samp_rate", "settings_file": "settings"}
-
-
-class _OutputQueue:
-    """Pieces that wait for room in a block's output buffers."""
-
-    def __init__(self, samp_rate: float, nominal_freq: float) -> None:
-        self._samp_rate, self._nominal_freq = samp_rate, nominal_freq
-        self._time: tags.Instant | None = None
-        self._items_since = 0
-        self.pieces: deque[GridChunk] = deque()
-        self._locked = False
-
-    def fill(self, block: Any, outputs: list[np.ndarray], origin: tags.Instant | None) -> int:
-        made, room = 0, min(map(len, outputs))
-        while self.pieces and made < room:
-            piece = self.pieces.popleft()
-            item = block.nitems_written(0) + made
-            if not item and piece.samples.size:
-                tags.add_rate_tags(block, len(outputs), 0, self._samp_rate, self._nominal_freq)
-            # After a lock, GNU Radio starts with new buffers, and perhaps with new blocks.
-            if not item and piece.time is None and self._time:
-                piece = replace(piece, time=self._time + self._items_since / self._samp_rate)
-            if piece.locked != self._locked or (piece.locked and not item):
-                self._locked = piece.locked
-                tags.add_flag(block, range(len(outputs)), item, tags.LOCKED, piece.locked)
-            if piece.time is not None:
-                self._time, self._items_since = piece.time, 0
-                stamp = piece.time, piece.clock, None if item else origin
-                tags.add_time_tags(block, len(outputs), item, *stamp)
-            count = min(piece.samples.shape[1], room - made)
-            for port, samples in zip(outputs, piece.samples, strict=True):
-                port[made : made + count] = samples[:count]
-            if count < piece.samples.shape[1]:
-                self.pieces.appendleft(replace(piece, samples=piece.samples[:, count:], time=None))
-            made += count
-            self._items_since += count
-        return made
 
 
 class Calibrated(Tunable):
@@ -113,8 +76,10 @@ class front_end(Calibrated, PythonBlock, gr.basic_block):
 
     It has ``channels`` inputs at ``input_samp_rate`` S/s, and a float output for each but the
     ``pps_channel``, which counts from 1. Time comes from the 1PPS, from ``rx_time`` tags
-    or from the system clock, and the filter's delay is taken out. Lost and clipped samples come
-    out as NaN, and ``health`` counts them. ``settings`` is the path of a settings file.
+    or from the system clock, and the filter's delay is taken out. The output starts on the first
+    whole cycle. Lost and clipped samples come out as NaN, and ``health`` counts them. For blocks
+    with feedback, ``missing`` may be ``"hold"`` or ``"zero"``, and a ``missing`` tag then marks
+    each such run. ``settings`` is the path of a settings file.
     ``trust_clock`` vouches that the source's or the system's clock is locked to UTC.
     """
 
@@ -129,7 +94,9 @@ class front_end(Calibrated, PythonBlock, gr.basic_block):
         settings: FilePath | None = None,
         complex_input: bool = False,
         trust_clock: bool = False,
+        missing: str = "nan",
     ) -> None:
+        require_missing(missing)
         with spelled_as({"channel_count": "channels"}):
             names = numbered_names(channels)
         measured = [number for number in range(1, channels + 1) if number != pps_channel]
@@ -145,6 +112,7 @@ class front_end(Calibrated, PythonBlock, gr.basic_block):
                 wiring,
                 self.health,
                 trust_clock=trust_clock,
+                is_synchronised=system_clock.is_synchronised,
             )
         super().__init__(
             name="front_end",
@@ -153,10 +121,8 @@ class front_end(Calibrated, PythonBlock, gr.basic_block):
         )
         self.names, self.units = wiring.names, wiring.units
         self._rows, self._ratio = wiring.rows, samp_rate / input_samp_rate
-        self._reader, self._queue = (
-            TagReader(input_samp_rate),
-            _OutputQueue(samp_rate, nominal_freq),
-        )
+        self._reader = TagReader(input_samp_rate)
+        self._queue = OutputQueue(samp_rate, nominal_freq, len(wiring.rows), missing)
         self._rates, self._input_rates = tags.RateCheck(), (input_samp_rate, nominal_freq)
         self._taken = 0
         self._offer_changes(channels, settings=settings, trust_clock=trust_clock)
@@ -168,15 +134,15 @@ class front_end(Calibrated, PythonBlock, gr.basic_block):
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         # Inputs stay unconsumed until their items are out, so that a stream's end loses none.
         if not self._taken:
-            self._queue.pieces += self._take_up_change(self._conditioner)
+            self._queue.add(self._take_up_change(self._conditioner))
             count = self._taken = min(map(len, inputs))
             ports = self._rates.screen(self, [port[:count] for port in inputs], *self._input_rates)
             found = self.get_tags_in_window(0, 0, count)
             for chunk in self._reader.chunks(ports, self.nitems_read(0), found):
-                self._queue.pieces += self._conditioner.push(chunk)
+                self._queue.add(self._conditioner.push(chunk))
             self._pass_other_tags(count)
         made = self._queue.fill(self, outputs, self._conditioner.origin)
-        if not self._queue.pieces:
+        if not self._queue:
             self.consume_each(self._taken)
             self._taken = 0
         return made
@@ -186,20 +152,24 @@ class front_end(Calibrated, PythonBlock, gr.basic_block):
             for tag in self.get_tags_in_window(row, 0, count):
                 if pmt.write_string(tag.key) not in _REPLACED_TAGS:
                     before_end = (self.nitems_read(0) + count - tag.offset) * self._ratio
-                    ready = sum(piece.samples.shape[1] for piece in self._queue.pieces)
-                    ahead = max(round(ready + self._conditioner.delay_items - before_end), 0)
+                    ahead = max(
+                        round(len(self._queue) + self._conditioner.delay_items - before_end), 0
+                    )
                     self.add_item_tag(port, self.nitems_written(0) + ahead, tag.key, tag.value)
 
 
 class AcquisitionSource(PythonBlock, LeanSync, gr.sync_block):
     """Streams an acquisition, and closes it when the flowgraph stops."""
 
-    def __init__(self, acquisition: Acquisition) -> None:
+    def __init__(
+        self, acquisition: Acquisition, missing: str = "nan", whole_start: bool = False
+    ) -> None:
         wiring = acquisition.wiring
         super().__init__(name="live_source", in_sig=None, out_sig=[np.float32] * len(wiring.rows))
-        self._acquisition, self._queue = (
-            acquisition,
-            _OutputQueue(acquisition.samp_rate, acquisition.nominal_freq),
+        self._acquisition = acquisition
+        rates = acquisition.samp_rate, acquisition.nominal_freq
+        self._queue = OutputQueue(
+            *rates, len(wiring.rows), missing, whole_start, acquisition.unused
         )
         self.names, self.units = wiring.names, wiring.units
         self.health, self._unused = acquisition.health, acquisition.unused
@@ -207,11 +177,11 @@ class AcquisitionSource(PythonBlock, LeanSync, gr.sync_block):
         self.set_blkd_input_timer_value(0)
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        if not self._queue.pieces:
-            if (pieces := self._acquisition.read()) is None:
+        if not self._queue:
+            if (chunks := self._acquisition.read()) is None:
                 return WORK_DONE
-            self._queue.pieces += pieces
-        if self._unused and self._queue.pieces:
+            self._queue.add(chunks)
+        if self._unused and self._queue:
             tags.add_flag(self, self._unused, 0, tags.UNUSED)
             self._unused = []
         return self._queue.fill(self, outputs, self._acquisition.conditioner.origin)

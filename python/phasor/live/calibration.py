@@ -16,19 +16,18 @@ from .acquisition import Acquisition
 from .settings import ChannelSettings
 
 _FEWEST_FRAMES = 10
-# The middle four fifths of the frames must lie this close together.
-_STEADY = 0.02
+_STEADY = 0.02  # of the magnitude, within which the middle four fifths of the frames must lie
 
 
 def measure(acquisition: Acquisition) -> NDArray[np.complex128]:
     """Reads an input to its end. Gives each channel's RMS, at its angle to the first channel."""
-    pieces = []
+    chunks = []
     while (ready := acquisition.read()) is not None:
-        pieces += [piece.samples for piece in ready]
+        chunks += [chunk.samples for chunk in ready]
     name, names = acquisition.health.name, acquisition.wiring.names
     if acquisition.health.clipped:
         raise ValueError(f"{name} clips. Lower the level, and calibrate again.")
-    samples = np.hstack([np.empty((len(names), 0), np.float32), *pieces])
+    samples = np.hstack([np.empty((len(names), 0), np.float32), *chunks])
     rates = acquisition.samp_rate, acquisition.nominal_freq
     frames = np.array([synchrophasors(row, *rates).phasors[:, 0] for row in samples], complex)
     known = np.isfinite(frames)
@@ -39,12 +38,12 @@ def measure(acquisition: Acquisition) -> NDArray[np.complex128]:
                 "It takes half a second of one."
             )
     frames = frames[:, known.all(axis=0)]
-    turns = (frames * frames[0].conj()).sum(axis=1)
-    return np.median(np.abs(frames), axis=1) * turns / np.abs(turns)
+    products = (frames * frames[0].conj()).sum(axis=1)
+    return np.median(np.abs(frames), axis=1) * products / np.abs(products)
 
 
-def _is_steady(sizes: NDArray[np.floating]) -> bool:
-    low, high = np.percentile(sizes, [10, 90])
+def _is_steady(magnitudes: NDArray[np.floating]) -> bool:
+    low, high = np.percentile(magnitudes, [10, 90])
     return bool(high - low < _STEADY * high)
 
 

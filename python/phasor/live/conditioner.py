@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From a device's chunks to calibrated samples on the UTC grid. It needs no flowgraph."""
+"""Turns a device's chunks into calibrated samples on the UTC grid. It needs no flowgraph."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,20 +13,26 @@ from ..base.checks import require_number
 from ..signals.clipping import ClipDetector
 from ..signals.rates import FEWEST_FOR_ESTIMATORS, FEWEST_IN_A_WAVEFORM, MOST_FOR_ESTIMATORS
 from ..streams.tags import Instant
+from .continuity import ContinuityCheck
 from .feeds.feed import Chunk
 from .health import Health
 from .settings import ChannelSettings, DeviceWiring, Settings
 from .timing.clock import Clock
 from .timing.grid import Grid, GridChunk
+from .timing.rate import RateEstimate
+from .timing.rate_tracker import RateTracker
 from .timing.tag_check import SAME_TIME_S, Checked, TagCheck
 
-_MAX_RATE = 2e8
-# The clock is trimmed between chunks, so none may be longer.
-_LONGEST_S = 0.2
+_MAX_RATE = 2e8  # S/s
+_LONGEST_S = 0.2  # of a chunk, since the clock is trimmed only between them
 
 
 class Conditioner:
-    """Finds gaps, keeps time, scales and resamples. All that it knows of time is in the chunks."""
+    """Finds gaps, keeps time, scales and resamples. All that it knows of time is in the chunks.
+
+    ``measured`` replaces the stated ``samp_rate``. ``may_be_replayed`` and ``unframed`` are as in
+    ``Feed``, and ``is_synchronised`` as in ``Clock``.
+    """
 
     def __init__(
         self,
@@ -38,19 +44,30 @@ class Conditioner:
         clip_level: float | None = None,
         duration_s: float | None = None,
         trust_clock: bool = False,
+        *,
+        measured: RateEstimate | None = None,
+        may_be_replayed: bool = True,
+        unframed: bool = False,
+        is_synchronised: Callable[[], bool] = lambda: True,
     ) -> None:
         require_number("nominal_freq", nominal_freq, 1, _MAX_RATE)
         require_number("samp_rate", samp_rate, FEWEST_IN_A_WAVEFORM * nominal_freq, _MAX_RATE)
         require_number(
             "the samples a cycle", samples_per_cycle, FEWEST_FOR_ESTIMATORS, MOST_FOR_ESTIMATORS
         )
-        self._samp_rate, self._nominal_freq = samp_rate, nominal_freq
+        self._rate = RateTracker(samp_rate, nominal_freq, health, measured, may_be_replayed)
+        samp_rate = self._samp_rate = self._rate.samp_rate
+        self._nominal_freq, self._is_synchronised = nominal_freq, is_synchronised
+        self._continuity = None
+        if unframed or wiring.pps_row is not None:
+            rates = samp_rate, nominal_freq
+            self._continuity = ContinuityCheck(*rates, health, wiring.pps_row, unframed)
         self._per_cycle, self._trust_clock = int(samples_per_cycle), trust_clock
         self._wiring, self._health = wiring, health
         self._clipping = ClipDetector(len(wiring.rows), samp_rate / nominal_freq, clip_level)
         self._rows = np.array(wiring.rows)
         self._calibrate(wiring.channels)
-        self._watch = TagCheck(samp_rate, health)
+        self._tag_check = TagCheck(samp_rate, health)
         self._grid: Grid | None = None
         self._kind: tuple[str, bool] | None = None
         self._zero = Instant()
@@ -74,16 +91,26 @@ class Conditioner:
 
     def push(self, chunk: Chunk) -> list[GridChunk]:
         """Takes a chunk of all the device's channels, and returns the items that are ready."""
+        if chunk.time is not None and self._samp_rate != self._rate.stated:
+            counted_s = float(chunk.time) * self._rate.stated / self._samp_rate
+            chunk = replace(chunk, time=Instant() + counted_s)
+        if self._continuity and (chunk.time is None or chunk.tagged):
+            return [ready for each in self._continuity.push(chunk) for ready in self._check(each)]
+        return self._check(chunk)
+
+    def _check(self, chunk: Chunk) -> list[GridChunk]:
         if chunk.paced and (chunk.time is None or chunk.tagged):
-            return self._follow(self._watch.push(chunk))
+            return self._follow(self._tag_check.push(chunk))
         return self._take_all(0.0, [chunk])
 
     def flush(self) -> list[GridChunk]:
         """Returns what was held back, at the end of the stream."""
-        return self._follow(self._watch.flush())
+        held = self._continuity.flush() if self._continuity else []
+        ready = [each for chunk in held for each in self._check(chunk)]
+        return ready + self._follow(self._tag_check.flush())
 
     def _follow(self, checked: list[Checked]) -> list[GridChunk]:
-        return [piece for result in checked for piece in self._take_all(*result)]
+        return [each for result in checked for each in self._take_all(*result)]
 
     def change(self, settings: Settings, trust_clock: bool) -> list[GridChunk]:
         """Takes new scales and phase corrections. The latter cost the resampler's few items."""
@@ -107,20 +134,27 @@ class Conditioner:
         return self._run_s + self._count / self._samp_rate
 
     def _take_all(self, lost_s: float, chunks: list[Chunk]) -> list[GridChunk]:
-        pieces = self._skip(lost_s) if lost_s and not self.finished else []
+        ready = self._skip(lost_s) if lost_s and not self.finished else []
         longest = math.ceil(_LONGEST_S * self._samp_rate)
         for chunk in chunks:
             if not self.finished:
-                pieces += self._place(chunk)
+                ready += self._place(chunk)
             start, length = 0, chunk.samples.shape[1]
             while start < length and not self.finished:
                 stop = min(start + round(min(longest, self._left + 0.01)), length)
                 part = chunk
                 if stop - start < length:
-                    part = replace(chunk, samples=chunk.samples[:, start:stop])
-                pieces += self._take(part)
+                    # The part was taken at least so long before the chunk's end arrived.
+                    rest_s = (length - stop) / self._samp_rate
+                    part = replace(
+                        chunk,
+                        samples=chunk.samples[:, start:stop],
+                        arrival_s=chunk.arrival_s - rest_s,
+                        arrival_unix=chunk.arrival_unix - rest_s,
+                    )
+                ready += self._take(part)
                 start = stop
-        return pieces
+        return ready
 
     def _place(self, chunk: Chunk) -> list[GridChunk]:
         """Starts a new run unless the chunk follows on."""
@@ -153,7 +187,15 @@ class Conditioner:
         rates = self._samp_rate, self._nominal_freq
         epoch = int(chunk.arrival_unix) if chunk.clock == "system" else self._zero.second
         has_pps = self._wiring.pps_row is not None
-        self._clock = Clock(*rates, has_pps, epoch, self._health, self._trust_clock)
+        self._clock = Clock(
+            self._rate,
+            self._nominal_freq,
+            has_pps,
+            epoch,
+            self._health,
+            self._trust_clock,
+            self._is_synchronised,
+        )
         self._clock.start(chunk, first_s)
         self._grid = Grid(self._clock, *rates, self._per_cycle, self._advances_s, first_s)
 
@@ -181,11 +223,14 @@ class Conditioner:
             self._health.warn("clip", f"clipping on {names}: frames are invalid. Lower the level.")
         if self._scales is not None:
             samples *= self._scales
-        pieces = self._grid.push(samples)
+        if not self._rate.is_known:
+            samples[:] = np.nan
+        self._clock.check_lock(chunk, self._device_s + samples.shape[1] / self._samp_rate)
+        ready = self._grid.push(samples)
         self._count += samples.shape[1]
         self._left -= samples.shape[1]
         pps_row = self._wiring.pps_row
         pulses = None if pps_row is None else chunk.samples[pps_row]
         if self._clock.follow(chunk, pulses, self._device_s):
-            pieces += self._begin(self._device_s)
-        return pieces
+            ready += self._begin(self._device_s)
+        return ready

@@ -9,7 +9,7 @@ from ..base.wording import counted
 
 log = logging.getLogger(__name__)
 
-_REPEAT_S = 10.0
+_REPEAT_S = 10.0  # between two warnings on one topic
 
 
 @dataclass

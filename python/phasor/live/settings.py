@@ -18,7 +18,8 @@ from .feeds.feed import MAX_CHANNELS
 VERSION = 1
 _MAX_BYTES = 1 << 20
 _MAX_PHASE_DEG = 180
-_SCALES = (1e-20, 1e20)
+_LEAST_SCALE = 1e-20  # these two keep scaled samples within the range of float32
+_MOST_SCALE = 1e20
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,7 @@ def _channel(table: dict[str, Any], where: str) -> ChannelSettings:
             if not isinstance(value, str):
                 raise ValueError(f"{where}: {key} must be text in quotes, but it is {value!r}")
             continue
-        low, high = _SCALES if key == "scale" else (0, _MAX_PHASE_DEG)
+        low, high = (_LEAST_SCALE, _MOST_SCALE) if key == "scale" else (0, _MAX_PHASE_DEG)
         size = abs(value) if type(value) in (int, float) else math.nan
         if not low <= size <= high:
             raise ValueError(

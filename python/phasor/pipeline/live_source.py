@@ -3,8 +3,6 @@
 
 from __future__ import annotations
 
-from collections import deque
-
 import numpy as np
 
 from ..base.atomic import FilePath
@@ -12,6 +10,7 @@ from ..base.keywords import spelled_as
 from ..estimators.design import Sampling
 from ..live.acquisition import Acquisition
 from ..live.blocks import BLOCK_KEYWORDS, AcquisitionSource, Calibrated
+from ..live.output_queue import require_missing
 from ..live.timing.grid import GridChunk
 from ..signals.selection import Selection
 from ..streams.flowgraph import WORK_DONE
@@ -24,7 +23,8 @@ class live_source(Calibrated, AcquisitionSource):
 
     It has a float output for each of ``channels``, conditioned as by ``front_end``, at
     ``samp_rate``. ``input_samp_rate`` is the device's, which ``--samp-rate`` gives on the command
-    line; the other arguments are flags there too. It opens the input at once.
+    line. ``missing`` is as in ``front_end``, and the other arguments are flags too.
+    It opens the input at once.
     """
 
     def __init__(
@@ -43,7 +43,9 @@ class live_source(Calibrated, AcquisitionSource):
         simulated: bool = False,
         scl: FilePath | None = None,
         trust_clock: bool = False,
+        missing: str = "nan",
     ) -> None:
+        require_missing(missing)
         per_cycle = Sampling("live_source", samp_rate, nominal_freq).whole_cycle()
         given = Input(
             input,
@@ -65,7 +67,7 @@ class live_source(Calibrated, AcquisitionSource):
                 return acquire(given, per_cycle)
 
         self._kept = KeptOpen(open_input)
-        super().__init__(self._kept.held)
+        super().__init__(self._kept.held, missing, whole_start=True)
         self._per_cycle, self._made = per_cycle, 0
         count = self._acquisition.channel_count
         self._offer_changes(count, settings=settings, trust_clock=trust_clock)
@@ -73,9 +75,9 @@ class live_source(Calibrated, AcquisitionSource):
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if self.error:
             return WORK_DONE
-        self._queue.pieces += self._take_up_change(self._acquisition.conditioner)
+        self._queue.add(self._take_up_change(self._acquisition.conditioner))
         # What a call makes is lost if the flowgraph is locked meanwhile, so one call only waits.
-        room = outputs if self._queue.pieces else [port[:0] for port in outputs]
+        room = outputs if self._queue else [port[:0] for port in outputs]
         made = super().work(inputs, room)
         self._made += max(made, 0)
         return made
@@ -90,9 +92,8 @@ class live_source(Calibrated, AcquisitionSource):
             self._in_force = None
             # The new stream begins on a whole cycle, and so angles keep their reference.
             shape = len(self.names), self._per_cycle + -self._made % self._per_cycle
-            self._queue.pieces = deque(
-                [GridChunk(np.full(shape, np.nan, np.float32), None, "system")]
-            )
+            self._queue.clear()
+            self._queue.add([GridChunk(np.full(shape, np.nan, np.float32), None, "system")])
         return True
 
     def stop(self) -> bool:

@@ -7,6 +7,7 @@ the same form, is the instant that ``time_s`` counts from; without it that is th
 ``clock`` names where the time comes from: record, system, device or pps.
 ``locked`` says whether the time is known to be UTC from here on, as it always is with pps.
 ``unused`` stands on the first item of a channel that its device does not fill.
+``missing`` is true where a live block starts to fill samples in, and false on the next real one.
 ``transient`` stands on each of a PMU's frames whose window holds a step, with the value true.
 ``samp_rate`` (S/s) and ``nominal_freq`` (Hz) stand on a source's first item. A block that is set
 otherwise gives NaN; ``rate_check.h`` says how it allows for resamplers on the way.
@@ -31,6 +32,7 @@ CLOCK = "clock"
 LOCKED = "locked"
 UNUSED = "unused"
 TRANSIENT = "transient"
+MISSING = "missing"
 SAMP_RATE = "samp_rate"
 NOMINAL_FREQ = "nominal_freq"
 

@@ -87,6 +87,7 @@ def read_capture(file: InputFile) -> Record:
     stretches = _stretches(runs, stream.samp_rate, remarks)
     if not on_utc:
         remarks.odd("the sender is not synchronised to UTC, so the time is that of the capture")
+    locked = on_utc and not any(run.second_in_doubt for run in runs)
     return Record(
         samples=np.hstack([run.samples for run in runs]),
         time=np.hstack([s.time_s + np.arange(s.stop - s.start) / s.samp_rate for s in stretches]),
@@ -97,7 +98,7 @@ def read_capture(file: InputFile) -> Record:
         stretches=tuple(stretches),
         nominal_freq=stream.stated_freq,
         start_time=_start_time(runs[0], stream.samp_rate, remarks),
-        time_quality=LOCKED if on_utc else None,
+        time_quality=LOCKED if locked else None,
         station=str(stream.id),
         format="IEC 61850-9-2 sampled values",
     )

@@ -49,6 +49,8 @@ class SampleRun(NamedTuple):
     on_utc: bool
     bad: int
     """How many are not good, over the channels that are in use."""
+    second_in_doubt: bool = False
+    """Whether the capturing clock is too far off the sender's to tell which second it is."""
 
 
 def asdus_of(packets: Iterable[Packet], audience: Audience) -> Iterator[Asdu]:
@@ -226,13 +228,14 @@ class SvStream:
         bad = self._apply_quality(samples, quality) if quality.any() or self.unused else 0
         last, stamp = numbered[-1][0], asdus[-1].stamp
         on_utc = on_utc and not self._numbering.runs_free
-        if on_utc and abs(late_s := stamp - last / self.samp_rate) > _DOUBTFUL_S:
+        late_s = stamp - last / self.samp_rate
+        if in_doubt := on_utc and abs(late_s) > _DOUBTFUL_S:
             self._once(
                 "second",
-                f"the capturing clock is {late_s:+.2f} s off the sender's, so times may be out by "
-                "a whole second. Set it by NTP or PTP.",
+                f"the capturing clock is {late_s:+.2f} s off the sender's, so the whole second "
+                "is in doubt and the time is not locked. Set it by NTP or PTP.",
             )
-        return SampleRun(samples, numbered[0][0], stamp, on_utc, bad)
+        return SampleRun(samples, numbered[0][0], stamp, on_utc, bad, in_doubt)
 
     def _learn_type(self, asdus: Sequence[Asdu]) -> None:
         """Zeros are the same as integers and as floats, so only later values can tell."""
@@ -254,6 +257,9 @@ class SvStream:
         if bad.any():
             names = ", ".join(np.compress(bad.any(axis=1), self.names))
             self._audience.warn("quality", f"the sender marks {names} as invalid or questionable")
-        if (quality & TEST).any():
-            self._once("test", "the sender marks its values as a test")
-        return int(bad.sum())
+        # In IEC 61850, only a receiver that is itself under test takes these as valid.
+        tested = (quality & TEST != 0) & (not self.id.simulated)
+        if tested.any():
+            samples[tested] = np.nan
+            self._once("test", "the sender marks its values as a test, so they count as invalid")
+        return int((bad | tested).sum())

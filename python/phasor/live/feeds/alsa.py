@@ -9,7 +9,9 @@ import functools
 import os
 from typing import NamedTuple
 
-_CAPTURE, _NONBLOCK = 1, 1
+# From ALSA's pcm.h.
+_CAPTURE = 1
+_NONBLOCK = 1
 _RW_INTERLEAVED = 3
 _FORMATS = range(53)
 _TAKEN = (b"S32", b"S16")

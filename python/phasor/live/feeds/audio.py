@@ -16,10 +16,10 @@ from . import alsa
 from .feed import POLL_S, Chunk
 from .stock import StockFeed, driver_messages
 
-_USUAL_RATE = 48000
-_MAX_RATE = 1e7
+_DEFAULT_RATE = 48000  # S/s
+_MAX_RATE = 1e7  # S/s
 _ALSA_BLOCK = "audio_alsa_source"
-_LISTED = 4
+_LISTED_FORMATS = 4
 # Waking Python costs more than the samples do, so it happens no more often than frames are due.
 _BATCH_S = 0.02
 _BUFFER_S = 4.0
@@ -40,9 +40,11 @@ class AudioFeed(StockFeed):
     ) -> None:
         super().__init__(health)
         self._device, self._rate_is_set = device, bool(samp_rate)
-        self.samp_rate = samp_rate or _USUAL_RATE
+        self.samp_rate = samp_rate or _DEFAULT_RATE
         if self.samp_rate % 1 or self.samp_rate > _MAX_RATE:
-            raise ValueError(f"no sound card runs at {self.samp_rate:.10g} S/s. Try {_USUAL_RATE}.")
+            raise ValueError(
+                f"no sound card runs at {self.samp_rate:.10g} S/s. Try {_DEFAULT_RATE}."
+            )
         self._block = self._open()
         ports = self._block.output_signature()
         most = ports.max_streams() if ports.max_streams() > 0 else max(channels_needed, 2)
@@ -56,15 +58,15 @@ class AudioFeed(StockFeed):
         try:
             block = self._source()
         except OSError:
-            if (offer := self._ask()) and not offer.usable:
+            if (offer := self._ask_alsa()) and not offer.usable:
                 raise OSError(f"cannot open {self.health.name}: {self._unusable(offer)}") from None
             raise
         if block.name() != _ALSA_BLOCK:
             return block
         # A device that plays a pipe must not be closed in between, and a card opens only once.
-        if (offer := self._ask()) is None:
+        if (offer := self._ask_alsa()) is None:
             block = None
-            offer = self._ask()
+            offer = self._ask_alsa()
         if offer is None:
             raise OSError(f"cannot open {self.health.name}: ALSA does not tell its rate")
         if offer.samp_rate != self.samp_rate and self._rate_is_set:
@@ -79,16 +81,17 @@ class AudioFeed(StockFeed):
         with driver_messages(f"open {self.health.name}"):
             return audio.source(int(self.samp_rate), self._device, True)
 
-    def _ask(self) -> alsa.Offer | None:
+    def _ask_alsa(self) -> alsa.Offer | None:
         usual = gr.prefs().get_string("audio_alsa", "default_input_device", "default")
         with driver_messages(f"open {self.health.name}"):
             return alsa.offer(self._device or usual, int(self.samp_rate))
 
     def _unusable(self, offer: alsa.Offer) -> str:
         card = self._device.removeprefix("hw:") if self._device.startswith("hw:") else "CARD"
+        formats = ", ".join(offer.formats[:_LISTED_FORMATS])
         return (
-            f"it offers only {', '.join(offer.formats[:_LISTED])}, and GNU Radio takes interleaved "
-            f"S16 or S32. Use audio:plughw:{card}, which converts, at {offer.samp_rate} S/s."
+            f"it offers only {formats}, and GNU Radio takes interleaved S16 or S32. "
+            f"Use audio:plughw:{card}, which converts, at {offer.samp_rate} S/s."
         )
 
     def _run(self, block: Any) -> _native.capture:

@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from ...base.checks import require_number
 from ...streams.tags import Instant
 from ..health import Health
+from ..timing.system_clock import steady_time
 
 MAX_CHANNELS = 64
-POLL_S = 0.1
-"""How long any wait lasts before it looks whether the run has ended."""
-_MAX_BACKLOG_VALUES = 1 << 23
+POLL_S = 0.1  # the longest wait, after which a reader looks whether the run has ended
+_MAX_BACKLOG_VALUES = 1 << 23  # 32 MiB
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -27,7 +27,7 @@ class Chunk:
 
     samples: NDArray[np.float32]
     """``[channel, time]``."""
-    arrival_s: float = field(default_factory=time.monotonic)
+    arrival_s: float = field(default_factory=steady_time)
     """On a clock that nobody sets."""
     arrival_unix: float = field(default_factory=time.time)
     """On the system clock."""
@@ -43,6 +43,10 @@ class Chunk:
     """False if samples come as fast as they are read, so that arrival says nothing."""
     after_overrun: bool = False
     """Whether the device says that samples are missing before these, but not how many."""
+    may_follow_loss: bool = False
+    """Whether the waveform has just stepped, as it would after a loss."""
+    after_phase_step: bool = False
+    """Whether that step has turned out to be one of phase."""
 
 
 class Backlog:
@@ -88,6 +92,12 @@ class Feed(ABC):
     units: tuple[str, ...]
     live = True
     """False if the samples wait to be read, as those of a recording do."""
+    has_crystal = False
+    """Whether the rate is surely as stated, so that the start need not wait to measure it."""
+    may_be_replayed = True
+    """Whether a program may be sending stored samples, at any pace."""
+    unframed = False
+    """Whether nothing marks where a sample begins, so that a lost byte moves the channels."""
     clip_level: float | None = None
     """The converter's full scale, if it is known."""
     unused: tuple[int, ...] = ()
@@ -105,6 +115,10 @@ class Feed(ABC):
     @abstractmethod
     def read(self) -> list[Chunk] | None:
         """The chunks that come within ``POLL_S``, or None once the input has ended."""
+
+    def why_silent(self) -> str:
+        """The error for a start that has timed out."""
+        return f"{self.health.name} has sent no samples for {self.start_timeout_s:g} s"
 
     def close(self) -> None:  # noqa: B027
         """Lets go of the device."""

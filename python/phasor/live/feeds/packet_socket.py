@@ -16,16 +16,24 @@ from ..health import Health
 from .feed import POLL_S
 
 # From Linux's headers; Python's socket module lacks them.
-_SOL_PACKET, _PACKET_ADD_MEMBERSHIP, _PACKET_IGNORE_OUTGOING = 263, 1, 23
-_PACKET_MR_PROMISC, _ETH_P_ALL = 1, 3
-_SO_ATTACH_FILTER, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 26, 33, 35
-_LOAD_HALF_WORD, _JUMP_IF_EQUAL, _RETURN = 0x28, 0x15, 0x06
+_SOL_PACKET = 263
+_PACKET_ADD_MEMBERSHIP = 1
+_PACKET_IGNORE_OUTGOING = 23
+_PACKET_MR_PROMISC = 1
+_ETH_P_ALL = 3
+_SO_ATTACH_FILTER = 26
+_SO_RCVBUFFORCE = 33
+_SO_TIMESTAMPNS = 35
+_LOAD_HALF_WORD = 0x28  # BPF_LD | BPF_H | BPF_ABS
+_JUMP_IF_EQUAL = 0x15  # BPF_JMP | BPF_JEQ | BPF_K
+_RETURN = 0x06  # BPF_RET | BPF_K
+
 _TIMESPEC = struct.Struct("@ll")
-_TYPE_AT = 12
+_TYPE_AT = 12  # bytes into an Ethernet frame, after the two addresses
 _BUFFER_BYTES = 1 << 24
-_MAX_FRAME_BYTES = 9216
+_MAX_FRAME_BYTES = 9216  # a jumbo frame
 _BATCH_S = 0.004
-_BATCH = 4096
+_BATCH = 4096  # frames, at most
 
 
 class PacketSocket:

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.keywords import keyword
+from ...formats.sample_formats import TEXT
 from ...formats.wav_header import MARKS, WavHeader, wav_header
 from ..health import Health
 from .feed import POLL_S, Chunk, Feed, numbered_names
@@ -81,6 +82,7 @@ class StdinFeed(Feed):
             if (chunks := self._next()) is None:
                 raise ValueError(f"{health.name} ended before its first sample")
             self._first = chunks
+        self.unframed = sample_format != TEXT
         self.samp_rate, self.clip_level = samp_rate, self._stream.clip_level
         self.names, self.units = self._stream.names, ("",) * len(self._stream.names)
 

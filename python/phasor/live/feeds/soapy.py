@@ -19,12 +19,11 @@ from .feed import Backlog, Chunk
 from .stock import StockFeed, driver_messages
 from .tagged import TagReader
 
-_USUAL_RATE = 1e6
-# A shift below this is lost in the error of the radio's own crystal.
-_TUNED_WITHIN_HZ = 1e-3
+_DEFAULT_RATE = 1e6  # S/s
+_TUNED_WITHIN_HZ = 1e-3  # a smaller shift is lost in the error of the radio's own crystal
 _BATCH_S = 0.01
 _BUFFER_S = 0.25
-_MAX_BUFFER = 1 << 22
+_MAX_BUFFER = 1 << 22  # samples
 
 
 class _Capture(PythonBlock, LeanSync, gr.sync_block):
@@ -68,8 +67,7 @@ class SoapyFeed(StockFeed):
     """Tunes to 0 Hz and takes the real part, which is all there is of a real converter."""
 
     dead_after_s = 2.0
-    # The largest value of an 8-bit converter is 127/128.
-    clip_level = 0.99
+    clip_level = 0.99  # the largest value of an 8-bit converter is 127/128
 
     def __init__(
         self,
@@ -93,16 +91,15 @@ class SoapyFeed(StockFeed):
         device = ",".join(f"{key}={value}" for key, value in self._args.items())
         with driver_messages(f"open {self.health.name}"):
             block = soapy.source(device, "fc32", count, "", "", [""] * count, [""] * count)
-            self._wanted = self._wanted or _usual_rate(block)
+            self._wanted = self._wanted or _default_rate(block)
             for channel in range(count):
                 self._set_up(block, channel)
             self.samp_rate = block.get_sample_rate(0) or self._wanted
             centre = block.get_frequency(0)
         if abs(centre) > _TUNED_WITHIN_HZ:
-            self.health.warn(
-                "tuning",
-                f"it is tuned to {centre:g} Hz instead of 0 Hz, which shifts every frequency. "
-                "Turn its direct sampling on.",
+            raise OSError(
+                f"cannot use {self.health.name}: it is tuned to {centre:g} Hz instead of 0 Hz, "
+                "which would shift every frequency. Turn its direct sampling on."
             )
         return block
 
@@ -151,8 +148,8 @@ def _checked_gain(text: str, span: Any) -> float:
     )
 
 
-def _usual_rate(block: Any) -> float:
+def _default_rate(block: Any) -> float:
     """The rate on offer that is nearest to a megasample a second."""
     spans = block.get_sample_rate_range(0)
-    offers = [min(max(_USUAL_RATE, span.minimum()), span.maximum()) for span in spans]
-    return min(offers, key=lambda rate: abs(rate - _USUAL_RATE), default=_USUAL_RATE)
+    offers = [min(max(_DEFAULT_RATE, span.minimum()), span.maximum()) for span in spans]
+    return min(offers, key=lambda rate: abs(rate - _DEFAULT_RATE), default=_DEFAULT_RATE)

@@ -45,8 +45,8 @@ def driver_messages(action: str) -> Iterator[None]:
         raise OSError(f"cannot {action}: {logged[-1] if logged else failure}")
 
 
-class ActiveSource(Protocol):
-    """A source block at work."""
+class RunningSource(Protocol):
+    """A source block that has been started."""
 
     def is_alive(self) -> bool: ...
 
@@ -57,13 +57,14 @@ class ActiveSource(Protocol):
 class StockFeed(Feed):
     """A device behind one of GNU Radio's source blocks."""
 
+    has_crystal, may_be_replayed = True, False
     dead_after_s = math.inf
     """How long a silence means that the device is gone, for a block that never ends by itself."""
 
     def __init__(self, health: Health) -> None:
         super().__init__(health)
         self._block: Any = None
-        self._running: ActiveSource | None = None
+        self._running: RunningSource | None = None
         self._heard_at = self._tried_at = self._silent_s = 0.0
         self._cause = ""
 
@@ -72,7 +73,7 @@ class StockFeed(Feed):
         """The source block, or OSError."""
 
     @abstractmethod
-    def _run(self, block: Any) -> ActiveSource:
+    def _run(self, block: Any) -> RunningSource:
         """Starts the block, with its outputs led to where ``_receive`` finds them."""
 
     @abstractmethod

@@ -15,6 +15,7 @@ from ...formats.sv.scl import Scl
 from ...formats.sv.stream import SampleRun, SvStream, asdus_of
 from ...streams.tags import Instant
 from ..health import Health
+from ..timing.system_clock import steady_time
 from .feed import Backlog, Chunk, Feed
 from .packet_socket import PacketSocket
 
@@ -22,6 +23,7 @@ from .packet_socket import PacketSocket
 class SvFeed(Feed):
     """Turns a stream of sampled values into chunks."""
 
+    has_crystal = True
     advice = "Wait until the line is live"
 
     def _follow(self, stream: SvStream) -> None:
@@ -42,11 +44,11 @@ class SvFeed(Feed):
         second, count = divmod(run.first, self._stream.samp_rate)
         return Chunk(
             run.samples,
-            arrival_s=time.monotonic() - (time.time() - run.stamp),
+            arrival_s=steady_time() - (time.time() - run.stamp),
             arrival_unix=run.stamp,
             time=Instant(second, count / self.samp_rate),
             clock=("device" if self.live else "record") if run.on_utc else "system",
-            locked=run.on_utc,
+            locked=run.on_utc and not run.second_in_doubt,
             paced=self.live,
         )
 

@@ -15,11 +15,9 @@ from .feed import Chunk
 
 RATE_TAG = "rx_rate"
 """gr-soapy and UHD repeat it after each overflow, also for a device without a clock."""
-# A device that nobody has set counts from its own start. No such count reaches the year 2000.
-_EARLIEST_UTC = 946_684_800
-_TRIAL_S = 1.0
-# A radio hands its samples over in bursts, of a tenth of a second or so.
-_PACE_WITHIN = 0.2
+_EARLIEST_UTC = 946_684_800  # the year 2000; a device that nobody has set counts from its own start
+_TRIAL_S = 1.0  # in which a source shows whether it keeps real time
+_PACE_WITHIN = 0.2  # of real time, since a radio sends bursts of a tenth of a second
 
 
 class TagReader:

@@ -14,9 +14,8 @@ from ...signals.resampling import Resampler
 from ...streams.tags import Instant
 from .clock import Clock
 
-# A longer gap is cut short, by whole cycles.
-_FILLED_S = 2.0
-_ROUNDING = 1e-3
+_FILLED_S = 2.0  # of a gap, with NaN; a longer one is cut short by whole cycles
+_ROUNDING = 1e-3  # items: a time that falls on an item but for this belongs to it
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -3,6 +3,7 @@
 
 A chunk's lag is its arrival less the duration of all samples so far. Delays raise the lag for a
 while; lost samples raise it for good. So late chunks are held back until it is clear which it was.
+Only samples that come in real time again show a loss: a starved sender or reader has no such pace.
 """
 
 from __future__ import annotations
@@ -13,15 +14,13 @@ from collections import deque
 from ..feeds.feed import Chunk
 
 _SMALLEST_LOSS_S = 0.004
-_ALWAYS_A_LOSS_S = 0.25
-# A sender without a crystal wanders, and only a step this many times its wander is a loss.
-_WANDERS = 10
-# The lowest lag may rise this much in a second of samples, for a sender that runs slow.
-_CREEP = 0.1
-_CONFIRM_S = 0.5
-_STEADY_S = 0.05
-_GIVE_UP_S = 3.0
-_TRIAL_S = 1.0
+_ALWAYS_A_LOSS_S = 0.25  # a lasting lag of this much is a loss, however uneven the sender is
+_WANDERS = 10  # a sender without a crystal wanders, and a loss must be this many times as large
+_CREEP = 0.1  # s of lag for each second of samples, by which a slow sender may fall behind
+_CONFIRM_S = 0.5  # of samples at an even pace, which show a loss
+_UNEVEN_CONFIRM_S = 3.0  # the same where only the earliest of them keep that pace
+_STEADY_S = 0.05  # the most by which the least lag varies at an even pace
+_TRIAL_S = 1.0  # in which a device shows whether it keeps real time
 
 
 class LossDetector:
@@ -31,10 +30,16 @@ class LossDetector:
         self._samp_rate = samp_rate
         self._count = 0
         self._floor = math.inf
-        self._held: list[tuple[Chunk, float]] = []
+        """The lag of a chunk that is on time."""
+        self._late: list[tuple[float, float]] = []
+        """The lag and the duration of each chunk since the last that was on time."""
+        self._lag, self._largest_rise = math.inf, 0.0
+        """The last lag, and the most that it rose from one late chunk to the next."""
+        self._held: list[Chunk] = []
         self._held_s = 0.0
+        self._is_behind = False
+        """Whether the stream has been late for so long that holding it back is of no use."""
         self._overrun_at: int | None = None
-        self._highest = -math.inf
         self._lowest = math.inf
         self._lowest_since = 0
         self._lows: deque[float] = deque(maxlen=3)
@@ -44,15 +49,18 @@ class LossDetector:
         """Seconds lost, mostly 0, and the chunks after that which are now known to be unbroken."""
         self._count += chunk.samples.shape[1]
         lag = chunk.arrival_s - self._count / self._samp_rate
-        self._held.append((chunk, lag))
+        self._largest_rise = max(self._largest_rise if self._late else 0.0, lag - self._lag)
+        self._lag = lag
+        self._held.append(chunk)
         self._held_s += self._seconds(chunk)
-        self._highest = max(self._highest, lag)
         if chunk.after_overrun:
             self._overrun_at = len(self._held) - 1
         if self._overrun_at is None and lag - self._floor <= self._threshold:
             self._floor = min(lag, self._floor + _CREEP * self._seconds(chunk))
             self._learn_wander(lag)
+            self._late, self._is_behind = [], False
             return 0.0, self._release(0)
+        self._late.append((lag, self._seconds(chunk)))
         return self._judge()
 
     def skip(self, seconds: float) -> None:
@@ -63,48 +71,67 @@ class LossDetector:
         """Gives up what is held at the end of the stream, which can no longer catch up."""
         if not self._held:
             return 0.0, []
-        late_s = self._held[-1][1] - self._floor
+        late_s = self._late[-1][0] - self._floor
         # A pause in a stream that runs ahead of real time is no loss.
         ahead = len(self._lows) < 2 or self._lows[-2] - self._lows[-1] > _ALWAYS_A_LOSS_S
-        if self._overrun_at is None and (late_s < _ALWAYS_A_LOSS_S or ahead):
+        # Nor is one after which the rest comes all at once, as it does from a pipe's buffer.
+        lags, span_s = self._last_lags(_CONFIRM_S)
+        paced = len(lags) >= 3 and max(lags) - min(lags) < min(span_s / 4, _STEADY_S)
+        if self._overrun_at is None and (late_s < _ALWAYS_A_LOSS_S or ahead or not paced):
             return 0.0, self._release(0)
         return max(late_s, 0.0) + self._held_s, self._release(len(self._held))
 
     def _seconds(self, chunk: Chunk) -> float:
         return chunk.samples.shape[1] / self._samp_rate
 
+    def _last_lags(self, wanted_s: float) -> tuple[list[float], float]:
+        """The lags of three late chunks or more that last ``wanted_s``, and their duration."""
+        start, span_s = len(self._late), 0.0
+        while start and (span_s < wanted_s or len(self._late) - start < 3):
+            start -= 1
+            span_s += self._late[start][1]
+        return [lag for lag, _ in self._late[start:]], span_s
+
     def _judge(self) -> tuple[float, list[Chunk]]:
         """Declares a loss once the late chunks come at an even pace, and so catch up no more."""
-        start, span_s = len(self._held), 0.0
-        while start and (span_s < _CONFIRM_S or len(self._held) - start < 3):
-            start -= 1
-            span_s += self._seconds(self._held[start][0])
-        lags = [lag for _, lag in self._held[start:]]
+        lags, span_s = self._last_lags(_CONFIRM_S)
         if span_s < _CONFIRM_S or len(lags) < 3:
             return 0.0, []
-        lows = [min(lags[len(lags) * n // 3 : len(lags) * (n + 1) // 3]) for n in range(3)]
+        lows = _lows(lags)
         step = max(min(lows[1:]) - self._floor, 0.0)
         steady = max(lows) - min(lows) <= min(max(self._threshold / 2, step / 20), _STEADY_S)
         # Chunks that all wait for a busy processor are late by uneven amounts.
         spread = sorted(lags)[len(lags) // 4] - min(lags)
+        # A lag that has crept up may level off by chance, and so takes longer to confirm.
+        even = steady and 3 * spread < step < 2 * self._largest_rise
         catching_up = lows[2] < lows[0] - _STEADY_S
-        hopeless = self._held_s > self._highest - self._floor + _GIVE_UP_S and not catching_up
         # After an overrun there is a loss, but its length shows only once any backlog has gone.
-        overrun = self._overrun_at is not None and not (catching_up and step)
-        if not ((steady and step > 3 * spread) or hopeless or overrun):
-            return 0.0, []
-        # Old samples from the device's buffer come first, and nothing marks where they end.
-        kept = max(start + len(lags) // 2, self._overrun_at or 0)
-        unsure_s = sum(self._seconds(chunk) for chunk, _ in self._held[:kept])
+        if even or (self._overrun_at is not None and not (catching_up and step)):
+            return self._lose(step, len(lags) - len(lags) // 2)
+        long_lags, long_span_s = self._last_lags(_UNEVEN_CONFIRM_S)
+        del self._late[: -len(long_lags)]
+        if long_span_s >= _UNEVEN_CONFIRM_S:
+            long_lows = _lows(long_lags)
+            if max(long_lows) - min(long_lows) <= _STEADY_S and not catching_up:
+                return self._lose(min(long_lows) - self._floor, len(lags) - len(lags) // 2)
+            self._is_behind |= (
+                long_lows[2] > long_lows[1] + _STEADY_S > long_lows[0] + 2 * _STEADY_S
+            )
+        return 0.0, self._release(0) if self._is_behind and self._overrun_at is None else []
+
+    def _lose(self, step: float, good: int) -> tuple[float, list[Chunk]]:
+        """Drops all but the last ``good`` chunks. Nothing marks where the older samples end."""
+        kept = max(len(self._held) - good, self._overrun_at or 0)
+        unsure_s = sum(map(self._seconds, self._held[:kept]))
         self._floor += step
         self._lows = deque((low + step for low in self._lows), self._lows.maxlen)
         self._lowest += step
+        self._late, self._is_behind = [], False
         return step + unsure_s, self._release(kept)
 
     def _release(self, first: int) -> list[Chunk]:
-        chunks = [chunk for chunk, _ in self._held[first:]]
-        self._held, self._held_s, self._highest = [], 0.0, -math.inf
-        self._overrun_at = None
+        chunks = self._held[first:]
+        self._held, self._held_s, self._overrun_at = [], 0.0, None
         return chunks
 
     def _learn_wander(self, lag: float) -> None:
@@ -116,6 +143,11 @@ class LossDetector:
         if len(self._lows) > 1:
             wander = max(self._lows) - min(self._lows)
             self._threshold = min(_SMALLEST_LOSS_S + _WANDERS * wander, _ALWAYS_A_LOSS_S)
+
+
+def _lows(lags: list[float]) -> list[float]:
+    """The least lag of each third."""
+    return [min(lags[len(lags) * n // 3 : len(lags) * (n + 1) // 3]) for n in range(3)]
 
 
 class RunawayDetector:

@@ -3,30 +3,31 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from statistics import linear_regression
+from statistics import linear_regression, pstdev
 
 from .pulse_edges import Edge
+from .rate import RESONATOR_TOLERANCE
 
-_WORST_CRYSTAL = 1e-3
-_GATE_S = 30e-6
-_GATE_SAMPLES = 2.0
+_GATE_S = 30e-6  # an edge counts if it lies so near to its due time,
+_GATE_SAMPLES = 2.0  # or within so many samples
+_NARROW_GATE_SAMPLES = 0.5  # after a step in the waveform, so that one lost sample shows,
+_NARROW_GATE_SCATTERS = 3.0  # unless the pulses scatter by more
+_LEAST_GATE_S = 10e-6
 _FITTED_PULSES = 16
-_MEMORY_S = 3.6
-_SILENT_S = 2.6
-# If the pulse came at another moment, samples may have slipped, and the lock goes sooner.
-_SLIPPED_S = 1.25
-_LIKE = 1.5
-# An edge this long before another is the same one, a second earlier.
-_LAST_SECOND_S = 0.99
-# A pulse this near half a second wide does not show which of its edges is on time.
-_SQUARE_S = 0.002
+_MEMORY_S = 3.6  # of edges: three pulses, and the other edge of the first
+_SILENT_S = 2.6  # without a pulse, which ends the lock after two that are missing
+_SLIPPED_S = 1.25  # the same if a pulse came at another moment, since samples may have been lost
+_HEIGHT_RATIO = 1.5  # within which two edges are alike
+_DOMINANT_RATIO = 3.0  # of heights, beyond which the smaller edge is only crosstalk
+_LAST_SECOND_S = 0.99  # an edge this long before another is the same one, a second earlier
+_SQUARE_S = 0.002  # a pulse this near half a second wide does not show which edge is on time
 _NEARLY_SQUARE_S = 0.05
-# The clock tells a square wave's edges apart if it is this near one, and overrules a width if this.
-_CLOCK_DECIDES_S = 0.2
-_CLOCK_OVERRULES_S = 0.04
+_CLOCK_DECIDES_S = 0.2  # the system clock picks a square wave's edge if it is this near to it
+_CLOCK_OVERRULES_S = 0.04  # and a nearly square one's if it is this near
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,11 @@ class PulseTrain:
 
     def __init__(self, samp_rate: float, off_second: Callable[[float], float] | None) -> None:
         self._off_second = off_second
-        self.is_square = False
+        self.is_square = self.chosen_by_clock = False
+        self.scatter_s = 0.0
+        """Of the pulses around the line."""
+        self._doubted_s: float | None = None
+        self._least_gate_s = max(_LEAST_GATE_S, _NARROW_GATE_SAMPLES / samp_rate)
         self._gate_s = max(_GATE_S, _GATE_SAMPLES / samp_rate)
         self._recent: deque[Edge] = deque()
         self._pulses: deque[tuple[float, int]] = deque(maxlen=_FITTED_PULSES)
@@ -60,6 +65,15 @@ class PulseTrain:
         self._stray = False
         self.line: ClockFit | None = None
         """Gives each pulse a whole number. None without a lock."""
+
+    @property
+    def awaits_pulse(self) -> bool:
+        """Whether samples may have been lost since the last pulse."""
+        return self._doubted_s is not None
+
+    def doubt(self, device_s: float) -> None:
+        """Only a pulse after ``device_s`` that is right on time will show that nothing was lost."""
+        self._doubted_s = device_s
 
     def add(self, edge: Edge) -> None:
         self._recent.append(edge)
@@ -72,11 +86,16 @@ class PulseTrain:
                 self._fit(edge)
         elif _alike(edge, self._last):
             second = self.line.true(edge.time_s)
-            if abs(second - round(second)) < self._gate_s:
+            if abs(second - round(second)) < self._present_gate_s():
                 self._pulses.append((edge.time_s, round(second)))
                 self._fit(edge)
             else:
                 self._stray = True
+
+    def _present_gate_s(self) -> float:
+        if not self.awaits_pulse:
+            return self._gate_s
+        return min(max(self._least_gate_s, _NARROW_GATE_SCATTERS * self.scatter_s), self._gate_s)
 
     def expire(self, device_s: float) -> None:
         """Drops the lock if the pulses have stayed away until ``device_s``."""
@@ -89,13 +108,20 @@ class PulseTrain:
             [at - device_s for at, _ in self._pulses], [n - second for _, n in self._pulses]
         )
         self.line = ClockFit(device_s, second + offset, slope)
+        self.scatter_s = pstdev([self.line.true(at) - n for at, n in self._pulses])
         self._last, self._stray = edge, False
+        if self._doubted_s is not None and edge.time_s > self._doubted_s:
+            self._doubted_s = None
 
     def _train_to(self, edge: Edge) -> list[Edge]:
         for second in self._a_second_before(edge):
             for first in self._a_second_before(second):
-                even = abs(edge.time_s - 2 * second.time_s + first.time_s) < self._gate_s
-                if even and not self._has_a_better_rival(edge):
+                uneven_s = abs(edge.time_s - 2 * second.time_s + first.time_s)
+                # A train across a step in the waveform could hide a lost sample.
+                spans_step = first.time_s < (self._doubted_s or -math.inf) < edge.time_s
+                if uneven_s > (self._least_gate_s if spans_step else self._gate_s):
+                    continue
+                if not self._has_a_better_rival(edge, edge.time_s - second.time_s):
                     return [first, second, edge]
         return []
 
@@ -103,11 +129,11 @@ class PulseTrain:
         return [
             other
             for other in self._recent
-            if abs(edge.time_s - other.time_s - 1) < _WORST_CRYSTAL + self._gate_s
+            if abs(edge.time_s - other.time_s - 1) < RESONATOR_TOLERANCE + self._gate_s
             and _alike(other, edge)
         ]
 
-    def _has_a_better_rival(self, edge: Edge) -> bool:
+    def _has_a_better_rival(self, edge: Edge, period_s: float) -> bool:
         """Whether another edge that repeats each second is the one that is on time.
 
         A card may invert, so the edge that counts is the one which starts the shorter level.
@@ -117,25 +143,26 @@ class PulseTrain:
             if not 0 < lead_s < _LAST_SECOND_S or not self._a_second_before(other):
                 continue
             ratio = other.height / edge.height
-            if abs(ratio) > 3 or 1 / _LIKE < ratio < _LIKE:
+            if abs(ratio) > _DOMINANT_RATIO or 1 / _HEIGHT_RATIO < ratio < _HEIGHT_RATIO:
                 return True
-            if ratio < -1 / 3 and not self._is_on_time(edge, other):
+            if ratio < -1 / _DOMINANT_RATIO and not self._is_on_time(edge, other, period_s):
                 return True
         return False
 
-    def _is_on_time(self, edge: Edge, opposite: Edge) -> bool:
-        """Of a pulse's two edges, whether it is this one, and not the one before."""
-        beyond_half_s = edge.time_s - opposite.time_s - 0.5
+    def _is_on_time(self, edge: Edge, opposite: Edge, period_s: float) -> bool:
+        """Whether this edge of a pulse marks the second, and not the ``opposite`` one before it."""
+        beyond_half_s = edge.time_s - opposite.time_s - period_s / 2
         self.is_square = abs(beyond_half_s) < _SQUARE_S
         if self._off_second is None:
             return edge.height > 0 if self.is_square else beyond_half_s > 0
         own_s, other_s = self._off_second(edge.time_s), self._off_second(opposite.time_s)
+        self.chosen_by_clock = abs(beyond_half_s) < _NEARLY_SQUARE_S
         if self.is_square:
             return own_s < _CLOCK_DECIDES_S
-        if abs(beyond_half_s) < _NEARLY_SQUARE_S and min(own_s, other_s) < _CLOCK_OVERRULES_S:
+        if self.chosen_by_clock and min(own_s, other_s) < _CLOCK_OVERRULES_S:
             return own_s < other_s
         return beyond_half_s > 0
 
 
 def _alike(one: Edge, other: Edge) -> bool:
-    return 1 / _LIKE < one.height / other.height < _LIKE
+    return 1 / _HEIGHT_RATIO < one.height / other.height < _HEIGHT_RATIO

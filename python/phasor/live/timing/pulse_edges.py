@@ -11,18 +11,15 @@ from numpy.typing import NDArray
 
 from ...signals.resampling import Interpolator
 
-_WORKING_RATE = 96e3
-_BLOCK_S = 0.2
-# An edge, with the converter's ringing, is over within this long on either side of it.
-_SETTLED_S = 150e-6
-_APART_S = 2e-3
-_SMALLEST = 1e-3
-# Of the median step between samples: six standard deviations of Gaussian noise.
-_ABOVE_NOISE = 9.0
-# The two edges of a pulse are alike to this share, wherever they fall between samples.
-_AS_STEEP = 0.7
-_MOST_IN_A_BLOCK = 8
-_FINER = 8
+_WORKING_RATE = 96e3  # S/s; a faster input is averaged down to this
+_BLOCK_S = 0.2  # that is searched at a time
+_SETTLED_S = 150e-6  # on either side of an edge, within which the converter's ringing is over
+_APART_S = 2e-3  # closer edges count as one
+_SMALLEST = 1e-3  # of full scale: the least height of an edge
+_ABOVE_NOISE = 9.0  # median steps between samples, which are six standard deviations of noise
+_AS_STEEP = 0.7  # a pulse's two edges are alike to this share, wherever they fall between samples
+_MOST_IN_A_BLOCK = 8  # edges
+_FINER = 8  # points a sample, at which an edge is interpolated
 
 
 @dataclass(frozen=True)
@@ -34,7 +31,7 @@ class Edge:
 
 
 class EdgeFinder:
-    """Takes one channel, a piece at a time. Its first sample lies at ``start_s``."""
+    """Takes one channel, a chunk at a time. Its first sample lies at ``start_s``."""
 
     def __init__(self, samp_rate: float, start_s: float) -> None:
         self._group = max(int(samp_rate / _WORKING_RATE), 1)
@@ -49,16 +46,16 @@ class EdgeFinder:
         self._fine = np.linspace(3 * guard, 5 * guard, 2 * guard * _FINER + 1)
         # These weights fit a line to the samples that lead up to an edge, and read it there.
         self._to_edge = np.linalg.pinv(np.vander(np.arange(-4 * guard, -guard), 2))[1]
-        self._pieces: list[NDArray[np.float32]] = []
+        self._chunks: list[NDArray[np.float32]] = []
         self._held = self._first = 0
 
     def push(self, samples: NDArray[np.float32]) -> list[Edge]:
         """The edges that are complete with these samples."""
-        self._pieces.append(samples)
+        self._chunks.append(samples)
         self._held += len(samples)
         if self._held < self._wanted:
             return []
-        raw, group = np.concatenate(self._pieces), self._group
+        raw, group = np.concatenate(self._chunks), self._group
         signal = raw[: len(raw) // group * group]
         if group > 1:
             signal = signal.reshape(-1, group).mean(axis=1)
@@ -67,7 +64,7 @@ class EdgeFinder:
             for at, height in self._find(np.where(np.isfinite(signal), signal, 0))
         ]
         used = (len(signal) - 2 * self._margin) * group
-        self._pieces, self._held, self._first = [raw[used:]], len(raw) - used, self._first + used
+        self._chunks, self._held, self._first = [raw[used:]], len(raw) - used, self._first + used
         return edges
 
     def _find(self, signal: NDArray[np.float32]) -> list[tuple[float, float]]:

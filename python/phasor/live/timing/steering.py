@@ -6,14 +6,13 @@ from __future__ import annotations
 import math
 from collections import deque
 
-_MOST_HZ = 0.0049
-_WINDOW_S = 2.0
+_MOST_HZ = 0.0049  # by which steering may move a frequency; IEC/IEEE 60255-118-1 allows 5 mHz
+_WINDOW_S = 2.0  # over which the least error is taken
 _WINDOWS = 4
 _TIME_CONSTANT_S = 100.0
-_SLEW_PER_S = 1e-6
-# Arrival times are no truer than this, so a first error within it is kept and not steered out.
-_KEPT_ERROR_S = 0.03
-_RACING_PACE = 1.5
+_SLEW_PER_S = 1e-6  # of the rate, so that ROCOF hardly shows it
+_KEPT_ERROR_S = 0.03  # arrivals are no truer than this, so such a first error is not steered out
+_RACING_PACE = 1.5  # times real time, beyond which arrivals say nothing of the time
 
 
 class SystemSteering:

@@ -18,12 +18,11 @@ from .loss import LossDetector
 Checked = tuple[float, list[Chunk]]
 """Seconds lost, and the chunks after that."""
 
-SAME_TIME_S = 2e-6
-# Samples may come this much sooner than any before them: a quarter of the jump, within these.
-_EARLY_S = (0.05, 0.25)
-# After a jump, so much is held back, since the first samples are late whatever their time.
-_PROBATION_S = 0.5
-_WORST_CRYSTAL = 1e-3
+SAME_TIME_S = 2e-6  # a smaller jump in a device's time is rounding
+_LEAST_EARLY_S = 0.05  # samples may come sooner than any before them by a quarter of a jump,
+_MOST_EARLY_S = 0.25  # within these two limits
+_HELD_AFTER_JUMP_S = 0.5  # since the first samples after one are late whatever their time
+_WORST_CRYSTAL = 1e-3  # of the rate
 _NEAR_UTC_S = 1.0
 
 
@@ -42,13 +41,13 @@ class TagCheck:
         self._restart()
 
     def _restart(self) -> None:
-        self._watch = LossDetector(self._samp_rate)
+        self._losses = LossDetector(self._samp_rate)
         self._elapsed_s, self._floor = 0.0, math.inf
 
     def push(self, chunk: Chunk) -> list[Checked]:
         if chunk.time is None or self._distrusted:
             self._due = None
-            return [*self._accept(), self._judged(self._watch.push(chunk))]
+            return [*self._accept(), self._judged(self._losses.push(chunk))]
         seconds = chunk.samples.shape[1] / self._samp_rate
         jump_s = chunk.time - self._due if self._due else 0.0
         self._due = chunk.time + seconds
@@ -62,18 +61,18 @@ class TagCheck:
         lag = chunk.arrival_s - self._elapsed_s
         self._held.append((jump_s, replace(chunk, after_overrun=False)))
         jumped_s = sum(jump for jump, _ in self._held)
-        allowed_s = min(max(jumped_s / 4, _EARLY_S[0]), _EARLY_S[1])
+        allowed_s = min(max(jumped_s / 4, _LEAST_EARLY_S), _MOST_EARLY_S)
         if min(jumped_s, self._floor - lag) > allowed_s and self._floor < math.inf:
             return self._reject(f"puts samples {self._floor - lag:.3g} s after their arrival")
         held = sum(each.samples.shape[1] for _, each in self._held)
-        if jumped_s and held < _PROBATION_S * self._samp_rate:
+        if jumped_s and held < _HELD_AFTER_JUMP_S * self._samp_rate:
             return checked
         self._floor = min(lag, self._floor + _WORST_CRYSTAL * (jumped_s + held / self._samp_rate))
         return checked + self._accept()
 
     def flush(self) -> list[Checked]:
         """Gives up what is held at the end of the stream."""
-        return [*self._accept(), self._judged(self._watch.flush())]
+        return [*self._accept(), self._judged(self._losses.flush())]
 
     def _was_set(self, chunk: Chunk, jump_s: float) -> bool:
         """Whether the device's clock has jumped to UTC from elsewhere, as when its GPS locks."""
@@ -87,8 +86,8 @@ class TagCheck:
         held, self._held = self._held, []
         checked = []
         for jump_s, chunk in held:
-            self._watch.skip(jump_s)
-            checked.append(self._judged(self._watch.push(chunk)))
+            self._losses.skip(jump_s)
+            checked.append(self._judged(self._losses.push(chunk)))
         return checked
 
     def _reject(self, cause: str) -> list[Checked]:
