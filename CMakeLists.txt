@@ -22,8 +22,8 @@ find_package(pybind11 CONFIG REQUIRED
 
 # Without fused multiply-add a loop's vector body and its scalar tail round alike, so the
 # output does not depend on how the stream is cut, nor on the processor.
-add_compile_options(-Wall -Wextra -Wno-psabi -ffp-contract=off -fno-math-errno -fno-trapping-math
-                    $<$<BOOL:${PHASOR_WERROR}>:-Werror>)
+set(exact_arithmetic -ffp-contract=off -fno-math-errno -fno-trapping-math)
+add_compile_options(-Wall -Wextra -Wno-psabi ${exact_arithmetic} $<$<BOOL:${PHASOR_WERROR}>:-Werror>)
 
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS lib/*.cc)
 if(SKBUILD)
@@ -44,6 +44,11 @@ pybind11_add_module(_native NO_EXTRAS ${binding_sources})
 target_link_libraries(_native PRIVATE gnuradio-phasor)
 target_compile_options(_native PRIVATE -O1)
 target_compile_definitions(_native PRIVATE PHASOR_VERSION="${PROJECT_VERSION}")
+# conda-forge builds GNU Radio with parts of pybind11's ABI tag left empty, and says so in this
+# file. An extension with another tag cannot see GNU Radio's types.
+file(STRINGS "${Gnuradio_DIR}/GrPybind.cmake" abi_lines REGEX "PYBIND11_[A-Z_]+=\"\"")
+string(REGEX MATCHALL "PYBIND11_[A-Z_]+=\"\"" abi_definitions "${abi_lines}")
+target_compile_definitions(_native PRIVATE ${abi_definitions})
 
 if(NOT SKBUILD)
     include(cmake/Stage.cmake)

@@ -9,10 +9,18 @@ venv=$build/venv
 say() { echo "gr-phasor: $*" >&2; }
 die() { say "$*"; exit 1; }
 
+# Where GNU Radio is, or where Debian would put it.
+prefix=$(gnuradio-config-info --prefix 2>/dev/null || echo /usr)
+prefix=${prefix%/}
+
 # Debian's packages only suit Debian's GNU Radio, not one from conda or from source.
-uses_apt() {
-    command -v apt-get >/dev/null &&
-        [[ $(gnuradio-config-info --prefix 2>/dev/null || echo /usr) =~ ^/usr/?$ ]]
+uses_apt() { command -v apt-get >/dev/null && [[ $prefix == /usr ]]; }
+uses_conda() { [[ -d $prefix/conda-meta ]]; }
+
+# packages_in FILE LIST...
+packages_in() {
+    local list
+    for list in "${@:2}"; do sed -n "s/^$list //p" "$root/scripts/$1"; done
 }
 
 # Comes before anything is installed, so that a system that cannot run gr-phasor is left as it is.
@@ -22,11 +30,30 @@ check_python() {
     if cause=$("$root/scripts/find-python" --too-old); then die "$cause"; fi
 }
 
-# Installs what is missing of the named lists in scripts/debian-packages.
+# Installs what is missing of the named lists in scripts/debian-packages or scripts/conda-packages.
 install_packages() {
     check_python
-    uses_apt || return 0
-    set -- $(for list in "$@"; do sed -n "s/^$list //p" "$root/scripts/debian-packages"; done)
+    if uses_conda; then
+        install_with_conda $(packages_in conda-packages "$@")
+    elif uses_apt; then
+        install_with_apt $(packages_in debian-packages "$@")
+    fi
+}
+
+install_with_conda() {
+    local package missing=()
+    for package in "$@"; do
+        compgen -G "$prefix/conda-meta/$package-[0-9]*.json" >/dev/null || missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    local conda=${MAMBA_EXE:-${CONDA_EXE:-$(type -p micromamba mamba conda | sed 1q || true)}}
+    [[ $conda ]] || die "run: conda install -c conda-forge ${missing[*]}"
+    say "installing with ${conda##*/}, into $prefix: ${missing[*]}"
+    "$conda" install -y -q --freeze-installed -p "$prefix" -c conda-forge "${missing[@]}" \
+        >&2 </dev/null
+}
+
+install_with_apt() {
     local installed package missing=() sudo=()
     installed=$(dpkg-query -W -f '${db:Status-Status} ${Package}\n' "$@" 2>/dev/null || true)
     for package in "$@"; do
@@ -46,8 +73,14 @@ install_packages() {
         apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2 </dev/null
 }
 
+# The checkout may have moved, or the user may have turned to a conda environment.
+venv_fits() {
+    [[ -x $venv/bin/gr_phasor && $(cat "$venv/checkout" 2>/dev/null) == "$root" ]] &&
+        { ! uses_conda || grep -qxF "home = $prefix/bin" "$venv/pyvenv.cfg"; }
+}
+
 make_venv() {
-    [[ -x $venv/bin/gr_phasor && $(cat "$venv/checkout" 2>/dev/null) == "$root" ]] && return
+    venv_fits && return
     local python site
     python=$("$root/scripts/find-python") && command -v cmake >/dev/null ||
         die "install GNU Radio 3.10 with its headers, the pybind11 that it was built with," \

@@ -47,10 +47,12 @@ assert abs(sink.data()[-1] - 1) < 1e-5, "the DFT gave a wrong phasor"
 print("a flowgraph runs and gives the right phasor")
 """
 _GRC_PATHS = """
-import os
+import inspect, os
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
-config = Config(gr.version(), prefs=gr.prefs())
+offered = {"version": gr.version(), "prefs": gr.prefs(), "install_prefix": gr.prefix()}
+wanted = inspect.signature(Config).parameters
+config = Config(**{name: value for name, value in offered.items() if name in wanted})
 print(os.pathsep.join([config.hier_block_lib_dir, *config.block_paths]))
 """
 
