@@ -48,13 +48,18 @@ void signal_watch::push(const float* const* in, std::size_t first, std::size_t c
 {
     const std::size_t phases = samples_.size();
     const std::size_t longest_quiet = std::max<std::size_t>(cycle_ / 4, 2);
+    const std::size_t longest_still = cycle_ * 3 / 4;
     std::size_t quiet = quiet_, since_silence = since_silence_;
     for (std::size_t k = first; k < first + count; ++k) {
         const bool heard =
             std::abs(in[0][k]) > 0 ||
             std::any_of(in + 1, in + phases, [k](const float* x) { return std::abs(x[k]) > 0; });
         quiet = heard ? 0 : quiet + 1;
-        since_silence = quiet > longest_quiet ? 0 : since_silence + 1;
+        bool moved = false;
+        for (std::size_t phase = 0; phase < phases; ++phase)
+            moved |= std::abs(in[phase][k] - std::exchange(last_[phase], in[phase][k])) > 0;
+        still_ = moved ? 0 : still_ + 1;
+        since_silence = quiet > longest_quiet || still_ > longest_still ? 0 : since_silence + 1;
     }
     quiet_ = quiet;
     since_silence_ = since_silence;

@@ -157,12 +157,16 @@ void synchrophasor::measure()
         return;
     }
     refused_frames_ = 0;
-    // Without a signal on the phases, the further channels are taken to be at nominal frequency.
-    const auto [offset_hz, rocof] = present ? found : swing{0, 0};
+    // A step can read as any frequency. One that is out of range is unknown, and corrects nothing.
+    const bool is_known =
+        present && !(design_.keeps_to_range && std::abs(found.offset_hz) > design_.range_hz);
+    const auto [offset_hz, rocof] = is_known ? found : swing{present ? calm_offset_hz_ : 0, 0};
+    if (!frame_.transient)
+        calm_offset_hz_ = offset_hz;
     const double ahead_s = ahead / design_.samp_rate;
     const double turns = (design_.nominal_freq + offset_hz) * ahead_s + offset_hz * design_.lag_s;
     const precise rotation = std::polar(1.0, two_pi * turns) * clock_.to_utc();
-    const equaliser equalise(design_, offset_hz);
+    const equaliser equalise(design_, offset_hz), equalise_further(design_, calm_offset_hz_);
 
     auto& phasors = frame_.phasors;
     for (std::size_t channel = 0; channel < channels(); ++channel) {
@@ -173,13 +177,14 @@ void synchrophasor::measure()
                                : is_phase ? phases[channel][1]
                                           : filters_[channel]->phasor(stride);
         if (is_finite(phasor))
-            phasors[channel] = equalise(phasor) * rotation;
+            phasors[channel] =
+                (is_phase || !present ? equalise : equalise_further)(phasor)*rotation;
     }
     if (design_.phases == 3) {
         const std::complex<float> a(-0.5f, std::sqrt(0.75f));
         phasors.back() = (phasors[0] + a * phasors[1] + std::conj(a) * phasors[2]) / 3.0f;
     }
-    if (present) {
+    if (is_known) {
         if (!frame_.transient && std::abs(rocof) > wildest_rocof)
             frame_.transient = steps_.step_within(window() + aftermath_s * design_.samp_rate);
         const double at_frame_hz = offset_hz + rocof * (ahead_s + design_.frequency_lag_s);

@@ -40,9 +40,9 @@ from .pipeline.record_estimates import Estimates as Estimates
 from .pipeline.record_estimates import estimate_record as estimate_record
 from .pmu import synchrophasor as synchrophasor
 from .pmu import synchrophasors as synchrophasors
+from .pmu.conform import Conformance as Conformance
+from .pmu.conform import conform as conform
 from .pmu.measurement import Synchrophasors as Synchrophasors
-from .pmu.verdict import Conformance as Conformance
-from .pmu.verdict import conform as conform
 from .protection.line.distance import DistanceResult as DistanceResult
 from .protection.line.distance import distance as distance
 from .protection.line.distance import distance_relay as distance_relay

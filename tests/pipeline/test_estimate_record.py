@@ -145,12 +145,11 @@ def test_three_wires_give_their_total_power_from_two_cts_and_between_phases(volt
     assert complex(p, q) == pytest.approx(1000 * volts @ amps.conj(), rel=1e-4)
 
 
-def test_sequence_says_which_channels_to_choose_where_their_order_is_not_the_phases(caplog):
-    phasor.estimate_record(bay(), channels="IA,IB,IC", sequence=True)
+def test_sequence_groups_channels_by_their_names_or_says_which_to_choose(caplog):
+    for channels in "IA,IB,IC", "IB,IA,IC", "IA,VA,IB,VB,IC,VC":
+        found = phasor.estimate_record(bay(), channels=channels, sequence=True)
+        assert found["I_positive"][-1] == pytest.approx(AMPS[0], rel=1e-4)
     assert not caplog.text
-    phasor.estimate_record(bay(), channels="IB,IA,IC", sequence=True)
-    assert "taking IB, IA, IC as phases A, B and C" in caplog.text
-    assert "channels='4,5,6'" in caplog.text
     with pytest.raises(ValueError, match="channels='1,2,3'"):
         phasor.estimate_record(bay(), channels="IA,VA,VB,VC", sequence=True)
 

@@ -49,11 +49,29 @@ def test_a_small_signal_on_a_large_offset_is_measured():
 
 
 @CLASSES
-def test_a_deep_sag_with_a_phase_jump_stays_valid(perf_class, reach_s):
+def test_a_deep_sag_with_a_phase_jump_keeps_its_phasors(perf_class, reach_s):
     x = signal()[:3]
     x[:, 1607:] = waves(polar(0.05, -60) * PHASORS[:3], 50.3, times(2, 1600))[:, 1607:]
     frames = phasor.synchrophasors(x, 1600, 50, perf_class)
-    assert frames.valid[frames.time > reach_s].all()
+    assert np.isfinite(frames.phasors[frames.time > reach_s]).all()
+    assert (frames.valid | frames.transient)[frames.time > reach_s].all()
+
+
+@pytest.mark.parametrize("perf_class", ["P", "M", "PM"])
+@pytest.mark.parametrize("noise", [0, 1])
+@pytest.mark.parametrize("start", range(1400, 1440, 7))
+def test_an_outage_on_a_biased_converter_spoils_neither_frequency_nor_current(
+    perf_class, noise, start
+):
+    x = waves(np.array([900, 100]), 50, times(1.5, 2000))
+    x[0, start:] = 0
+    x = np.round(2048 + x + np.random.default_rng(start).normal(0, 0.3 * noise, x.shape))
+    frames = phasor.synchrophasors(x, 2000, 50, perf_class)
+    assert not frames.valid[frames.time > 0.9].any()
+    assert frames.frequency[frames.valid] == pytest.approx(50, abs=10)
+    # Class PM tunes one filter for all channels, which a transient frame's frequency pulls.
+    trusted = frames.valid & ~frames.transient if perf_class == "PM" else frames.valid
+    assert abs(frames.phasors[trusted, 1]) == pytest.approx(100, rel=0.01)
 
 
 @CLASSES

@@ -12,15 +12,15 @@ BUDGETS = {"frequency": 0.25, "magnitude": 0.25, "harmonics": 0.25, "out of band
 BUDGETS |= {"amplitude modulation": 0.7, "phase modulation": 0.7, "ramp": 0.7}
 
 
-def over(verdict, budgets):
-    return [str(check) for check in verdict.checks if check.share > budgets.get(check.test, 1)]
+def over(result, budgets):
+    return [str(check) for check in result.checks if check.share > budgets.get(check.test, 1)]
 
 
 @pytest.mark.parametrize(("f0", "samp_rate"), [(50, 3200), (60, 3217.5)])
 def test_without_noise_it_keeps_well_inside_both_classes_limits(f0, samp_rate):
-    verdict = phasor.conform(None, "PM", nominal_freq=f0, samp_rate=samp_rate, phases=1)
-    assert over(verdict, BUDGETS) == []
-    limits = {(check.test, check.quantity): check.limit for check in verdict.checks}
+    result = phasor.conform(None, "PM", nominal_freq=f0, samp_rate=samp_rate, phases=1)
+    assert over(result, BUDGETS) == []
+    limits = {(check.test, check.quantity): check.limit for check in result.checks}
     assert limits["reporting", "latency"] == pytest.approx(2 / f0)
     assert limits["phase step", "TVE response time"] == pytest.approx(2 / f0)
     assert limits["frequency", "RFE"] == 0.1

@@ -119,7 +119,7 @@ def test_a_fault_is_marked_in_the_file_and_in_the_plot(tmp_path):
     assert columns["transient"][abs(columns["rocof_hz_s"]) > 0.4].all()
     assert not columns["transient"][abs(columns["time_s"] - 0.12) > 0.06].any()
     picture = (tmp_path / "frames.svg").read_text()
-    for label in ("frequency (Hz)", "ROCOF (Hz/s)", "magnitude (V RMS)", "angle (°)", "Shaded"):
+    for label in ("frequency (Hz)", "ROCOF (Hz/s)", "(V RMS, primary)", "angle (°)", "Shaded"):
         assert label in picture
 
 

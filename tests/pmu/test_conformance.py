@@ -95,14 +95,14 @@ def test_slow_frame_rates_have_nists_rounded_modulation_limits(perf_class, rate,
 
 
 def test_noise_has_the_level_that_is_asked_for():
-    verdict = phasor.conform(samp_rate=1600, phases=1, snr_db=40)
-    worst = {(check.test, check.quantity): check.worst for check in verdict.checks}
+    result = phasor.conform(samp_rate=1600, phases=1, snr_db=40)
+    worst = {(check.test, check.quantity): check.worst for check in result.checks}
     # The triangle over 2·32 samples has a sum of squares of 2/(3·32), and the taps are √2 times it.
     rms_percent = 100 * 10 ** (-40 / 20) * np.sqrt(2 * 2 / (3 * 32))
     # The largest of n such errors is about √(ln n) times their RMS.
     largest = rms_percent * np.sqrt(np.log(20 * 50))
     assert worst["magnitude", "TVE"] == pytest.approx(largest, rel=0.2)
-    assert not verdict.passed
+    assert not result.passed
 
 
 @pytest.mark.parametrize(
@@ -190,7 +190,7 @@ def test_the_manual_shows_the_shares_that_conform_finds(perf_class):
     )
 
 
-def test_conform_prints_a_table_and_a_verdict():
+def test_conform_prints_a_table_and_the_outcome():
     lines = gr_phasor("conform", "--class", "m", "--samp-rate", 800).stdout.splitlines()
     assert lines[0] == "PMU: 50 Hz, 800 S/s, 50 frames/s, three phases"
     assert " ".join(lines[-3].split()) == "M reporting latency 0.13 s 0.14 s 93 % pass"

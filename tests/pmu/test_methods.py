@@ -51,7 +51,7 @@ def one_cycle_dft(x, samp_rate, nominal_freq):
     return np.convolve(at_rest, np.ones(cycle) / cycle)[: len(x)]
 
 
-def test_a_users_dft_gets_the_verdict_of_ours():
+def test_a_users_dft_gets_the_result_of_ours():
     theirs, ours = (phasor.conform(m, samp_rate=800, phases=1) for m in (one_cycle_dft, "dft"))
     assert not theirs.passed
     assert [c.share for c in theirs.checks] == pytest.approx(

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from gnuradio import phasor
 from gnuradio.phasor.signals.nominal import detect_nominal_freq, nominal_freq_of
 from hypothesis import given
 from hypothesis import strategies as st
@@ -82,10 +83,28 @@ def test_a_railway_or_aircraft_waveform_is_not_silently_taken_for_50_hz(freq, na
     def record(**stated):
         return record_of((8000, 8000), signal=lambda t: mains(t, freq), **stated)
 
-    assert nominal_freq_of(record(nominal_freq=50)) == 50
-    assert f"waveform is near {named} Hz" in caplog.text
+    assert nominal_freq_of(record(nominal_freq=50)) == float(named)
+    assert f"says 50 Hz, but the waveform is {named} Hz" in caplog.text
     with pytest.raises(ValueError, match=f"Give nominal_freq {named} if"):
         nominal_freq_of(record())
+
+
+def test_a_railways_header_over_a_mains_waveform_is_overruled():
+    assert nominal_freq_of(record_of((4000, 4000), nominal_freq=16.7)) == 50
+
+
+@pytest.mark.parametrize("freq", [10, 33, 80, 125])
+def test_a_header_over_the_tone_of_no_system_is_refused_unless_the_user_insists(freq):
+    record = record_of((4000, 4000), signal=lambda t: mains(t, freq), nominal_freq=50)
+    with pytest.raises(ValueError, match=r"says 50 Hz, but its waveform is near \d+.*nominal_freq"):
+        nominal_freq_of(record)
+    assert nominal_freq_of(record, freq) == freq
+    assert nominal_freq_of(record, 50) == 50
+
+
+def test_a_record_source_that_is_left_at_50_hz_refuses_a_60_hz_record():
+    with pytest.raises(ValueError, match=r"nominal_freq is 50 Hz, but the waveform .* is 60 Hz"):
+        phasor.record_source(4800, 50, "example:fault.cfg")
 
 
 def test_sampling_that_changes_its_rate_each_cycle_still_shows_the_frequency():

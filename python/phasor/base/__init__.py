@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What every other folder needs: checks of values, wording, and files that appear whole."""
+"""Checks of values, messages to the user, and files that appear whole."""

@@ -10,7 +10,8 @@ import numpy as np
 
 from .wording import shortened
 
-_WIDTH, _LONGEST_VALUE = 100, 60
+_WIDTH = 100  # characters in a line
+_LONGEST_VALUE = 60  # characters
 
 
 class Result:

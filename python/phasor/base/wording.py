@@ -3,8 +3,8 @@
 
 from collections.abc import Sequence
 
-_QUOTED_LENGTH = 40
-_LISTED = 6
+_QUOTED_LENGTH = 40  # characters
+_LISTED = 6  # items
 
 
 def printable(text: str) -> str:
@@ -19,7 +19,7 @@ def shortened(text: str, longest: int) -> str:
 
 
 def quoted(text: str) -> str:
-    """A piece of a file, short enough for a message."""
+    """Quotes a file's text, short enough for a message."""
     return repr(text if len(text) <= _QUOTED_LENGTH else text[:_QUOTED_LENGTH] + "...")
 
 
@@ -29,4 +29,4 @@ def counted(count: int, noun: str) -> str:
 
 def listed(items: Sequence[str], most: int = _LISTED) -> str:
     """The first few items, for a line of a message."""
-    return printable(", ".join([*items[:most], *["..."] * (len(items) > most)]))
+    return printable(", ".join([*items[:most], "..."] if len(items) > most else items))

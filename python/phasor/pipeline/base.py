@@ -6,20 +6,21 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from gnuradio import gr
 
 from ..base.atomic import FilePath
 from ..outputs.sample_times import AtSampleTimes
+from ..signals.rotation import ACB_NOTE, record_is_acb
+from ..signals.say_once import say_once
+from ..signals.sequences import Phasors
 from ..streams import flowgraph
 from ..streams.frames import FrameLayout, Frames, Writer, Writers
 from ..streams.sink import FrameSink
 from ..streams.source import Source
-
-if TYPE_CHECKING:
-    pass
+from .rotation import FollowsRotation
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +44,7 @@ class Pipeline:
         self.top = gr.top_block("pipeline")
         self.waveforms: list[Port] = [(source.block, port) for port in range(len(source.names))]
         self._watched = list(source.watched)
+        self._deciding_column: int | None = None
 
     def tap(self, block: Any, *more: Port) -> None:
         """Feeds the conditioned waveforms, then ``more``, to a block. Its error ends the run."""
@@ -67,6 +69,8 @@ class Pipeline:
         record, layout, watch = self.source.record, self.layout, _Watch(self._has_value)
         outputs: Writer = Writers([*writers, watch])
         with outputs:
+            if self._deciding_column is not None:
+                outputs = FollowsRotation(outputs, self._as_acb, self._deciding_column)
             if record and self.at_record_samples:
                 layout = replace(layout, frame_rate=self.stream_rate)
                 if not record.is_sample_for_sample:
@@ -88,6 +92,22 @@ class Pipeline:
             more |= {"time_quality": recording.time_quality, "leap_second": recording.leap_second}
         freq = self.source.nominal_freq
         return FrameLayout(tuple(names), tuple(units), freq, rate, self.station, **more)
+
+    def _follow_rotation(self, ports: Sequence[int], column: int) -> bool:
+        """Whether a record's three ``ports`` rotate A, C, B.
+
+        A live input is connected as A, B, C, and its frames are corrected on their way out by
+        ``_as_acb``. Their ``column`` is the positive sequence of these ports.
+        """
+        if not (record := self.source.record):
+            self._deciding_column = column
+        elif record_is_acb(record, ports):
+            say_once(record.recording, ACB_NOTE, logging.INFO)
+            return True
+        return False
+
+    def _as_acb(self, phasors: Phasors) -> Phasors:
+        raise NotImplementedError
 
     def _end_in(self, outputs: Writer, layout: FrameLayout) -> FrameSink:
         sink = FrameSink([outputs], layout, self.stream_rate, self.settling_samples)

@@ -7,7 +7,6 @@ import logging
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from gnuradio import gr
 
 from ..base.keywords import keyword
@@ -16,8 +15,9 @@ from ..estimators import symmetrical_components
 from ..estimators.blocks import estimator
 from ..estimators.methods import MethodLike, lookup
 from ..pmu.channels import frequency_row, sequence_name
-from ..signals.phase_sets import CURRENT, VOLTAGE, phase_sets
+from ..signals.phase_sets import CURRENT, VOLTAGE, kind_of, phase_sets
 from ..signals.power import power_pairs
+from ..signals.sequences import Phasors
 from ..streams.source import Source
 from .base import Pipeline, Port
 
@@ -48,11 +48,14 @@ class EstimatorPipeline(Pipeline):
         super().__init__(source, station)
         if sequence and power:
             raise ValueError(f"{keyword('power')} needs the phases, and not {keyword('sequence')}")
-        self._method, self._options, self._sequence = lookup(method), options, sequence
-        record, names, units = source.record, source.names, source.units
+        self._method, self._options = lookup(method), options
+        self._sets = _sequence_sets(source) if sequence else []
+        if self._sets and self._follow_rotation(self._sets[0], sorted(self._sets[0])[1]):
+            self._sets = [(a, c, b) for a, b, c in self._sets]
+        record, units = source.record, source.units
         usual_rate = source.nominal_freq if source.live else source.samp_rate
         self.layout = self._layout(
-            _sequence_names(source) if sequence else names,
+            _sequence_names(source, self._sets),
             units,
             rate or (record.record_rate if record else usual_rate),
             has_frequency=self._method.has_frequency,
@@ -78,19 +81,25 @@ class EstimatorPipeline(Pipeline):
         if not source.live:
             for each, port in self.waveforms + self.phasors:
                 each.set_min_output_buffer(port, max(_BUFFERED_ITEMS // channels, 8192))
-        if self._sequence:
-            self.phasors = self._to_sequence(self.phasors)
+        self.phasors = self._to_sequence(self.phasors)
         self.streams = self.phasors + (
             [self._frequency(block)] if self.layout.has_frequency else []
         )
 
     def _to_sequence(self, phasors: list[Port]) -> list[Port]:
-        components = []
-        for first in range(0, len(phasors), 3):
+        components = list(phasors)
+        for ports in self._sets:
             transform = symmetrical_components()
-            self._connect(phasors[first : first + 3], transform)
-            components += [(transform, port) for port in range(3)]
+            self._connect([phasors[port] for port in ports], transform)
+            for output, port in enumerate(sorted(ports)):
+                components[port] = transform, output
         return components
+
+    def _as_acb(self, phasors: Phasors) -> Phasors:
+        other = phasors.copy()
+        for _, positive, negative in map(sorted, self._sets):
+            other[:, [positive, negative]] = phasors[:, [negative, positive]]
+        return other
 
     def _frequency(self, block: Any) -> Port:
         channels, used = len(self.waveforms), self.source.used
@@ -106,12 +115,12 @@ class EstimatorPipeline(Pipeline):
         cycles = (self.settling_samples + 1) * self.source.nominal_freq / self.stream_rate
         return (
             f"every row is empty: {self._method.name} gives its first phasor after {cycles:.3g} "
-            "cycles of unbroken samples"
+            "cycles of samples that are neither missing nor clipped"
         )
 
 
-def _sequence_names(source: Source) -> tuple[str, ...]:
-    """IA, IB and IC become I_zero, I_positive and I_negative."""
+def _sequence_sets(source: Source) -> list[tuple[int, ...]]:
+    """The ports of A, B and C in each set: by their names, or else in threes."""
     sets = sorted(each.rows for k in (VOLTAGE, CURRENT) for each in phase_sets(source.channels, k))
     rows = source.record.rows if source.record else None
     found = [str(rows[row] + 1) if rows else source.names[row] for each in sets for row in each]
@@ -121,16 +130,25 @@ def _sequence_names(source: Source) -> tuple[str, ...]:
             f"{keyword('sequence')} needs phases A, B and C, in threes, but has "
             f"{counted(len(source.names), 'channel')}. {advice}"
         )
-    names = []
-    for first in range(0, len(source.names), 3):
-        phases, units = source.names[first : first + 3], source.units[first : first + 3]
+    named = {port for each in sets for port in each}
+    others = [port for port in range(len(source.names)) if port not in named]
+    sets += [tuple(others[first : first + 3]) for first in range(0, len(others), 3)]
+    for ports in sets:
+        units = [source.units[port] for port in ports]
         if len(set(units)) > 1:
             raise ValueError(
-                f"{keyword('sequence')} cannot combine {', '.join(phases)}: their units are "
+                f"{keyword('sequence')} cannot combine "
+                f"{', '.join(source.names[port] for port in ports)}: their units are "
                 f"{', '.join(map(repr, units))}. {advice}"
             )
-        names += [sequence_name(phases, sequence) for sequence in _SEQUENCES]
-    if astray := [min(each) for each in sets if each[0] % 3 or np.diff(each).tolist() != [1, 1]]:
-        taken = ", ".join(source.names[astray[0] // 3 * 3 :][:3])
-        log.warning("taking %s as phases A, B and C, against their names. %s", taken, advice)
-    return tuple(names)
+    return sorted(sets, key=lambda ports: kind_of(source.channels[ports[0]]) != VOLTAGE)
+
+
+def _sequence_names(source: Source, sets: list[tuple[int, ...]]) -> list[str]:
+    """IA, IB and IC become I_zero, I_positive and I_negative, in the same places."""
+    names = list(source.names)
+    for ports in sets:
+        phases = [source.names[port] for port in ports]
+        for port, sequence in zip(sorted(ports), _SEQUENCES, strict=True):
+            names[port] = sequence_name(phases, sequence)
+    return names

@@ -10,7 +10,6 @@ from gnuradio import gr
 from ..plots.estimates import EstimatePicture
 from ..plots.synchrophasors import PmuPicture
 from ..signals.panels import panels_of
-from ..signals.record import Channel
 from ..streams.flowgraph import PythonBlock
 from ..streams.frames import FrameLayout, Frames, Writer
 from ..streams.source import Source
@@ -30,16 +29,9 @@ def estimate_picture(
         )
     record = source.record
     of_record = (record.recording, record.rows, record.nominal_freq) if record else ()
-    panels = panels_of(_as_played(source), *of_record)
+    panels = panels_of(source.channels, *of_record)
     names = None if layout.names == source.names else layout.names
     return EstimatePicture(panels, names, source.samp_rate, layout.nominal_freq, (start_s, end_s))
-
-
-def _as_played(source: Source) -> list[Channel]:
-    """The source's channels, with the ratios that remain after its scaling."""
-    ratios = source.record.to_primary if source.record else [None] * len(source.names)
-    facts = zip(source.names, source.units, ratios, strict=True)
-    return [Channel(name, unit, to_primary=ratio) for name, unit, ratio in facts]
 
 
 class PictureSink(PythonBlock, gr.sync_block):
@@ -64,7 +56,7 @@ class PmuPictureWriter(Writer):
     """Feeds a PMU's frames to its ``picture``."""
 
     def __init__(self, source: Source, layout: FrameLayout) -> None:
-        channels = _as_played(source)
+        channels = source.channels
         # The positive sequence follows the channels, in the terms of the first with its unit.
         for name, unit in list(zip(layout.names, layout.units, strict=True))[len(channels) :]:
             channels.append(replace(next(c for c in channels if c.unit == unit), name=name))

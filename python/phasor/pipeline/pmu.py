@@ -6,7 +6,6 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,12 +13,10 @@ from ..base.keywords import keyword
 from ..estimators.methods import MethodLike
 from ..pmu.channels import phase_rows, sequence_name
 from ..pmu.measurement import OnRecord, out_of_range, synchrophasor
+from ..signals.sequences import Phasors, to_sequences
 from ..streams.frames import Frames, Writer
 from ..streams.source import Source
 from .base import Pipeline
-
-if TYPE_CHECKING:
-    pass
 
 log = logging.getLogger(__name__)
 
@@ -46,12 +43,15 @@ class PmuPipeline(Pipeline):
         picked = phase_rows([names[port] for port in used], [units[port] for port in used], phases)
         rows = [used[place] for place in picked]
         self._phase_names = [names[row] for row in rows]
+        if len(rows) == 3 and self._follow_rotation(rows, len(names)):
+            rows[1:] = rows[2], rows[1]
+        self._phases = rows
         # The block takes its phases first. The outputs keep the order of the input.
         order = rows + [row for row in range(len(names)) if row not in rows]
         pmu = source.samp_rate, freq, perf_class, frame_rate, len(names), len(rows), method
         if record := source.record:
-            pieces = (record.read(span, 0, span.count)[order] for span in record.spans)
-            self._block: synchrophasor = OnRecord(pieces, *pmu)
+            traces = (record.read(span, 0, span.count)[order] for span in record.spans)
+            self._block: synchrophasor = OnRecord(traces, *pmu)
         else:
             self._block = synchrophasor(*pmu)
         block = self._block
@@ -83,6 +83,11 @@ class PmuPipeline(Pipeline):
         if len(self._phase_names) < len(self.waveforms):
             log.info("measuring the frequency on %s", ", ".join(self._phase_names))
         super().run([*writers, *self.pictures, self._range], progress)
+
+    def _as_acb(self, phasors: Phasors) -> Phasors:
+        other = phasors.copy()
+        other[:, -1] = to_sequences(phasors[:, self._phases].T)[2]
+        return other
 
     def _has_value(self, frames: Frames) -> bool:
         # A frequency that is out of range has been named as the cause already.

@@ -94,9 +94,8 @@ class _PortlessPipeline(EstimatorPipeline):
             frequency = [made[self._frequency_row][1]] if self.layout.has_frequency else []
         else:
             phasors = self._whole_span[:, part]
-        if self._sequence:
-            sets = phasors.reshape(-1, 3, count).swapaxes(0, 1)
-            phasors = to_sequences(sets).swapaxes(0, 1).reshape(-1, count).astype(np.complex64)
+        for ports in self._sets:
+            phasors[sorted(ports)] = to_sequences(phasors[list(ports)])
         if picture := self._picture:
             time = self._span.time_s + np.arange(part.start, part.stop) / self.stream_rate
             picture.add_waveforms(time, samples)

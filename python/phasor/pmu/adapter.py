@@ -13,11 +13,11 @@ from ..estimators.methods import Method
 from ..estimators.user_methods import UserMethod
 from .filters import Response
 
-_PROBE_HZ = 0.5
-_PROBE_STEP = 0.1
+_PROBE_HZ = 0.5  # off nominal, to measure the lag of the angle
+_PROBE_STEP = 0.1  # of the magnitude, as in the standard's step test
 # A Kalman filter's gain goes on falling well after its phasor has settled.
 _PROBE_CYCLES = 20
-_PROBE_ROCOF = 2.0
+_PROBE_ROCOF = 2.0  # Hz/s, to measure the lag of the frequency
 # What an FFT of the whole signal may move a phasor by, without looking ahead.
 _ROUNDING = 1e-5
 # Averaging over so many starting angles removes the ripple of the negative-frequency image.

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from . import filters
 from .measurement import make_kernel
 from .settings import PmuSettings
-from .stimuli import Series, Stimulus, phase_turns, steady
+from .stimuli import Series, Stimulus, balanced_phasors, steady
 
-_FRAMES_TIMED = 12
+_FRAMES_TIMED = 12  # frames over which the latency is measured
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Bench:
         phasors, frequency, rocof, _ = (values[self._first :] for values in frames)
         time = (self._first + np.arange(len(rocof))) / settings.frame_rate
         # The positive sequence, as a fourth phase, has gone a full turn.
-        phasors = phasors / phase_turns(phasors.shape[1])
+        phasors = phasors / balanced_phasors(phasors.shape[1])
         errors = {
             "TVE": 100 * np.abs(phasors / stimulus.phasor(time)[:, None] - 1).max(axis=1),
             "FE": np.abs(frequency - (settings.nominal_freq + stimulus.offset_hz(time))),

@@ -15,9 +15,9 @@ from .limits import UNITS, Bounds, Limits, limits_for
 from .settings import PmuSettings
 from .stimuli import Series, Stimulus, Tone
 
-MAX_SAMP_RATE = 200_000
-_DWELL_S = 1.0
-_STEPS_A_CYCLE = 10
+MAX_SAMP_RATE = 200_000  # S/s; above it the tests take many minutes
+_DWELL_S = 1.0  # at each point of a steady test
+_STEPS_A_CYCLE = 10  # repeats of a step test, for equivalent-time sampling
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Check:
 
     @property
     def share(self) -> float:
-        """Of the limit."""
+        """The worst value as a share of the limit."""
         return self.worst / self.limit
 
     @property
@@ -184,8 +184,8 @@ def _step_test(bench: Bench, limits: Limits, test: str, ends: list[tuple[float, 
         )
         for name, bound in limits.steady.items()
     ]
-    # Each output's way through the step, from 0 to 1.
-    ways = np.hstack(
+    # Each output's step response, from 0 to 1.
+    responses = np.hstack(
         [
             np.angle(reading.phasors) / radians
             if radians
@@ -193,10 +193,14 @@ def _step_test(bench: Bench, limits: Limits, test: str, ends: list[tuple[float, 
             for reading, (rms, radians) in zip(readings, ends, strict=True)
         ]
     )
-    overshoot = 100 * float(np.maximum(ways - 1, -ways).max())
+    overshoot = 100 * float(np.maximum(responses - 1, -responses).max())
     checks += [
         Check(
-            test, "delay", max(abs(_halfway_s(time, way)) for way in ways.T), limits.delay_s, "s"
+            test,
+            "delay",
+            max(abs(_half_time_s(time, response)) for response in responses.T),
+            limits.delay_s,
+            "s",
         ),
         Check(test, "overshoot", overshoot, limits.overshoot_percent, "%"),
     ]
@@ -230,8 +234,8 @@ def _time_outside(time: Series, outside: np.ndarray) -> float:
     return float(np.ptp(time[outside]) + time[1] - time[0])
 
 
-def _halfway_s(time: Series, way: Series) -> float:
-    after = int(np.argmax(way >= 0.5))
+def _half_time_s(time: Series, response: Series) -> float:
+    after = int(np.argmax(response >= 0.5))
     if after == 0:
         return math.inf
-    return float(np.interp(0.5, way[after - 1 : after + 1], time[after - 1 : after + 1]))
+    return float(np.interp(0.5, response[after - 1 : after + 1], time[after - 1 : after + 1]))

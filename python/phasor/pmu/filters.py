@@ -16,17 +16,19 @@ from .settings import PmuSettings
 
 Window = NDArray[np.float64]
 
-_KAISER_BETA = 5.5
-_HIGHEST_HARMONIC = 50
-_WIDEST_RANGE_HZ = 10.0
-_DEGREE = 20
-# With fewer samples a cycle it has too few taps for its nulls.
+_KAISER_BETA = 5.5  # about 58 dB in the stop band
+_HIGHEST_HARMONIC = 50  # of the standard's harmonic test
+_WIDEST_RANGE_HZ = 10.0  # either side of nominal; twice what class M must cover
+_DEGREE = 20  # of the polynomials that correct droop and image
+# With fewer samples a cycle, the staircase window has too few taps for its nulls.
 _FEWEST_FOR_STAIRCASE = 13
 # Of the 7 frames that class M may take, half a frame is left for the way to the receiver.
 _M_LATENCY_FRAMES = 6.5
-# Class PM's second stage, as in the kernel's nuller.h: it takes eight phasors a cycle, and at
-# rest its wide taps are a mean over 8 and a mean over 10. A frame waits for 10 after its own.
-_TICKS, _WIDE, _STRIDE_TICKS, _AHEAD_TICKS = 8, 10, 2, 10
+# Class PM's second stage, as in the kernel's nuller.h.
+_TICKS = 8  # phasors a cycle that it takes
+_WIDE = 10  # ticks; at rest its wide taps are a mean over a cycle and a mean over so many
+_STRIDE_TICKS = 2  # between the angles that give the frequency
+_AHEAD_TICKS = 10  # for which a frame waits after its own
 # To read between samples, from a frame that may itself lie half a sample off.
 _BETWEEN_SAMPLES = 1.5
 

@@ -35,7 +35,7 @@ class Limits:
 
 
 def limits_for(settings: PmuSettings) -> Limits:
-    """Of class P or class M."""
+    """Returns the limits of class P or class M."""
     rate, cycle_s = settings.frame_rate, 1 / settings.nominal_freq
     if rate != settings.rated_frame_rate:
         raise ValueError(
@@ -81,5 +81,5 @@ def limits_for(settings: PmuSettings) -> Limits:
 
 
 def _rounded(value: float, decimals: int) -> float:
-    """A half goes up, as 0.045 does to 0.05."""
+    """Rounds a half upwards, as from 0.045 to 0.05."""
     return round(value + 1e-9, decimals)

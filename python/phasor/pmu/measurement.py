@@ -87,7 +87,7 @@ class synchrophasor(Tunable, _native.pmu_block):
 
     changeable = ("nominal_freq", "perf_class", "method")
     fixed = ("samp_rate", "channels")
-    _pieces: Iterable[NDArray] | None = None
+    _traces: Iterable[NDArray] | None = None
 
     def __init__(
         self,
@@ -102,7 +102,7 @@ class synchrophasor(Tunable, _native.pmu_block):
         settings = PmuSettings.checked(
             samp_rate, nominal_freq, perf_class, frame_rate, channels, phases, method
         )
-        kernel = make_kernel(settings, channels, self._pieces)
+        kernel = make_kernel(settings, channels, self._traces)
         super().__init__(kernel)
         self.frame_rate = settings.frame_rate
         self.phases = settings.phases
@@ -131,8 +131,8 @@ class synchrophasor(Tunable, _native.pmu_block):
 class OnRecord(synchrophasor):
     """The block for a stream that is known beforehand, on which a user's function can run."""
 
-    def __init__(self, pieces: Iterable[NDArray], *arguments: Any) -> None:
-        self._pieces = pieces
+    def __init__(self, traces: Iterable[NDArray], *arguments: Any) -> None:
+        self._traces = traces
         super().__init__(*arguments)
 
 
@@ -191,11 +191,11 @@ def out_of_range(settings: PmuSettings, found_hz: float) -> str:
 
 
 def make_kernel(
-    settings: PmuSettings, channels: int, pieces: Iterable[NDArray] | None = None
+    settings: PmuSettings, channels: int, traces: Iterable[NDArray] | None = None
 ) -> Any:
     """A fresh kernel. ``.process(x)`` takes any further samples, and returns their frames.
 
-    A user's function cannot stream, so its kernel serves only the stream that ``pieces`` make up.
+    A user's function cannot stream, so its kernel serves only the stream that ``traces`` make up.
     Each is ``[channel, time]``, and the function sees it as a record of its own.
     """
     if settings.method is None:
@@ -204,17 +204,17 @@ def make_kernel(
         return _native.pmu_kernel.with_taps(design, channels, taps.real, taps.imag)
     method, rates = lookup(settings.method), (settings.samp_rate, settings.nominal_freq)
     design = _native_design(settings, adapt(method, *rates))
-    if pieces is None or not isinstance(method, UserMethod):
+    if traces is None or not isinstance(method, UserMethod):
         kernel = method.design(*rates).kernel
         return _native.pmu_kernel.with_method(design, channels, kernel, method.has_frequency)
     phasors, start = [], 0
-    for piece in pieces:
-        found = np.full(piece.shape, np.nan, np.complex64)
-        if np.isfinite(piece).any():
-            estimate(piece, *rates, method, out=found)
+    for trace in traces:
+        found = np.full(trace.shape, np.nan, np.complex64)
+        if np.isfinite(trace).any():
+            estimate(trace, *rates, method, out=found)
             found *= np.exp(-2j * np.pi * settings.nominal_freq * start / settings.samp_rate)
         phasors.append(found)
-        start += piece.shape[1]
+        start += trace.shape[1]
     return _native.pmu_kernel.with_phasors(design, np.hstack(phasors))
 
 

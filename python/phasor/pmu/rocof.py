@@ -20,18 +20,20 @@ Array = NDArray[np.float64]
 
 # Classes P and M weigh earlier frames only as far as it takes for noise at 60 dB to have a fifth
 # of the limit as its standard deviation.
-_NOISE, _QUIET_SHARE = 1e-3, 0.2
-_EARLIER_FRAMES = 6
-# The most of their limits that the modulation and ramp tests may take for it. Above a frame a
-# cycle the windows are shorter and noisier, and need more.
-_BUDGET, _FAST_BUDGET, _PM_BUDGET = 0.28, 0.45, 0.62
-# With these, PM's ROCOF is made of six cycles, which is class P's response time.
-_PM_STRIDES, _PM_STRIDE_CYCLES = 11, 0.25
+_NOISE = 1e-3  # of the fundamental: 60 dB
+_QUIET_SHARE = 0.2  # of the limit of ROCOF error
+_EARLIER_FRAMES = 6  # at most
+# The share of their limits that the smoothing may take in the modulation and ramp tests.
+_BUDGET = 0.28
+_FAST_BUDGET = 0.45  # above a frame a cycle, where the windows are shorter and noisier
+_PM_BUDGET = 0.62
+_PM_STRIDES = 11  # ROCOF is then made of six cycles, which is class P's response time
+_PM_STRIDE_CYCLES = 0.25
 # Noise of each angle's own, as a share of what it has in common with its neighbours. It keeps the
 # weights from undoing the window, which would let interference back in.
 _OWN_NOISE = 1e-4
-_POINTS_A_CYCLE = 64
-_MODULATION_TURNS = 0.1 / (2 * math.pi)
+_POINTS_A_CYCLE = 64  # to which a window is thinned for the design
+_MODULATION_TURNS = 0.1 / (2 * math.pi)  # the standard's phase modulation of 0.1 rad
 
 
 def across_frames(settings: PmuSettings, window: Array, stride: int) -> list[Array]:
@@ -108,13 +110,13 @@ class _Problem:
         return math.sqrt(weights @ self._covariance @ weights)
 
     def solve(self, quiet: float, budget: float) -> Array:
-        """The truest weights with no more noise than ``quiet``, or else the quietest whose errors
-        take no more than ``budget`` of their limits."""
+        """The most accurate weights with no more noise than ``quiet``, or else the quietest whose
+        errors take no more than ``budget`` of their limits."""
         start = np.linalg.lstsq(self._exact, [0, 1], rcond=None)[0]
         free = np.linalg.svd(self._exact)[2][2:].T
         errors = (self._found.conj().T @ self._found).real
         pull = (self._found.conj().T @ self._true).real
-        # From the truest to the quietest, as noise counts for more and more.
+        # From the most accurate to the quietest, as noise counts for more and more.
         costs = errors + np.geomspace(1e-4, 1e7, 221)[:, None, None] * self._covariance
         steps = np.linalg.solve(free.T @ costs @ free, ((pull - costs @ start) @ free)[..., None])
         choices = start + steps[..., 0] @ free.T

@@ -9,10 +9,10 @@ from ..base.keywords import keyword
 from ..estimators.methods import MethodLike
 
 CLASSES = ("P", "M", "PM")
-MAX_FRAME_RATE = 120
-MIN_SAMP_RATE = 400
-MAX_SAMP_RATE = 2_000_000
-_SLOWEST_RATED = 10
+MAX_FRAME_RATE = 120  # frames a second; two a cycle at 60 Hz, the standard's highest
+MIN_SAMP_RATE = 400  # S/s; eight samples a cycle at 50 Hz
+MAX_SAMP_RATE = 2_000_000  # S/s
+_SLOWEST_RATED = 10  # frames a second; the standard has no dynamic limits below it
 
 
 @dataclass(frozen=True)

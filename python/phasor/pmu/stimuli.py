@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 Series = NDArray[np.float64]
-Course = Callable[[Series], Series]
+TimeFunction = Callable[[Series], Series]
 """A quantity as a function of time in seconds."""
 
 
-def _constant(value: float) -> Course:
+def _constant(value: float) -> TimeFunction:
     return lambda time: np.full_like(time, value)
 
 
@@ -32,18 +32,18 @@ class Tone:
 class Stimulus:
     """A balanced signal, given by the synchrophasor of its first phase."""
 
-    rms: Course = np.ones_like
-    radians: Course = np.zeros_like
-    offset_hz: Course = np.zeros_like
-    rocof: Course = np.zeros_like
+    rms: TimeFunction = np.ones_like
+    radians: TimeFunction = np.zeros_like
+    offset_hz: TimeFunction = np.zeros_like
+    rocof: TimeFunction = np.zeros_like
     tone: Tone | None = None
 
     def phasor(self, time: Series) -> NDArray[np.complex128]:
         return self.rms(time) * np.exp(1j * self.radians(time))
 
     def waveform(self, time: Series, nominal_freq: float, phases: int) -> Series:
-        """``[phase, time]``."""
-        lags = phase_turns(phases)[:, None]
+        """Returns the samples, ``[phase, time]``."""
+        lags = balanced_phasors(phases)[:, None]
         angle = 2 * np.pi * nominal_freq * time + self.radians(time)
         samples = _cosines(self.rms(time), angle, lags)
         if tone := self.tone:
@@ -60,7 +60,7 @@ def _cosines(rms: Series | float, angle: Series, lags: NDArray[np.complex128]) -
     return lags.real * first - lags.imag * (peak * np.sin(angle))
 
 
-def phase_turns(phases: int) -> NDArray[np.complex128]:
+def balanced_phasors(phases: int) -> NDArray[np.complex128]:
     """The phasors of a balanced set whose first is 1."""
     return np.exp(-2j * np.pi / 3 * np.arange(phases))
 
@@ -75,12 +75,12 @@ def steady(offset_hz: float = 0.0, rms: float = 1.0, tone: Tone | None = None) -
 
 
 def amplitude_modulation(freq: float) -> Stimulus:
-    """By 10 %."""
+    """Modulates the magnitude by 10 %, at ``freq`` in Hz."""
     return Stimulus(rms=lambda time: 1 + 0.1 * np.cos(2 * np.pi * freq * time))
 
 
 def phase_modulation(freq: float) -> Stimulus:
-    """By 0.1 rad."""
+    """Modulates the angle by 0.1 rad, at ``freq`` in Hz."""
     omega = 2 * np.pi * freq
     return Stimulus(
         radians=lambda time: -0.1 * np.cos(omega * time),
@@ -106,7 +106,7 @@ def ramp(rocof: float, start_s: float, length_s: float) -> Stimulus:
 
 
 def step(at_s: float, rms: float, radians: float) -> Stimulus:
-    """From 1∠0 to the given phasor."""
+    """Steps from 1∠0 to the given phasor."""
     return Stimulus(
         rms=lambda time: np.where(time >= at_s, rms, 1.0),
         radians=lambda time: np.where(time >= at_s, radians, 0.0),

@@ -7,7 +7,6 @@ import logging
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +16,10 @@ from ..events.sequence_of_events import sequence_of_events
 from ..signals.conditioning import Conditioned
 from ..signals.phase_sets import CURRENT, VOLTAGE, PhaseSet, phase_sets, unit_factor
 from ..signals.relay_data import RelayData
+from ..signals.rotation import ACB_NOTE, record_is_acb
 from ..signals.say_once import name_of
 from ..signals.sequences import LOOPS, Phasors, loops, to_sequences
+from ..signals.sides import sides_of, sides_sentence
 from ..signals.terminal import TerminalChannels
 from ..streams.frames import Frames, Writer
 from ..streams.source import Source
@@ -41,6 +42,10 @@ class Cursor(Writer):
         if not 0 <= at_s <= end_s:
             name = name_of(self._stream.recording)
             raise ValueError(f"{keyword('at_s', at_s)} is outside {name}, which has {end_s:.6g} s")
+        kinds = CURRENT, VOLTAGE
+        self._sets = [s for kind in kinds for s in phase_sets(source.channels, kind, partial=True)]
+        first = min(self._sets, key=lambda each: each.kind != VOLTAGE, default=None)
+        self._is_acb = bool(first and record_is_acb(self._stream, first.rows, first.mixing))
         self.time_s = math.inf
         self._phasors: Phasors = np.zeros(0, complex)
 
@@ -56,20 +61,22 @@ class Cursor(Writer):
     def _away_s(self) -> float:
         return abs(self.time_s - self._at_s)
 
+    def remarks(self) -> list[str]:
+        """What the reader of the tables must know."""
+        remarks = [sides_sentence(self._source.channels)]
+        return [*remarks, ACB_NOTE] if self._is_acb else remarks
+
     def tables(self) -> list[Table]:
         """Phasors and harmonics, and for three-phase sets also power and loop impedances."""
         if self._away_s * self._stream.samp_rate > 1 or np.isnan(self._phasors).all():
             raise ValueError(
                 f"{name_of(self._stream.recording)} has no phasors at {self._at_s:g} s: the "
-                "estimator has not settled there, or samples are missing"
+                "estimator has not settled there, or samples are missing or clipped"
             )
-        channels = [
-            replace(channel, unit=unit)
-            for channel, unit in zip(self._source.channels, self._source.units, strict=True)
-        ]
+        channels = self._source.channels
         factors = np.array([unit_factor(channel) for channel in channels])
-        sets = [s for kind in (CURRENT, VOLTAGE) for s in phase_sets(channels, kind, partial=True)]
-        pair, is_reversed = _pair_of(self._stream, sets)
+        sets = self._sets
+        pair, is_reversed = _pair_of(self._stream, sets), self._is_acb
         shares = _harmonic_shares(self._stream, self.time_s)
 
         def phases_of(chosen: PhaseSet) -> Phasors:
@@ -81,7 +88,7 @@ class Cursor(Writer):
             polar = _polar(self._phasors[row], channels[row].unit)
             return [channels[row].name, *polar, *map(_tenths, [*known, distortion])]
 
-        rows = [["", "RMS", "deg", "DC %", "2nd", "3rd", "5th", "THD"]]
+        rows = [[sides_of(channels), "RMS", "deg", "DC %", "2nd", "3rd", "5th", "THD"]]
         for each in sets:
             rows += map(channel_row, each.rows)
             parts = to_sequences(phases_of(each)[[0, 2, 1] if is_reversed else [0, 1, 2]])
@@ -98,22 +105,23 @@ class Cursor(Writer):
             log.info("power and impedances are those of the sets of %s and %s", *names)
         has_ground = all(each.is_whole for each in pair)
         k0 = _relays_k0(self._stream.recording.relay)
-        return [rows, *_power_and_loops(phases_of(pair[0]), phases_of(pair[1]), has_ground, k0)]
+        tables = list(_power_and_loops(phases_of(pair[0]), phases_of(pair[1]), has_ground, k0))
+        for table in tables:
+            table[0][0] = sides_of([channels[row] for each in pair for row in each.rows])
+        return [rows, *tables]
 
 
-def _pair_of(stream: Conditioned, sets: list[PhaseSet]) -> tuple[list[PhaseSet] | None, bool]:
-    """The currents and voltages that a report would show, and whether the phases turn A, C, B."""
-    pair, is_reversed = sets, False
-    if sets:
+def _pair_of(stream: Conditioned, sets: list[PhaseSet]) -> list[PhaseSet] | None:
+    """The currents and voltages that a report would show."""
+    pair = sets
+    if len(sets) > 2:
         with suppress(ValueError):
             terminal = sequence_of_events(
                 stream.recording, TerminalChannels(), stream.nominal_freq
             ).terminal
-            is_reversed = terminal.reversed_rotation
             shown = [each.rows for each in (terminal.currents, terminal.voltages) if each]
-            if len(sets) > 2:
-                pair = [s for s in sets if tuple(stream.rows[row] for row in s.rows) in shown]
-    return (pair if [each.kind for each in pair] == [CURRENT, VOLTAGE] else None), is_reversed
+            pair = [s for s in sets if tuple(stream.rows[row] for row in s.rows) in shown]
+    return pair if [each.kind for each in pair] == [CURRENT, VOLTAGE] else None
 
 
 def _harmonic_shares(stream: Conditioned, time_s: float) -> NDArray[np.float64]:
@@ -147,7 +155,7 @@ def _power_and_loops(
     with np.errstate(all="ignore"):
         ohms = loops(volts) / loops(amperes + (k0 or 0) * amperes.sum())
     ohms[:3] = ohms[:3] if has_ground else complex(np.nan, np.nan)
-    names = [loop + ", no k0" * (k0 is None and loop.endswith("G")) for loop in LOOPS]
+    names = [f"{loop}, no k0" if k0 is None and loop.endswith("G") else loop for loop in LOOPS]
     yield table(["", "R, Ω", "X, Ω"], names, ohms)
 
 

@@ -26,18 +26,18 @@ _ON_GRID = 1e-5
 # In cycles. Skew is part of a sample's period; more than this is a fault in the header.
 _MOST_SKEW = 1.0
 # Samples a cycle, less the 2 % by which a relay that tracks the frequency may fall short.
-_FEWEST_UNREMARKED = 0.98 * FEWEST_FOR_ESTIMATORS
+_FEWEST_WITHOUT_WARNING = 0.98 * FEWEST_FOR_ESTIMATORS
 
 
 @dataclass(frozen=True, eq=False)
 class Waveform:
-    """An unbroken piece of a record at a uniform rate."""
+    """A trace's samples at a uniform rate."""
 
     samples: NDArray[np.float32]
     """``[channel, time]``."""
     samp_rate: float
     time_s: float
-    """Of the first sample, after the record's first."""
+    """The time of the first sample, in seconds after the record's first."""
 
 
 def uniform_stretches(
@@ -72,14 +72,14 @@ class Span:
 
 
 class Conditioned:
-    """Channels of a recording as one stream, which is read a piece at a time.
+    """Channels of a recording as one stream, which is read a chunk at a time.
 
     Its rate is ``rate`` if that is given. Otherwise it is the record's highest, raised until the
     samples in a cycle are a multiple of ``cycle_multiple`` (None: any rate will do).
 
     Item k lies at ``k / samp_rate`` plus a whole number of cycles, so angles keep their reference
     across a gap. NaN stands between waveforms, and restarts the estimators. ``scales`` multiply
-    the channels, and with ``drop_clipped`` the samples that the converter cut off are NaN too.
+    the channels, and with ``drop_clipped`` clipped samples are NaN too.
     """
 
     def __init__(
@@ -113,8 +113,8 @@ class Conditioned:
         """As in ``Channel``, for the values that ``read`` gives. A scale leaves it unknown."""
         self._drop_clipped = drop_clipped
         stated = np.array([recording.channels[row].skew_s for row in rows])
-        self._skew_is_wild = ~(np.abs(stated) * nominal_freq <= _MOST_SKEW)
-        self.skews_s = np.where(self._skew_is_wild, 0.0, stated)
+        self._skew_is_implausible = ~(np.abs(stated) * nominal_freq <= _MOST_SKEW)
+        self.skews_s = np.where(self._skew_is_implausible, 0.0, stated)
         self.spans = self._lay_out(usable, traces[-1].last_s)
         self._traces, self._usable = traces, usable
 
@@ -156,10 +156,12 @@ class Conditioned:
             events.append(f"estimates restart after a gap or a change of rate, at {times} s")
         if events:
             say_once(recording, "; ".join(events))
-        if wild := [recording.names[row] for row in np.compress(self._skew_is_wild, self.rows)]:
-            say_once(recording, f"ignored a skew of more than a cycle on {listed(wild)}")
+        if ignored := [
+            recording.names[row] for row in np.compress(self._skew_is_implausible, self.rows)
+        ]:
+            say_once(recording, f"ignored a skew of more than a cycle on {listed(ignored)}")
         fewest = min(trace.samp_rate for trace in usable) / self.nominal_freq
-        if fewest < _FEWEST_UNREMARKED:
+        if fewest < _FEWEST_WITHOUT_WARNING:
             say_once(recording, f"at {fewest:.3g} samples a cycle, harmonics may spoil the phasors")
 
     def _lay_out(self, usable: list[Trace], end_s: float) -> list[Span]:

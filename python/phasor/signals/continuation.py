@@ -4,10 +4,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-FITTED_CYCLES = 2
+FITTED_CYCLES = 2  # at the waveform's end, to which the predictor is fitted
 # The predictor spans half a cycle at any rate, and its 16 weights can follow eight sines.
-_LAGS_PER_CYCLE, _MAX_ORDER = 32, 16
-_MAX_EQUATIONS = 512
+_LAGS_PER_CYCLE = 32
+_MAX_ORDER = 16
+_MAX_EQUATIONS = 512  # in each direction, which bounds the cost at high rates
 # Smaller singular values are the samples' rounding, which would make the predictor unstable.
 _FLOAT32_NOISE = 1e-6
 

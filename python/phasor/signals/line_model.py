@@ -37,7 +37,7 @@ class LineModel:
 
     @property
     def impedance(self) -> complex:
-        """Of the whole line in the positive sequence, in Ω."""
+        """The whole line's positive-sequence impedance, in Ω."""
         return complex(self.z1 * self.length_km)
 
     @property
@@ -56,7 +56,7 @@ class LineModel:
         return variant
 
     def susceptance(self, freq: float) -> float:
-        """In S/km, at ``freq`` in Hz."""
+        """Returns the positive-sequence susceptance in S/km, at ``freq`` in Hz."""
         if self.b1_us is not None:
             return 1e-6 * self.b1_us
         return (2 * math.pi * freq / _WAVE_KM_S) ** 2 / self.z1.imag
@@ -71,8 +71,8 @@ class LineModel:
         """One sequence's voltage and current ``km`` further on, by the long-line equations."""
         series = np.asarray(km) * complex(self.z1 if sequence else self.z0)
         shunt = np.asarray(km) * 1j * self.susceptance(freq) * (1 if sequence else _B0_SHARE)
-        turn = np.sqrt(-series * shunt)
-        cosh, sinh_ratio = np.cos(turn), np.sinc(turn / np.pi)
+        electrical_length = np.sqrt(-series * shunt)
+        cosh, sinh_ratio = np.cos(electrical_length), np.sinc(electrical_length / np.pi)
         return (
             cosh * voltage - sinh_ratio * series * current,
             cosh * current - sinh_ratio * shunt * voltage,

@@ -14,64 +14,79 @@ from .say_once import name_of, say_once
 from .traces import Trace, traces_of
 
 _MAINS_HZ = (50.0, 60.0)
-_OTHER_HZ = (16.7, 400.0)
-# Nearly half the way from one system's frequency to the other's.
-_TOLERANCE_HZ = 4.5
+_OTHER_HZ = (16.7, 25.0, 400.0)  # railways and aircraft
+_TOLERANCE_HZ = 4.5  # nearly half the way from one system's frequency to the other's
 _TRIED_HZ = np.arange(40.0, 70.5, 0.5)
-# In S/s: enough for 70 Hz, and all that a fit needs.
-_MIN_RATE, _WORKING_RATE = 190.0, 2000.0
-# A recorder keeps at least this much from before its trigger, and it tells 50 Hz from 60 Hz.
-_OPENING_S = 0.05
-_SHORTEST_S = 0.024
-_WINDOW_S = 0.2
-_WINDOWS = 8
-_MAX_CHANNELS = 128
-_MAX_VALUES = 1 << 22
-# Shares of a channel's power that a sine explains: to have a vote, and to be a healthy waveform.
-_MIN_SHARE, _HEALTHY_SHARE = 0.15, 0.9
-_MAJORITY = 3
+_MIN_RATE = 190.0  # S/s; enough for 70 Hz
+_WORKING_RATE = 2000.0  # S/s; all that a fit needs
+_OPENING_S = 0.05  # a recorder keeps at least this from before its trigger; it tells 50 from 60 Hz
+_SHORTEST_S = 0.024  # a little over a cycle
+_WINDOW_S = 0.2  # ten cycles, as in IEC 61000-4-7
+_WINDOWS = 8  # of each trace
+_MAX_CHANNELS = 128  # that vote
+_MAX_VALUES = 1 << 22  # read at once
+_MIN_SHARE = 0.15  # of a channel's power, which a sine must explain for it to have a vote
+_HEALTHY_SHARE = 0.9  # of a channel's power, which a sine explains in a healthy waveform
+_MAJORITY = 3  # times the other system's votes
+_TONE_SHARE = 0.8  # of a channel's power, from which it holds little but one tone
+_TONE_CYCLES = 8  # of the tone; so few still fit a frequency that is 2 % off
+_FEWEST_TONE_CYCLES = 1.9  # fewer may be a drift
+_FOREIGN_CYCLES = 16  # of the stated frequency
+_FOREIGN_SHARE = 0.22  # of the stated frequency; a PMU still measures 10 Hz from 50 Hz
+_PADDING = 4  # times the length of an FFT, so that a tone between two lines loses 5 % at most
 
 _found: WeakKeyDictionary[Recording, dict[float | None, float | None]] = WeakKeyDictionary()
 
 
-def nominal_freq_of(recording: Recording, given: float | None = None) -> float:
+def nominal_freq_of(
+    recording: Recording, given: float | None = None, overrides: bool = True
+) -> float:
     """The system's frequency in Hz: as ``given``, or else from the file or the signal.
 
-    What the file says stands if any healthy part of the record bears it out. A file that says
-    50 Hz of a 60 Hz waveform, or the reverse, is overruled with a warning.
+    What the file says stands if any healthy part of the record bears it out. Over the waveform of
+    another system it is overruled with a warning, and over any other steady tone it is refused.
+    A block's setting may merely be its default, so it never ``overrides`` the file and the signal.
     """
     if given is not None:
         require_positive("nominal_freq", given)
-    stated = given or recording.nominal_freq
+    stated, source, flag = (
+        given or recording.nominal_freq,
+        name_of(recording),
+        keyword("nominal_freq"),
+    )
     found = _shown(recording, stated)
-    other = _other_system(recording) if found is None and stated in (None, *_MAINS_HZ) else None
-    if other and not stated:
-        raise ValueError(
-            f"{name_of(recording)} does not state its nominal frequency, and its waveform is near "
-            f"{other:g} Hz. Give {keyword('nominal_freq')} {other:g} if that is right."
-        )
-    if other:
-        say_once(
-            recording,
-            f"using {stated:g} Hz, although the waveform is near {other:g} Hz. "
-            f"{keyword('nominal_freq')} overrides.",
-        )
+    if stated and stated not in _MAINS_HZ and _holds(recording, stated):
+        return float(stated)
+    other = None if found else _other_system(recording)
     if not stated:
-        if found is None:
-            raise ValueError(
-                f"{name_of(recording)} does not state its nominal frequency, and shows no clear "
-                f"50 or 60 Hz waveform. Give {keyword('nominal_freq')}."
-            )
-        return found
+        if found:
+            return found
+        seen = (
+            f"its waveform is near {other:g} Hz. Give {flag} {other:g} if that is right."
+            if other
+            else f"shows no clear 50 or 60 Hz waveform. Give {flag}."
+        )
+        raise ValueError(f"{source} does not state its nominal frequency, and {seen}")
+    found = found or other
+    if not (found or given) and (tone := _foreign_tone(recording, stated)):
+        raise ValueError(
+            f"{source} says {stated:g} Hz, but its waveform is near {tone:.3g} Hz. "
+            f"Give {flag}, with the frequency that is right."
+        )
     if found is None or abs(found - stated) <= _TOLERANCE_HZ:
         return float(stated)
-    if given or stated not in _MAINS_HZ:
-        say_once(recording, f"using {stated:g} Hz, although the waveform is near {found:g} Hz")
-        return float(stated)
+    if given and not overrides and given != recording.nominal_freq:
+        raise ValueError(
+            f"{flag} is {given:g} Hz, but the waveform of {source} is {found:g} Hz. "
+            f"Set it to {found:g}."
+        )
+    if given:
+        say_once(recording, f"using {given:g} Hz, although the waveform is near {found:g} Hz")
+        return float(given)
     say_once(
         recording,
         f"the file says {stated:g} Hz, but the waveform is {found:g} Hz. "
-        f"Using {found:g} Hz; {keyword('nominal_freq')} overrides.",
+        f"Using {found:g} Hz; {flag} overrides.",
     )
     return found
 
@@ -107,10 +122,10 @@ def _voted(recording: Recording, stated: float | None) -> float | None:
         # A relay whose sampling tracks the frequency follows a ringing line too.
         rate = trace.rate_at(start, stop)
         together = max(_MAX_VALUES // (stop - start), 1)
-        pieces = (
+        chunks = (
             recording.read_samples(rows[at : at + together], start, stop) for at in rows[::together]
         )
-        return np.concatenate([_sines(piece, rate, tried) for piece in pieces], axis=-1)
+        return np.concatenate([_sines(chunk, rate, tried) for chunk in chunks], axis=-1)
 
     first, opening = traces[0], round(_OPENING_S * traces[0].samp_rate)
     windows = [
@@ -172,19 +187,44 @@ def _sines(samples: NDArray[np.floating], samp_rate: float, tried: NDArray = _TR
 
 def _other_system(recording: Recording) -> float | None:
     """A railway's or an aircraft's frequency, if a channel holds little else."""
+    return next((hz for hz in _OTHER_HZ if _holds(recording, hz)), None)
+
+
+def _holds(recording: Recording, hz: float) -> bool:
+    """Whether a channel holds little but a tone of ``hz``."""
+    signals, samp_rate = _opening(recording, _TONE_CYCLES / hz)
+    count = signals.shape[1]
+    cycles = count * hz / samp_rate
+    if not _FEWEST_TONE_CYCLES <= cycles <= count / 4:
+        return False
+    line = np.abs(signals @ np.exp(-2j * np.pi * cycles * np.arange(count) / count)) ** 2
+    return bool((2 * line > _TONE_SHARE * count * (signals**2).sum(axis=1)).any())
+
+
+def _foreign_tone(recording: Recording, stated: float) -> float | None:
+    """The frequency of most channels, if that is neither near ``stated`` nor a harmonic of it."""
+    signals, samp_rate = _opening(recording, _FOREIGN_CYCLES / stated)
+    signals, count = signals[signals.any(axis=1)], signals.shape[1]
+    if not signals.size:
+        return None
+    lines = np.abs(np.fft.rfft(signals, _PADDING * count)) ** 2
+    cycles = lines.argmax(axis=1) / _PADDING
+    is_tone = 2 * lines.max(axis=1) > _TONE_SHARE * count * (signals**2).sum(axis=1)
+    orders = cycles * samp_rate / count / stated
+    is_foreign = np.abs(orders - orders.round().clip(1)) > _FOREIGN_SHARE
+    orders = orders[is_tone & is_foreign & (cycles >= _FEWEST_TONE_CYCLES)]
+    return float(np.median(orders)) * stated if 2 * len(orders) > len(signals) else None
+
+
+def _opening(recording: Recording, seconds: float) -> tuple[NDArray[np.float64], float]:
+    """The start of the longest stretch, as ``[channel, time]`` without offsets, and its rate."""
     stretch = max(recording.stretches, key=lambda each: (each.stop - each.start) / each.samp_rate)
-    rows = range(min(len(recording.channels), _MAX_CHANNELS))
-    for hz in _OTHER_HZ:
-        count = min(round(8 * stretch.samp_rate / hz), stretch.stop - stretch.start)
-        cycles = count * hz / stretch.samp_rate
-        if not 1.9 <= cycles <= count / 4 or count * len(rows) > _MAX_VALUES:
-            continue
-        signals = np.nan_to_num(recording.read_samples(rows, stretch.start, stretch.start + count))
-        signals = signals - signals.mean(axis=1, keepdims=True, dtype=float)
-        line = np.abs(signals @ np.exp(-2j * np.pi * cycles * np.arange(count) / count)) ** 2
-        if (2 * line > 0.8 * count * (signals**2).sum(axis=1)).any():
-            return hz
-    return None
+    count = min(max(round(seconds * stretch.samp_rate), 1), stretch.stop - stretch.start)
+    rows = range(min(len(recording.channels), _MAX_CHANNELS, _MAX_VALUES // max(count, 1)))
+    if not (rows and count):
+        return np.zeros((0, 0)), stretch.samp_rate
+    signals = np.nan_to_num(recording.read_samples(rows, stretch.start, stretch.start + count))
+    return signals - signals.mean(axis=1, keepdims=True, dtype=float), stretch.samp_rate
 
 
 def _winner(windows: Iterable[NDArray]) -> float | None:

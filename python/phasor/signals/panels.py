@@ -22,7 +22,7 @@ _LEAST_CHANGE = 0.5
 def panel_of(channels: Sequence[Channel], rows: Sequence[int]) -> Panel:
     """Where primary and secondary channels share a panel, each name says which it is."""
     chosen = [channels[row] for row in rows]
-    sides = [_side(channel) for channel in chosen]
+    sides = [channel.side for channel in chosen]
     if len(set(sides)) == 1:
         return Panel(rows, [channel.name for channel in chosen], chosen[0].unit, sides[0])
     names = [
@@ -30,12 +30,6 @@ def panel_of(channels: Sequence[Channel], rows: Sequence[int]) -> Panel:
         for channel, side in zip(chosen, sides, strict=True)
     ]
     return Panel(rows, names, chosen[0].unit)
-
-
-def _side(channel: Channel) -> str:
-    if channel.to_primary is None:
-        return ""
-    return "primary" if channel.to_primary == 1 else "secondary"
 
 
 def panels_of(

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.keywords import keyword
-from ..base.wording import counted
+from ..base.wording import counted, listed
+from .channel_names import is_measured, is_residual
 from .phase_sets import CURRENT, VOLTAGE, PhaseSet, kind_of, phase_sets, unit_factor
 from .record import Channel
 
@@ -31,15 +32,35 @@ class PowerPair:
 def power_pairs(channels: Sequence[Channel]) -> tuple[PowerPair, ...]:
     """Each phase of each three-phase set and its total, or else single channels.
 
-    Voltages between phases and the currents of two CTs give only the total.
+    Voltages between phases and the currents of two CTs give only the total. A warning names the
+    currents that no voltage goes with.
     """
+    pairs = _pairs(channels)
+    paired = {row for pair in pairs for row in pair.currents}
+    left = [
+        channel.name
+        for row, channel in enumerate(channels)
+        if row not in paired
+        and kind_of(channel) == CURRENT
+        and is_measured(channel)
+        and not is_residual(channel)
+    ]
+    if left:
+        log.warning(
+            "no power for %s: no channel is clearly the voltage of that phase", listed(left)
+        )
+    return pairs
 
+
+def _pairs(channels: Sequence[Channel]) -> tuple[PowerPair, ...]:
     def pair(voltages: Sequence[int], currents: Sequence[int], weights: NDArray) -> PowerPair:
         name = f"{channels[voltages[0]].name}_{channels[currents[0]].name}"
         products = [(voltages[v], currents[i], weights[v, i]) for v, i in np.argwhere(weights)]
         factors = [w * unit_factor(channels[v]) * unit_factor(channels[i]) for v, i, w in products]
         v_rows, i_rows, _ = zip(*products, strict=True)
-        return PowerPair(name + "_total" * (weights.size > 1), v_rows, i_rows, tuple(factors))
+        return PowerPair(
+            f"{name}_total" if weights.size > 1 else name, v_rows, i_rows, tuple(factors)
+        )
 
     buses, lines = (_sets(channels, kind) for kind in (VOLTAGE, CURRENT))
     if not (buses and lines):
@@ -90,11 +111,26 @@ def _single_phases(channels: Sequence[Channel]) -> list[tuple[int, int]]:
     )
     # VA goes with IA, and U_L1 with I_L1.
     phases = [re.sub("^[uvi]", "", channel.name.lower()) for channel in channels]
-    if named := [(v, i) for v in voltages for i in currents if phases[v] == phases[i]]:
-        return named
-    if len(voltages) == 1 and currents and not phase_sets(channels, CURRENT):
+    named = [(v, i) for v in voltages for i in currents if phases[v] == phases[i]]
+    if len(voltages) == 1 and currents and not _are_phases(channels, currents, bool(named)):
         return [(voltages[0], i) for i in currents]
+    if named:
+        return named
     raise _unclear(counted(len(voltages), "channel"), counted(len(currents), "channel"))
+
+
+def _are_phases(channels: Sequence[Channel], currents: list[int], one_is_named: bool) -> bool:
+    """Whether the currents are those of three phases, and not of numbered circuits on one.
+
+    I1, I2 and I3 are phases only if there is no further current, and the voltage is U1 or the like.
+    """
+    sets = [[channels[row] for row in each.rows] for each in phase_sets(channels, CURRENT)]
+    for first, _, last in sets:
+        numbers = set(first.name) ^ set(last.name) <= set("0123456789")
+        if first.phase or not numbers or re.search(r"(?i)(l|ph|phase)[ _]?1", first.name):
+            return True
+    lines = [row for row in currents if not is_residual(channels[row])]
+    return bool(sets) and one_is_named and len(lines) == 3
 
 
 def _unclear(voltages: str, currents: str) -> ValueError:

@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a reader returns, whatever the file's format."""
+"""What a reader returns, whatever the file's format.
+
+A *stretch* is a run of evenly spaced samples. A *trace* (``traces.py``) joins stretches into an
+unbroken waveform. A *span* (``conditioning.py``) is a trace or a gap in the resampled stream, and a
+*chunk* is whatever is read or processed at once.
+"""
 
 from __future__ import annotations
 
@@ -19,8 +24,10 @@ from .selection import Selection, row_of, select
 
 SAMP_RATES = (1e-6, 1e15)
 """The lowest and the highest, in S/s."""
-LOCKED, UNLOCKED, UNRELIABLE = 0x0, 0xB, 0xF
-"""Time quality codes. The second is the weakest claim short of the third: within 10 s."""
+# Time quality codes of IEEE C37.118 and COMTRADE.
+LOCKED = 0x0
+UNLOCKED = 0xB  # within 10 s, the weakest claim short of the next
+UNRELIABLE = 0xF
 # In samples: a time that falls on a sample but for rounding belongs to that sample.
 _ROUNDING = 1e-6
 
@@ -44,6 +51,13 @@ class Channel:
     limits: tuple[float, float] | None = field(default=None, compare=False)
     """The lowest and the highest value that the file says the channel can hold."""
 
+    @property
+    def side(self) -> str:
+        """Which side of its CT or VT the values are: primary, secondary, or empty if unknown."""
+        if self.to_primary is None:
+            return ""
+        return "primary" if self.to_primary == 1 else "secondary"
+
 
 @dataclass(frozen=True)
 class Stretch:
@@ -62,7 +76,7 @@ class Stretch:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Recording(ABC):
-    """Analog channels that can be read a piece at a time, so that they need not fit in memory."""
+    """Analog channels that can be read a chunk at a time, so that they need not fit in memory."""
 
     channels: tuple[Channel, ...]
     stretches: tuple[Stretch, ...]
@@ -70,7 +84,7 @@ class Recording(ABC):
     nominal_freq: float | None = None
     """Hz, as the file says."""
     start_time: datetime | None = None
-    """Of the first sample. UTC unless it carries a zone."""
+    """The time of the first sample. It is taken as UTC unless it carries a zone."""
     trigger_s: float | None = None
     station: str = ""
     source: str = ""
@@ -79,7 +93,7 @@ class Recording(ABC):
     oddities: tuple[str, ...] = ()
     """What was unusual in the file, a line each."""
     relay: RelayData | None = None
-    """The settings and the verdict of the relay that made the record, where it states them."""
+    """The settings and the fault report of the relay that made the record, where it states them."""
     clip_level: float | None = None
     """The stored value at which the converter clips, if the format fixes one."""
     time_quality: int | None = None

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a relay wrote beside its samples: its settings for the line, and its own verdict."""
+"""What a relay wrote beside its samples: its settings for the line, and its own fault report."""
 
 from dataclasses import dataclass
 

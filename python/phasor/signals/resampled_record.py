@@ -36,20 +36,20 @@ def resampled(record: _Record, samp_rate: float) -> _Record:
         record, range(len(record.channels)), freq, rate=samp_rate, drop_clipped=True
     )
     stream.announce(resampling=False)
-    pieces, times, stretches, start = [], [], [], 0
+    chunks, times, stretches, start = [], [], [], 0
     for span in stream.spans:
         if span.waveform:
             time = span.time_s + np.arange(span.count) / samp_rate
             # The stream may reach one item past the record's last sample.
             times.append(time := time[time <= record.time[-1] + _ROUNDING / samp_rate])
-            pieces.append(stream.read(span, 0, len(time)))
+            chunks.append(stream.read(span, 0, len(time)))
             stretches.append(Stretch(start, start + len(time), samp_rate, span.time_s))
             start += len(time)
     time = np.concatenate(times)
     held = np.searchsorted(record.time, time + _ROUNDING / samp_rate, "right") - 1
     return replace(
         record,
-        samples=np.hstack(pieces),
+        samples=np.hstack(chunks),
         time=time,
         stretches=tuple(stretches),
         channels=tuple(replace(channel, skew_s=0.0) for channel in record.channels),

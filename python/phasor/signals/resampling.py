@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from .. import _native
 
 # The shortest filter, and its window, that give the figures above.
-_ZERO_CROSSINGS, _KAISER_BETA = 8, 8.3
+_ZERO_CROSSINGS = 8  # of the sinc, on either side
+_KAISER_BETA = 8.3
 # Sets of taps between two samples. The kernel interpolates between neighbouring sets.
 _PHASES = 256
 # The filter grows with the ratio, and here has 16 million taps.
@@ -51,7 +52,7 @@ class Interpolator:
 
 
 class Resampler:
-    """Resamples a stream of ``[channel, time]`` pieces, at a ratio that may be steered.
+    """Resamples a stream of ``[channel, time]`` chunks, at a ratio that may be steered.
 
     Positions count input samples from the stream's first. The first output lies at ``position``,
     and each comes out once ``reach`` more samples are in. What lies before the stream is NaN.

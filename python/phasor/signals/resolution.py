@@ -9,13 +9,13 @@ from .phase_sets import PhaseSet
 from .record import Recording
 
 # Samples at each end of the record, where it is quiet and neighbouring counts both occur.
-_LOOKED_AT = 512
-# A step of so few counts must be whole to within this. Longer ones gather too much rounding.
-_SHORT_STEP, _WHOLE = 20, 0.1
+_END_SAMPLES = 512
+_SHORT_STEP = 20  # counts; longer steps gather too much rounding to be judged
+_WHOLE = 0.1  # counts, within which a short step must be a whole number
 # A converter's own noise stays below so many counts RMS.
 _NOISE_COUNTS = 4
-# RMS at the secondary: a hundredth of the smallest rated current, and of the usual rated voltage.
-_DEAD_AMPERES, _DEAD_VOLTS = 0.01, 1.0
+_DEAD_AMPERES = 0.01  # secondary RMS; a hundredth of the smallest rated current
+_DEAD_VOLTS = 1.0  # secondary RMS; a hundredth of the usual rated voltage
 
 
 def count_of(values: NDArray[np.floating]) -> float:
@@ -32,7 +32,7 @@ def count_of(values: NDArray[np.floating]) -> float:
 def noise_floor(recording: Recording, phases: PhaseSet, peak: float) -> float:
     """The RMS value that is only noise in these channels. It is as stored, and so is ``peak``."""
     total = recording.stretches[-1].stop
-    ends = [(0, min(_LOOKED_AT, total)), (max(total - _LOOKED_AT, 0), total)]
+    ends = [(0, min(_END_SAMPLES, total)), (max(total - _END_SAMPLES, 0), total)]
     floor = _NOISE_COUNTS * count_of(
         np.hstack([recording.read_samples(phases.rows, *end) for end in ends])
     )

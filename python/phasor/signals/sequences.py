@@ -16,28 +16,28 @@ _TO_SEQUENCES = _TO_PHASES.conj() / 3
 
 
 def loops(phases: Phasors) -> Phasors:
-    """``[loop, ...]`` of ``phases[phase, ...]``, in the order of ``LOOPS``."""
+    """Returns ``[loop, ...]`` of ``phases[phase, ...]``, in the order of ``LOOPS``."""
     return np.concatenate([phases, between_phases(phases)])
 
 
 def between_phases(phases: Phasors) -> Phasors:
-    """AB, BC and CA of ``phases[phase, ...]``."""
+    """Returns AB, BC and CA of ``phases[phase, ...]``."""
     return phases - phases[[1, 2, 0]]
 
 
 def to_sequences(phases: Phasors) -> Phasors:
-    """Zero, positive and negative sequence of ``phases[phase, ...]``."""
+    """Returns the zero, positive and negative sequence of ``phases[phase, ...]``."""
     return (_TO_SEQUENCES @ np.reshape(phases, (3, -1))).reshape(np.shape(phases))
 
 
 def unbalance_of(phases: Phasors) -> float:
-    """The larger of the zero sequence and the sequence that turns the wrong way."""
-    zero, *turning = np.abs(to_sequences(phases))
-    return float(max(zero, min(turning)))
+    """Returns the larger of the zero and the negative sequence, in either phase rotation."""
+    zero, *rotating = np.abs(to_sequences(phases))
+    return float(max(zero, min(rotating)))
 
 
 def is_balanced(phases: Phasors, share: float) -> bool:
-    """Whether the unbalance is below this share of the sequence that turns the right way."""
+    """Whether the unbalance is below this share of the positive sequence, in either rotation."""
     return bool(unbalance_of(phases) < share * np.abs(to_sequences(phases)[1:]).max())
 
 

@@ -53,7 +53,7 @@ class Trace:
 
 
 def last_time(stretch: Stretch) -> float:
-    """Of the stretch's last sample, in seconds."""
+    """Returns the time of the stretch's last sample, in seconds."""
     return stretch.time_s + (stretch.stop - stretch.start - 1) / stretch.samp_rate
 
 

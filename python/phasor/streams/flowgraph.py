@@ -18,7 +18,7 @@ from ..base.ending import ending_signals
 log = logging.getLogger(__name__)
 
 WORK_DONE = -1
-_POLL_S = 0.1
+_POLL_S = 0.1  # between looks at signals and errors
 
 # The scheduler calls into a Python block without owning it, and crashes if it was collected.
 _alive: list[PythonBlock] = []

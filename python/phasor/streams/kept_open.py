@@ -18,7 +18,7 @@ from .frames import Frames, Writer
 log = logging.getLogger(__name__)
 
 GRACE_S = 2.0
-"""Far longer than it takes to rewire a flowgraph."""
+"""How long a paused block holds on, which is far longer than a flowgraph's rewiring takes."""
 
 
 class _Closable(Protocol):

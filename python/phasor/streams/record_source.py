@@ -137,7 +137,7 @@ class record_source(RecordPlayer):
                 channel_count=channel_count,
             )
         rows = select(recording.names, channels, name_of(recording))
-        freq = nominal_freq_of(recording, nominal_freq)
+        freq = nominal_freq_of(recording, nominal_freq, overrides=False)
         if samp_rate is not None:
             require_number("samp_rate", samp_rate, 4 * freq, SAMP_RATES[1])
         played = Conditioned(

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """An input that is ready for the estimators, whether it is a file or a device."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..signals.conditioning import Conditioned
@@ -39,6 +39,10 @@ class Source:
 
     @property
     def channels(self) -> list[Channel]:
-        if self.record:
-            return [self.record.recording.channels[row] for row in self.record.rows]
-        return list(map(Channel, self.names, self.units))
+        """With the ratios that remain after the source's own scaling."""
+        if not (record := self.record):
+            return list(map(Channel, self.names, self.units))
+        return [
+            replace(record.recording.channels[row], to_primary=ratio, limits=None)
+            for row, ratio in zip(record.rows, record.to_primary, strict=True)
+        ]

@@ -12,8 +12,8 @@ from . import tags
 
 # In items: a time that falls on an item but for rounding belongs to that item.
 _ROUNDING = 1e-3
-_LEAST_REACH = 16
-_FIRST_REACH = 4096
+_LEAST_REACH = 16  # items searched for tags in one call
+_FIRST_REACH = 4096  # items
 
 
 class Timeline:
@@ -65,7 +65,7 @@ class Timeline:
         return count
 
     def time_of(self, items: Any) -> Any:
-        """Of an item or an array of them, counted from the stream's first."""
+        """Returns the time of an item or an array of them, counted from the stream's first."""
         return self._anchor_s + (items - self._anchor_item) / self._samp_rate
 
     def item_at(self, times: NDArray[np.floating]) -> NDArray[np.int64]:

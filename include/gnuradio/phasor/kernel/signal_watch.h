@@ -3,6 +3,7 @@
 
 #include <gnuradio/phasor/kernel/recent_samples.h>
 
+#include <array>
 #include <cstddef>
 #include <vector>
 
@@ -19,7 +20,8 @@ public:
     /// Takes samples `first` to `first + count` of each channel.
     void push(const float* const* in, std::size_t first, std::size_t count);
 
-    /// Whether the span holds a part of a quarter cycle in which every phase was 0 or missing.
+    /// Whether the span holds a part of a quarter cycle in which every phase was 0 or missing, or
+    /// of a time in which every phase stood still for longer than a square wave does.
     bool heard_silence() const { return since_silence_ < span_; }
 
     /// The mean square, less the offset, of the cycle around the sample `age` before the newest.
@@ -37,6 +39,8 @@ private:
     std::size_t cycle_;
     std::size_t span_;
     std::size_t quiet_ = 0;
+    std::size_t still_ = 0;
+    std::array<float, 3> last_{};
     std::size_t since_silence_;
     std::vector<recent_samples<float>> samples_;
 };

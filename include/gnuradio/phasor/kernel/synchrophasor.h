@@ -108,7 +108,8 @@ private:
     signal_watch watch_;
     step_watch steps_;
     std::optional<nuller> nuller_;
-    std::vector<swing> calm_; ///< Of the last frames with a signal and no step, newest first.
+    std::vector<swing> calm_;   ///< Of the last frames with a signal and no step, newest first.
+    double calm_offset_hz_ = 0; ///< Of the last frame without a step.
     double refused_hz_ = 0;
     int refused_frames_ = 0; ///< In a row.
     std::int64_t taken_ = 0;

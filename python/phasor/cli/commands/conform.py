@@ -11,9 +11,9 @@ from typing import Any
 import click
 
 from ...estimators.methods import MethodLike, label_of
+from ...pmu.conform import SAMPLES_A_CYCLE, conform
 from ...pmu.conformance import Check
 from ...pmu.settings import CLASSES, PmuSettings
-from ...pmu.verdict import SAMPLES_A_CYCLE, conform
 from ..display.columns import aligned
 from ..flags import options
 
@@ -94,18 +94,18 @@ def command(
     with ExitStack() as drawing:
         if plot:
             from ...plots.figure import figure_file
-            from ...pmu.verdict import draw_conformance
+            from ...pmu.conform import draw_conformance
 
             figure = drawing.enter_context(figure_file(plot))
-        verdicts = []
+        results = []
         with options.progress("testing") as advance:
             for each in classes:
-                verdicts.append(conform(method, each, snr_db=snr_db, **pmu))
-                advance(len(verdicts) / len(classes))
+                results.append(conform(method, each, snr_db=snr_db, **pmu))
+                advance(len(results) / len(classes))
         if plot:
-            draw_conformance(figure, verdicts)
+            draw_conformance(figure, results)
 
-    rows = [(verdict.perf_class, check) for verdict in verdicts for check in verdict.checks]
+    rows = [(result.perf_class, check) for result in results for check in result.checks]
     failures = sum(not check.passed for _, check in rows)
     if as_json:
         used = PmuSettings.checked(**pmu)
@@ -118,7 +118,7 @@ def command(
             | {"passed": not failures, "checks": checks}
         )
     else:
-        _print_table(verdicts[0].title, rows, failures)
+        _print_table(results[0].title, rows, failures)
     if failures:
         sys.exit(FAILED)
 
@@ -131,5 +131,5 @@ def _print_table(title: str, rows: list[tuple[str, Check]], failures: int) -> No
         share, result = f"{100 * check.share:.0f} %", "pass" if check.passed else "FAIL"
         table.append((name, check.test, check.quantity, worst, limit, share, result))
     click.echo("\n".join(aligned(table, [False] * 3 + [True] * 3 + [False])))
-    verdict = f"FAIL: {failures} of" if failures else "PASS: none of"
-    click.echo(f"\n{verdict} {len(rows)} limits exceeded, in simulation")
+    outcome = f"FAIL: {failures} of" if failures else "PASS: none of"
+    click.echo(f"\n{outcome} {len(rows)} limits exceeded, in simulation")

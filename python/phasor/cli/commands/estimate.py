@@ -130,5 +130,7 @@ def _print_at(source: Source, method: MethodLike, settings: dict[str, Any], at_s
     estimator_pipeline(source, method, settings).run([cursor])
     tables = cursor.tables()
     print_line(f"At {cursor.time_s:.6f} s, by {label_of(method)}")
+    for remark in cursor.remarks():
+        print_line(f"{remark[0].upper()}{remark[1:]}.")
     for rows in tables:
         click.echo("\n".join(["", *aligned(rows, [False] + [True] * (len(rows[0]) - 1))]))

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""``conform``, and what it finds."""
+"""The function ``conform`` and its result."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from .settings import PmuSettings
 
 SAMPLES_A_CYCLE = 128
 """Enough for the 50th harmonic, and a multiple of what any estimator needs."""
-_MOST_SHOWN = 4
+_MOST_SHOWN = 4  # checks in a result's text
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,12 +41,12 @@ class Conformance:
 
     def __repr__(self) -> str:
         failed = sum(not check.passed for check in self.checks)
-        verdict = f"FAIL, {failed} of" if failed else "PASS, none of"
+        outcome = f"FAIL, {failed} of" if failed else "PASS, none of"
         worst = sorted(self.checks, key=lambda check: -check.share)[:_MOST_SHOWN]
         return "\n".join(
             [
                 self.title,
-                f"class {self.perf_class}: {verdict} {len(self.checks)} limits exceeded. Worst:",
+                f"class {self.perf_class}: {outcome} {len(self.checks)} limits exceeded. Worst:",
                 *(f"  {check}" for check in worst),
             ]
         )
