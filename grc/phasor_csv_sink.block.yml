@@ -41,7 +41,7 @@ parameters:
   default: '0'
   hide: part
 - id: utc
-  label: UTC Columns
+  label: Zoneless Record Is UTC
   dtype: bool
   default: 'False'
   options: ['False', 'True']
@@ -67,7 +67,7 @@ templates:
         utc=${utc})
 
 documentation: |-
-  Logs phasors for a spreadsheet or a script: time_s, then the RMS magnitude and the angle in degrees of each input. Connect it behind any estimator.
+  Logs phasors for a spreadsheet or a script: time_s, then the RMS magnitude and the angle in degrees of each input, then unix_s, locked, valid and, behind a PMU, transient. Connect it behind any estimator.
 
   Channel Names: a list with a name for each input, such as ['IA', 'IB', 'IC'].
 
@@ -75,11 +75,11 @@ documentation: |-
 
   Settling Samples: so many rows at the start are left empty. A full-cycle DFT needs a cycle.
 
-  Input: for a Record the file appears, whole, when the flowgraph stops. A Live file grows row by row and survives a killed process, so choose that too for a flowgraph that you end with GRC's stop button.
+  Input: for a Record the file appears, whole, when the flowgraph stops. A Live file grows row by row, after the rows of an earlier run, and survives a killed process, so choose that too for a flowgraph that you end with GRC's stop button.
 
   New File Every: 3600 starts a file each hour, named for its time in UTC. 0 keeps one file.
 
-  UTC Columns: adds unix_s, locked and valid, without which a long log cannot be dated.
+  Zoneless Record Is UTC: says that a record with no time zone keeps UTC. Otherwise its unix_s is empty.
 
   All parameters are fixed while it runs, since its readers rely on one layout and one rate.
 

@@ -18,6 +18,7 @@ namespace
 const pmt::pmt_t time_key = pmt::intern("rx_time");
 const pmt::pmt_t clock_key = pmt::intern("clock");
 const pmt::pmt_t origin_key = pmt::intern("time_origin");
+const pmt::pmt_t synchrophasor_key = pmt::intern("synchrophasor");
 const pmt::pmt_t transient_key = pmt::intern("transient");
 /// Far beyond any clock, and small enough to count in frames.
 constexpr std::uint64_t last_second = std::uint64_t{1} << 48;
@@ -243,6 +244,7 @@ void synchrophasor::emit(gr_vector_void_star& outputs, int item, std::uint64_t s
         if (stamp_due_) {
             add_item_tag(port, offset, time_key, to_pmt(frame.time));
             add_item_tag(port, offset, clock_key, clock_);
+            add_item_tag(port, offset, synchrophasor_key, pmt::PMT_T);
         }
         if (rates_due_) {
             const pmt::pmt_t source = pmt::intern(symbol_name());

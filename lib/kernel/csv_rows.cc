@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/phasor/kernel/csv_rows.h>
 
-#include <array>
 #include <charconv>
 #include <cmath>
 #include <cstdint>
@@ -12,32 +11,27 @@ namespace gr::phasor::kernel
 namespace
 {
 
-constexpr std::size_t time_room = 32, value_room = 16, slack = 32;
-constexpr int significant = 7;
+constexpr std::size_t time_room = 32;  // bytes, for any double
+constexpr std::size_t value_room = 16; // bytes, for a comma and seven digits with an exponent
+constexpr std::size_t mark_room = 2;   // bytes, for a comma and a digit
+constexpr int significant = 7;         // digits, as many as a float holds
 constexpr double powers_of_ten[] = {1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10};
 constexpr float decades[] = {1e-3f, 1e-2f, 1e-1f, 1e0f, 1e1f, 1e2f, 1e3f, 1e4f, 1e5f, 1e6f};
-
-struct digit_group {
-    char text[4];
-    std::uint8_t trailing_zeros;
-};
-
-constexpr auto groups = [] {
-    std::array<digit_group, 10000> table{};
-    for (int n = 0; n < 10000; ++n) {
-        for (int place = 3, rest = n; place >= 0; --place, rest /= 10)
-            table[n].text[place] = '0' + rest % 10;
-        table[n].trailing_zeros = (n % 10 == 0) + (n % 100 == 0) + (n % 1000 == 0) + (n == 0);
-    }
-    return table;
-}();
 
 char* write_general(char* text, double value, int digits)
 {
     return std::to_chars(text, text + time_room, value, std::chars_format::general, digits).ptr;
 }
 
-// As printf's %.7g. Values that need no exponent go by table, several times faster than to_chars.
+// For a number that has a point, which goes too if no decimal is left.
+char* without_trailing_zeros(char* end)
+{
+    while (end[-1] == '0')
+        --end;
+    return end - (end[-1] == '.');
+}
+
+// As printf's %.7g. A value that needs no exponent goes as an integer, which is much faster.
 char* write_value(char* text, float value)
 {
     const float size = std::fabs(value);
@@ -56,62 +50,73 @@ char* write_value(char* text, float value)
         number /= 10;
         ++whole_digits;
     }
-    const digit_group &high = groups[number / 10000], &low = groups[number % 10000];
-    const int kept =
-        significant - low.trailing_zeros - (low.trailing_zeros == 4 ? high.trailing_zeros : 0);
-    const auto write_digits = [&](char* to) {
-        std::memcpy(to, high.text + 1, 4);
-        std::memcpy(to + 3, low.text, 4);
-    };
-
     *text = '-';
     text += value < 0;
     if (whole_digits <= 0) {
-        std::memcpy(text, "0.000000", 8);
-        write_digits(text + 2 - whole_digits);
-        return text + 2 - whole_digits + kept;
+        std::memcpy(text, "0.000", 5);
+        text = std::to_chars(text + 2 - whole_digits, text + value_room, number).ptr;
+    } else {
+        char* const end = std::to_chars(text + 1, text + value_room, number).ptr;
+        for (int place = 0; place < whole_digits; ++place)
+            text[place] = text[place + 1];
+        text[whole_digits] = '.';
+        text = end;
     }
-    write_digits(text + 1);
-    for (int place = 0; place < whole_digits; ++place)
-        text[place] = text[place + 1];
-    text[whole_digits] = '.';
-    return text + (kept > whole_digits ? kept + 1 : whole_digits);
+    return without_trailing_zeros(text);
+}
+
+// As printf's %f, with a decimal for each zero of `ticks`.
+template <std::uint64_t ticks>
+char* write_fixed(char* text, double time)
+{
+    const double size = std::fabs(time);
+    const auto whole = std::uint64_t(size);
+    const auto count = whole * ticks + std::uint64_t((size - whole) * ticks + 0.5);
+    *text = '-';
+    text += time < 0 && count;
+    char* const point = std::to_chars(text, text + time_room, count / ticks).ptr;
+    // The added 1 keeps the fraction's leading zeros, and gives way to the point.
+    text = std::to_chars(point, point + time_room, ticks + count % ticks).ptr;
+    *point = '.';
+    return text;
 }
 
 char* write_time(char* text, double time)
 {
-    if (!(std::fabs(time) < 9e9))
-        return std::isfinite(time) ? write_general(text, time, 17) : text;
-    const auto nanoseconds = std::uint64_t(std::fabs(time) * 1e9 + 0.5);
-    *text = '-';
-    text += time < 0 && nanoseconds;
-    text = std::to_chars(text, text + time_room, nanoseconds / 1'000'000'000).ptr;
-    if (const auto fraction = nanoseconds % 1'000'000'000) {
-        // The added 1 keeps the fraction's leading zeros, and gives way to the point.
-        char* point = text;
-        text = std::to_chars(text, text + time_room, 1'000'000'000 + fraction).ptr;
-        *point = '.';
-        while (text[-1] == '0')
-            --text;
-    }
-    return text;
+    if (std::fabs(time) < 9e9)
+        return without_trailing_zeros(write_fixed<1'000'000'000>(text, time));
+    return std::isfinite(time) ? write_general(text, time, 17) : text;
+}
+
+char* write_unix_time(char* text, double time)
+{
+    return std::fabs(time) < 9e12 ? write_fixed<1'000'000>(text, time) : text;
 }
 
 } // namespace
 
-std::size_t csv_rows_capacity(std::size_t rows, std::size_t columns)
+std::size_t csv_rows_capacity(const csv_table& table)
 {
-    return rows * (time_room + columns * value_room) + slack;
+    const std::size_t row_room =
+        2 * time_room + table.columns * value_room + table.mark_columns * mark_room;
+    return table.rows * row_room + time_room;
 }
 
-char* write_csv_rows(const double* times, const float* values, std::size_t rows,
-                     std::size_t columns, char* text)
+char* write_csv_rows(const csv_table& table, char* text)
 {
-    for (std::size_t row = 0; row < rows; ++row) {
-        text = write_time(text, times[row]);
-        for (std::size_t column = 0; column < columns; ++column) {
+    const float* value = table.values;
+    const bool* mark = table.marks;
+    for (std::size_t row = 0; row < table.rows; ++row) {
+        text = write_time(text, table.times[row]);
+        for (std::size_t column = 0; column < table.columns; ++column) {
             *text++ = ',';
-            text = write_value(text, *values++);
+            text = write_value(text, *value++);
+        }
+        *text++ = ',';
+        text = write_unix_time(text, table.unix_times[row]);
+        for (std::size_t column = 0; column < table.mark_columns; ++column) {
+            *text++ = ',';
+            *text++ = *mark++ ? '1' : '0';
         }
         *text++ = '\n';
     }

@@ -30,6 +30,7 @@ _LIBRARIES = {
     "scipy": "scipy",
     "soundfile": "soundfile",
     "tomlkit": "tomlkit",
+    "urllib3": "urllib3",
     "zmq": "pyzmq",
 }
 _NUMPY = "import numpy; print(numpy.__version__)"

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 import yaml
+from gnuradio.phasor.network.send_queue import SendQueue
 
 from support.commands import free_port, gr_phasor, refusal
 from support.dashboards import Influxd, Mosquitto
@@ -59,6 +60,16 @@ def test_a_server_that_is_not_there_leaves_no_file(tmp_path):
         f"error: cannot reach {url}: Connection refused",
         [],
     )
+
+
+def test_a_live_run_that_ends_in_an_outage_keeps_its_file_and_fails(tmp_path, monkeypatch):
+    monkeypatch.setattr(SendQueue.close, "__defaults__", (0.05,))
+    np.cos(2 * np.pi * np.arange(3200) / 64).astype("<f4").tofile(tmp_path / "in.f32")
+    words = "pmu", "-", "--samp-rate", 3200, "--nominal-freq", 50, "-o", tmp_path / "a.csv"
+    with (tmp_path / "in.f32").open("rb") as file:
+        done = gr_phasor(*words, "--mqtt", f"mqtt://127.0.0.1:{free_port()}", stdin=file, status=3)
+    rows = len((tmp_path / "a.csv").read_text().splitlines()) - 1
+    assert f"error: dropped {rows} messages" in done.stderr
 
 
 def test_a_generated_flowgraph_feeds_both(servers, tmp_path):

@@ -65,11 +65,11 @@ def test_zmq_messages_become_csv_rows_until_the_count():
     ):
         out, err = play(writer, frames(10), listener)
     assert out.splitlines()[0] == (
-        "time_s,VA_mag,VA_deg,IA_mag,IA_deg,freq_hz,rocof_hz_s,valid,unix_s"
+        "time_s,VA_mag,VA_deg,IA_mag,IA_deg,freq_hz,rocof_hz_s,valid,unix_s,locked"
     )
     rows = rows_of(out)
     assert len(rows) == 3
-    expected = [0.04, 132.5, 30, 412.3, -120, 49.987, 0.25, 1, SECOND + 0.04]
+    expected = [0.04, 132.5, 30, 412.3, -120, 49.987, 0.25, 1, SECOND + 0.04, 1]
     assert list(map(float, rows[2].values())) == pytest.approx(expected)
     assert "received 3 frames, lost 0" in err
 

@@ -38,12 +38,12 @@ def test_a_marked_frame_has_the_trigger_bit_and_stays_valid():
     assert [word & 0xC80F for word in words] == [0, 0x0808, 0]
 
 
-def test_a_listener_gets_the_mark_as_a_last_column():
+def test_a_listener_gets_the_mark_in_the_column_before_locked():
     text = io.StringIO()
     rows = ReceivedRows(text)
     for body in message.encode(LAYOUT, MARKED, 0):
         rows.write([message.decode(body)])
-    assert [line.rpartition(",")[2] for line in text.getvalue().split()] == ["transient", *"010"]
+    assert [line.split(",")[-2] for line in text.getvalue().split()] == ["transient", *"010"]
 
 
 def test_a_stream_that_nothing_watches_does_not_claim_to_be_calm():

@@ -1,6 +1,7 @@
 import dataclasses
 import sys
 import time
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -41,6 +42,8 @@ def test_a_message_is_a_topic_and_the_documented_json():
             "freq": near(49.987),
             "rocof": 0.25,
             "valid": True,
+            "locked": True,
+            "synchrophasor": True,
             "channels": [
                 {"name": "VA", "unit": "kV", "mag": near(132.5), "deg": near(30)},
                 {"name": "IA", "unit": "A", "mag": near(412.3), "deg": near(-120)},
@@ -100,9 +103,32 @@ def test_a_late_slow_subscriber_gets_every_message_of_a_file_run(transport, coun
 
 def test_messages_can_still_be_read_after_the_publisher_has_exited():
     endpoint = free_endpoint()
-    with publishing_process(endpoint, 3000) as process, subscriber(endpoint) as sub:
-        assert process.wait(60) == 0
+    with subscriber(endpoint) as sub:
+        with publisher(endpoint, LAYOUT, live=False) as writer:
+            deliver(writer, frames(900))
+        assert [receive(sub)["seq"] for _ in range(900)] == list(range(900))
+
+
+def test_a_subscriber_that_stalls_at_the_end_is_an_error(monkeypatch, caplog):
+    monkeypatch.setattr("gnuradio.phasor.network.publisher.STALLED_S", 0.2)
+    endpoint = free_endpoint()
+    with subscriber(endpoint) as sub:
+        with publisher(endpoint, LAYOUT, live=False) as writer:
+            deliver(writer, frames(3000))
+        assert caplog.records[-1].levelname == "ERROR"
+        assert "has stopped reading" in caplog.text
         assert [receive(sub)["seq"] for _ in range(3000)] == list(range(3000))
+
+
+@pytest.mark.parametrize("live", [False, True], ids=["file", "live"])
+def test_all_subscribers_that_waited_get_the_beginning(live):
+    endpoint = free_endpoint()
+    with ExitStack() as stack:
+        subs = [stack.enter_context(subscriber(endpoint)) for _ in range(5)]
+        time.sleep(0.05)
+        with publisher(endpoint, LAYOUT, live=live) as writer:
+            deliver(writer, frames(3))
+        assert [sub.poll(1000) and receive(sub)["seq"] + 1 for sub in subs] == [1] * 5
 
 
 def test_a_file_run_goes_on_when_its_subscriber_leaves():

@@ -13,7 +13,7 @@ import pytest
 import yaml
 from gnuradio import blocks, gr, phasor
 from gnuradio.phasor.outputs.recorder import folder as record_folder
-from gnuradio.phasor.outputs.recorder.triggers import Thresholds, Watch
+from gnuradio.phasor.outputs.recorder.triggers import Thresholds, TriggerDetector
 from gnuradio.phasor.signals.record import Channel
 from gnuradio.phasor.streams.tags import Instant
 from hypothesis import given
@@ -42,8 +42,8 @@ def during(value, usual, *spans):
 
 
 def triggers(samples, name="VA", rate=RATE, nominal=50):
-    watch = Watch(rate, nominal, [Channel(name)], Thresholds())
-    return watch.feed(samples[None])
+    detector = TriggerDetector(rate, nominal, [Channel(name)], Thresholds())
+    return detector.feed(samples[None])
 
 
 def records(folder):
@@ -121,16 +121,16 @@ def test_a_fault_in_the_first_cycles_triggers_and_does_not_hide_the_next():
 
 
 def test_a_neutral_that_stays_small_does_not_trigger():
-    watch = Watch(RATE, 50, [Channel("VA", "V"), Channel("VN", "V")], Thresholds())
-    assert not watch.feed(np.stack([wave(rms=230), wave(rms=during(0.6, 0.2, (2, 9)))]))
+    detector = TriggerDetector(RATE, 50, [Channel("VA", "V"), Channel("VN", "V")], Thresholds())
+    assert not detector.feed(np.stack([wave(rms=230), wave(rms=during(0.6, 0.2, (2, 9)))]))
 
 
 @given(st.lists(st.integers(0, 2 * RATE), max_size=12))
 def test_triggers_do_not_depend_on_how_the_stream_is_cut(cuts):
     samples = wave(2, rms=during(0.5, 1, (0.7, 1.33)))
-    watch = Watch(RATE, 50, [Channel("VA")], Thresholds())
+    detector = TriggerDetector(RATE, 50, [Channel("VA")], Thresholds())
     pieces = np.split(samples[None], sorted(cuts), axis=1)
-    assert [each for piece in pieces for each in watch.feed(piece)] == triggers(samples) != []
+    assert [each for piece in pieces for each in detector.feed(piece)] == triggers(samples) != []
 
 
 def time_tags(offset, second, clock):
@@ -201,6 +201,29 @@ def test_a_full_folder_loses_its_oldest_records_and_no_other_file(tmp_path):
     assert (kept[-1].start_time - kept[0].start_time).total_seconds() == pytest.approx(4, abs=0.02)
 
 
+def test_the_cap_spares_other_stations_and_records_that_a_user_has_kept(tmp_path):
+    record(tmp_path, wave(**MANY_DIPS), station="other")
+    others = set(tmp_path.iterdir())
+    record(tmp_path, wave(**MANY_DIPS), station="mine")
+    noted, protected, *_ = sorted(set(tmp_path.glob("*.cfg")) - others)
+    noted.with_suffix(".hdr").write_text("my findings")
+    protected.chmod(0o444)
+    record(tmp_path, wave(**MANY_DIPS), station="mine", folder_mb=0.25)
+    assert all(path.exists() for path in (*others, noted, protected))
+    assert len(list(tmp_path.glob("*.cfg"))) == 9 + 2 + 3
+
+
+def test_two_recorders_that_trigger_at_one_instant_keep_both_records(tmp_path, monkeypatch):
+    together, write = threading.Barrier(2, timeout=PATIENCE_S), record_folder.write_comtrade
+    monkeypatch.setattr(record_folder, "write_comtrade", lambda *a: (together.wait(), write(*a)))
+    top, dip = gr.top_block(), wave(rms=during(0.5, 1, (2, 2.1)))
+    source = blocks.vector_source_f(dip, tags=time_tags(0, SECOND, "pps"))
+    for station in ("bay1", "bay2"):
+        top.connect(source, phasor.fault_recorder(RATE, 50, tmp_path, ["VA"], station=station))
+    top.run()
+    assert sorted(each.station for each in records(tmp_path)) == ["bay1", "bay2"]
+
+
 def test_a_disk_that_hangs_does_not_hold_a_live_stream_back(tmp_path, monkeypatch):
     free, write = threading.Event(), record_folder.write_comtrade
     monkeypatch.setattr(record_folder, "write_comtrade", lambda *a: free.wait() and write(*a))
@@ -223,7 +246,7 @@ def test_a_disk_that_hangs_does_not_hold_a_locked_flowgraph_up(tmp_path, monkeyp
         write(*arguments)
 
     monkeypatch.setattr(record_folder, "write_comtrade", hang)
-    monkeypatch.setattr(record_folder, "_PATIENCE_S", 10 * PATIENCE_S)
+    monkeypatch.setattr(record_folder, "_STALLED_S", 10 * PATIENCE_S)
     block, top = phasor.fault_recorder(RATE, 50, tmp_path, ["VA"]), gr.top_block()
     source = blocks.vector_source_f(wave(rms=during(0.5, 1, (1, 1.1))), repeat=True)
     top.connect(source, blocks.throttle(gr.sizeof_float, 10 * RATE), block)

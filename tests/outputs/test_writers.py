@@ -39,8 +39,8 @@ def write(path, frames, layout=LAYOUT, **options):
 
 
 def fields(times, values):
-    text = bytes(_native.csv_rows(times, values)).decode()
-    return [line.split(",") for line in text.splitlines()]
+    text = bytes(_native.csv_rows(times, values, times, [[True]])).decode()
+    return [line.split(",")[:-2] for line in text.splitlines()]
 
 
 def test_values_of_every_size_are_written_to_seven_digits():
@@ -66,11 +66,11 @@ def test_times_are_written_to_the_nanosecond(time):
 def test_csv_has_a_magnitude_and_an_angle_for_each_channel(tmp_path):
     write(tmp_path / "out.csv", frames_at([0, 0.02, 1, 10]))
     assert (tmp_path / "out.csv").read_text().splitlines() == [
-        "time_s,IA_mag,IA_deg,VA_mag,VA_deg,freq_hz",
-        "0,,,,,49.987",
-        "0.02,100.02,30,63.5,-119.98,49.987",
-        "1,101,30,63.5,-119,49.987",
-        "10,110,30,63.5,-110,49.987",
+        "time_s,IA_mag,IA_deg,VA_mag,VA_deg,freq_hz,unix_s,locked,valid",
+        "0,,,,,49.987,1714996800.000000,0,0",
+        "0.02,100.02,30,63.5,-119.98,49.987,1714996800.020000,0,1",
+        "1,101,30,63.5,-119,49.987,1714996801.000000,0,1",
+        "10,110,30,63.5,-110,49.987,1714996810.000000,0,1",
     ]
 
 
@@ -80,7 +80,7 @@ def test_names_stay_text_and_distinct_in_a_spreadsheet(tmp_path):
     with (tmp_path / "out.csv").open(encoding="utf-8") as file:
         (header,) = csv.reader(file)
     expected = ["'=A1", "'-Ib", 'a,"b" ', "Iф", "Iф_3", "Iф_2"]
-    assert header[1::2] == [f"{name}_mag" for name in expected]
+    assert header[1:-3:2] == [f"{name}_mag" for name in expected]
 
 
 def test_npz_loads_without_pickle(tmp_path):
@@ -136,7 +136,7 @@ def test_a_writer_that_never_ran_leaves_nothing_behind(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_a_live_csv_replaces_the_earlier_file_only_with_its_first_rows(tmp_path):
+def test_a_live_csv_takes_the_earlier_files_place_only_with_its_first_rows(tmp_path):
     path = tmp_path / "out.csv"
     path.write_text("earlier")
     with FileOutput(path).open(LAYOUT, live=True) as writer:
@@ -169,7 +169,7 @@ def test_long_comtrade_is_written_in_pieces_with_its_change_of_rate(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < (tmp_path / "out.dat").stat().st_size / 2
-    rows = np.fromfile(tmp_path / "out.dat", "u4,u4,5f4")
+    rows = np.fromfile(tmp_path / "out.dat", "u4,u4,5f4,u2")
     np.testing.assert_array_equal(rows["f0"], np.arange(len(time)) + 1)
     np.testing.assert_allclose(rows["f1"], time * 1e6, rtol=0, atol=1)
     np.testing.assert_allclose(rows["f2"][1:, 0], 100 + time[1:], rtol=1e-6)

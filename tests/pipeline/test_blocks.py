@@ -111,12 +111,13 @@ def test_the_csv_sink_writes_rows_at_its_rate_and_leaves_unsettled_ones_empty(tm
     sink = phasor.csv_sink(1000, 50, tmp_path / "out.csv", ["a", "b"], rate=50, settling_samples=21)
     top, _ = connect(sink, [polar(np.arange(70), 90), np.full(70, -2j)], outputs=0)
     top.run()
-    assert (tmp_path / "out.csv").read_text().splitlines() == [
-        "time_s,a_mag,a_deg,b_mag,b_deg",
-        "0,,,,",
-        "0.02,,,,",
-        "0.04,40,90,2,-90",
-        "0.06,60,90,2,-90",
+    rows = [line.rsplit(",", 3) for line in (tmp_path / "out.csv").read_text().splitlines()]
+    assert [(values, valid) for values, _, _, valid in rows] == [
+        ("time_s,a_mag,a_deg,b_mag,b_deg", "valid"),
+        ("0,,,,", "0"),
+        ("0.02,,,,", "0"),
+        ("0.04,40,90,2,-90", "1"),
+        ("0.06,60,90,2,-90", "1"),
     ]
 
 
@@ -165,6 +166,6 @@ def test_the_blocks_run_from_grc(path, tmp_path):
     for command in (["grcc", "-o", ".", "graph.grc"], [sys.executable, "graph.py"]):
         subprocess.run(command, cwd=tmp_path, check=True, timeout=120)
     header, times, values = table_of((tmp_path / "out.csv").read_text())
-    assert header[1::2] == ["a_mag", "b_mag"]
+    assert header[1:-3:2] == ["a_mag", "b_mag"]
     assert times[1] == 1 / 1600
     np.testing.assert_allclose(values.T, [mains(times)] * 2, atol=0.03)

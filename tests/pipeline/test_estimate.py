@@ -100,7 +100,7 @@ def test_a_record_with_slow_stretches_keeps_its_rows_and_says_so_once():
 def test_sequence_components_come_in_primary_amps_at_the_rate_asked_for(record):
     flags = ["--channels", "1-3", "--sequence", "--primary", "--rate", 30, "--method", "gdsc"]
     header, times, phasors = table_of(gr_phasor("estimate", record, *flags).stdout)
-    assert header[1::2] == ["I_zero_mag", "I_positive_mag", "I_negative_mag"]
+    assert header[1:-3:2] == ["I_zero_mag", "I_positive_mag", "I_negative_mag"]
     np.testing.assert_allclose(times, np.arange(9) / 30, atol=1e-9)
     assert np.isnan(phasors[0]).all()
     assert tve(phasors[1:], 200 * SEQUENCES) < 1e-3
@@ -123,13 +123,13 @@ def test_an_option_reaches_the_method(tmp_path):
     assert tve(phasors[33:], TRUTH) < 5e-4
 
 
-def test_a_methods_frequency_is_the_voltages_and_comes_last(tmp_path):
+def test_a_methods_frequency_is_the_voltages_and_follows_the_phasors(tmp_path):
     samples = np.array([tone(0), tone(63, freq=49.5)])
     channels = [Channel("I", "A"), Channel("V", "kV")]
     write_record(uniform_record(samples, 3200, channels, 50), tmp_path / "in.cfg")
     lines = gr_phasor("estimate", tmp_path / "in.cfg", "--method", "smart_dft").stdout.splitlines()
-    assert lines[0] == "time_s,I_mag,I_deg,V_mag,V_deg,freq_hz"
-    assert float(lines[-1].split(",")[-1]) == pytest.approx(49.5, abs=0.01)
+    assert lines[0] == "time_s,I_mag,I_deg,V_mag,V_deg,freq_hz,unix_s,locked,valid"
+    assert float(lines[-1].split(",")[5]) == pytest.approx(49.5, abs=0.01)
 
 
 def test_the_plot_gives_each_unit_its_axes_and_keeps_names_as_text(record, tmp_path):

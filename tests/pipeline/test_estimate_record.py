@@ -180,13 +180,10 @@ def test_a_result_can_go_to_another_process():
     assert found.plot().axes
 
 
-@pytest.mark.parametrize(
-    ("start", "words"), [(None, "no date"), (datetime(2024, 5, 6), "no time z")]
-)
-def test_utc_says_what_a_record_leaves_open(tmp_path, caplog, start, words):
-    replace(bay(), start_time=start).write(tmp_path / "in.cfg", data_format="BINARY")
+def test_utc_cannot_date_a_record_without_a_date(tmp_path, caplog):
+    replace(bay(), start_time=None).write(tmp_path / "in.cfg", data_format="BINARY")
     in_process("estimate", tmp_path / "in.cfg", "--utc", "-o", tmp_path / "a.npz")
-    assert words in caplog.text
+    assert "no date" in caplog.text
     assert not np.load(tmp_path / "a.npz")["locked"].any()
 
 
@@ -196,7 +193,7 @@ def test_utc_columns_follow_the_released_ones_and_carry_the_records_clock(
 ):
     replace(bay(), time_quality=quality).write(tmp_path / "in.cfg")
     for name in "a.csv", "a.npz", "a.cfg":
-        in_process("pmu", tmp_path / "in.cfg", "--utc", "-o", tmp_path / name)
+        in_process("pmu", tmp_path / "in.cfg", "-o", tmp_path / name)
     table, saved = pandas.read_csv(tmp_path / "a.csv"), np.load(tmp_path / "a.npz")
     assert list(table)[-5:] == ["rocof_hz_s", "unix_s", "locked", "valid", "transient"]
     for columns in table, saved:
@@ -225,7 +222,6 @@ def test_a_live_npz_is_saved_when_its_terminal_hangs_up(tmp_path):
         os.close(ours)
         process.send_signal(signal.SIGHUP)
         assert process.wait(60) == 0
-    assert b"--utc adds them" in shown
     assert abs(np.load(tmp_path / "a.npz")["phasors"][-1, 0]) == pytest.approx(0.5, rel=1e-3)
 
 

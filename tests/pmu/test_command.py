@@ -42,7 +42,7 @@ def table(*args):
     [(), ("--class", "M", "--frame-rate", 120), ("--class", "PM"), ("--method", "dc_removal_sdft")],
 )
 def test_a_sound_file_gives_its_phasors_and_frequency(wav, flags):
-    time, freq, rocof, *phasors = table(wav, *flags).values()
+    time, freq, rocof, _unix_s, _locked, _valid, _transient, *phasors = table(wav, *flags).values()
     late = time > 0.11
     assert late.sum() > 20
     expected = truth([*PHASORS, PHASORS[0]], -0.2, time[late])
@@ -54,7 +54,7 @@ def test_a_sound_file_gives_its_phasors_and_frequency(wav, flags):
 def test_the_voltages_are_the_phases_and_the_columns_keep_their_order():
     columns = table(FAULT)
     names = ["IA", "IB", "IC", "VA", "VB", "VC", "V_positive"]
-    assert list(columns)[3:] == names
+    assert list(columns)[3:] == ["unix_s", "locked", "valid", "transient", *names]
     frames = phasor.synchrophasors(phasor.read(FAULT).samples[[3, 4, 5, 0, 1, 2]], 1920, 60)
     expected = [*frames.phasors.T[[3, 4, 5, 0, 1, 2]], frames.positive_sequence]
     np.testing.assert_allclose([columns[name] for name in names], expected, rtol=1e-5)
@@ -89,7 +89,7 @@ def test_real_mains_have_the_frequency_that_their_zero_crossings_count(perf_clas
 def test_a_real_fault_record_is_framed_on_the_utc_grid_across_its_gap():
     path = real_record("zhangsonggui__comtradeOfPython/xtz.cfg")
     columns = table(path, "--channels", "33-35,5-7")
-    time, freq, _, current = list(columns.values())[:4]
+    time, freq, current = columns["time_s"], columns["freq_hz"], list(columns.values())[7]
     frames = (time + phasor.read(path).start_time.microsecond / 1e6) * 50
     assert frames == pytest.approx(np.round(frames), abs=1e-4)
     assert np.nanmax(abs(current[time < 0.3])) == pytest.approx(20.2, rel=0.05)
@@ -101,7 +101,7 @@ def test_a_real_fault_record_is_framed_on_the_utc_grid_across_its_gap():
 def test_silence_gives_empty_rows_and_a_warning(tmp_path):
     soundfile.write(tmp_path / "quiet.wav", np.zeros(8000), 8000)
     done = gr_phasor("pmu", tmp_path / "quiet.wav", "--nominal-freq", 50)
-    assert {row.partition(",")[2] for row in done.stdout.splitlines()[1:]} == {",,,"}
+    assert {row.partition(",")[2] for row in done.stdout.splitlines()[1:]} == {",,,,,0,0,0"}
     assert "no frame is valid" in done.stderr
 
 
@@ -109,7 +109,7 @@ def test_a_frequency_out_of_range_gets_one_warning(tmp_path):
     soundfile.write(tmp_path / "slow.wav", waves([0.5], 47, times(2, 1600)).T, 1600)
     flags = ("--class", "M", "--frame-rate", 10, "--nominal-freq", 50)
     done = gr_phasor("pmu", tmp_path / "slow.wav", *flags)
-    assert {row.partition(",")[2] for row in done.stdout.splitlines()[1:]} == {",,,"}
+    assert {row.partition(",")[2] for row in done.stdout.splitlines()[1:]} == {",,,,,0,0,0"}
     (warning,) = [line for line in done.stderr.splitlines() if "valid" in line]
     assert "about 47.0 Hz" in warning
 

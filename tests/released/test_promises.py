@@ -95,8 +95,9 @@ def test_saved_phasor_files_open_and_new_ones_keep_their_layout(tmp_path, truth)
     assert phasor.read(FIRST / "phasors.cfg").samples[[0, 2], -1] == pytest.approx(abs(truth), 1e-3)
     for name in ("phasors.csv", "phasors.npz"):
         gr_phasor("estimate", RECORD, "--channels", "IA,VA", "--rate", 60, "-o", tmp_path / name)
-    old, new = (columns((folder / "phasors.csv").read_text()) for folder in (FIRST, tmp_path))
-    assert list(old) == list(new)
+    old, new = ((folder / "phasors.csv").read_text() for folder in (FIRST, tmp_path))
+    assert new.split()[0] == f"{old.split()[0]},unix_s,locked,valid"
+    old = columns(old)
     assert tve(np.array([old["IA"][-1], old["VA"][-1]]), truth) < 1e-3
     old, new = (np.load(folder / "phasors.npz") for folder in (FIRST, tmp_path))
     assert all((old[key].dtype, old[key].shape) == (new[key].dtype, new[key].shape) for key in old)

@@ -88,7 +88,7 @@ def test_each_sample_of_a_source_keeps_its_time(tmp_path, interrupt, kind):
     interrupt(top)
     until(lambda: sink.time_s > 5)
     stop(top)
-    time, size, _ = np.loadtxt(tmp_path / "a.csv", delimiter=",", skiprows=1).T
+    time, size = np.loadtxt(tmp_path / "a.csv", delimiter=",", skiprows=1, usecols=(0, 1)).T
     np.testing.assert_allclose(size, time * RATE, atol=1e-3)
 
 

@@ -63,7 +63,7 @@ class Server:
 class Mosquitto(Server):
     """It keeps our messages through a restart. A ``guarded`` one wants TLS and a login."""
 
-    def __init__(self, folder, guarded=False):
+    def __init__(self, folder, guarded=False, settings=()):
         port = free_port()
         self.url = f"mqtt{'s' * guarded}://127.0.0.1:{port}"
         lines = [
@@ -72,6 +72,7 @@ class Mosquitto(Server):
             f"allow_anonymous {not guarded}".lower(),
         ]
         lines += ["persistence true", f"persistence_location {folder}/", "max_queued_messages 0"]
+        lines += settings
         self._login = []
         if guarded:
             self.ca_file, key = certificate(folder)

@@ -40,5 +40,5 @@ def table_of(text):
     """The header, the times and the phasors [row, channel] of estimate's CSV."""
     header = text.partition("\n")[0].split(",")
     rows = np.genfromtxt(io.StringIO(text), delimiter=",", skip_header=1, ndmin=2)
-    polar_end = 1 + (len(header) - 1) // 2 * 2
+    polar_end = 1 + 2 * sum(name.endswith("_mag") for name in header)
     return header, rows[:, 0], polar(rows[:, 1:polar_end:2], rows[:, 2:polar_end:2])

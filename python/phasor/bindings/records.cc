@@ -33,16 +33,25 @@ dense<float> interpolate(const kernel::interpolator& self, const dense<float>& s
     return result;
 }
 
-py::object csv_rows(const dense<double>& times, const dense<float>& values)
+py::object csv_rows(const dense<double>& times, const dense<float>& values,
+                    const dense<double>& unix_times, const dense<bool>& marks)
 {
-    if (values.ndim() != 2 || values.shape(0) != times.size())
-        throw py::value_error("the values must be an array [time, column]");
-    const std::size_t rows = values.shape(0), columns = values.shape(1);
-    dense<std::uint8_t> text(kernel::csv_rows_capacity(rows, columns));
+    const py::ssize_t rows = times.size();
+    if (values.ndim() != 2 || values.shape(0) != rows || unix_times.size() != rows ||
+        marks.ndim() != 2 || marks.shape(0) != rows)
+        throw py::value_error("the values and the marks must be arrays [time, column]");
+    const kernel::csv_table table{std::size_t(rows),
+                                  std::size_t(values.shape(1)),
+                                  std::size_t(marks.shape(1)),
+                                  times.data(),
+                                  values.data(),
+                                  unix_times.data(),
+                                  marks.data()};
+    dense<std::uint8_t> text(kernel::csv_rows_capacity(table));
     char *start = reinterpret_cast<char*>(text.mutable_data()), *end;
     {
         py::gil_scoped_release unlocked;
-        end = kernel::write_csv_rows(times.data(), values.data(), rows, columns, start);
+        end = kernel::write_csv_rows(table, start);
     }
     return py::memoryview(text)[py::slice(0, end - start, 1)];
 }

@@ -8,7 +8,6 @@ from contextlib import ExitStack
 from typing import Any
 
 from ..outputs.csv_writer import CsvWriter
-from ..outputs.phasor_files import FileOutput
 from ..pipeline.base import Pipeline
 from ..pipeline.outputs import open_outputs
 from ..signals.record import Recording
@@ -30,16 +29,13 @@ def run(pipeline: Pipeline, wanted: Mapping[str, Any], *, plotted: bool = False)
     sent = folder or any(settings for name, settings in wanted.items() if name != "file")
     # Rows would only bury the messages or the live table on a terminal.
     seen_elsewhere = plotted or sent or (source.live and sys.stderr.isatty())
-    if file == FileOutput() and seen_elsewhere and sys.stdout.isatty():
+    if file.path is None and file.rotate_s is None and seen_elsewhere and sys.stdout.isatty():
         wanted["file"] = None
     writers = open_outputs(wanted, layout, source.live)
-
-    if source.live and file.files and not file.utc and file.files[0].suffix.lower() != ".cfg":
-        log.info("the rows of %s will hold no date and no lock state. --utc adds them.", file.path)
     if file.utc and source.record:
-        _doubt_the_date(source.record.recording)
-    if layout.power and sent:
-        log.warning("power goes into the rows of a file, and not into messages")
+        source.block.zone_unknown = False
+        if not _has_date(source.record.recording):
+            log.warning("%s states no date, so unix_s is empty", source.record.recording.source)
 
     def dropped() -> int:
         return sum(getattr(writer, "dropped", 0) for writer in writers)
@@ -55,10 +51,6 @@ def run(pipeline: Pipeline, wanted: Mapping[str, Any], *, plotted: bool = False)
             pipeline.run([table, *writers] if table else writers)
 
 
-def _doubt_the_date(recording: Recording) -> None:
-    start = recording.start_time
-    # Simulators and our own writers put 1970 for a date that they do not have.
-    if not start or start.year == 1970:
-        log.warning("%s states no date, so unix_s is empty", recording.source)
-    elif not start.tzinfo:
-        log.warning("%s states no time zone, so its time is taken as UTC", recording.source)
+def _has_date(recording: Recording) -> bool:
+    """Simulators and our own writers put 1970 for a date that they do not have."""
+    return recording.start_time is not None and recording.start_time.year > 1970

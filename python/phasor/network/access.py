@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""How we get into a broker or a database: its URL, our secrets, and whom we trust for TLS."""
+"""The URL, the login and the TLS settings of a broker or a database."""
 
 from __future__ import annotations
 
@@ -15,10 +15,9 @@ from ..base.keywords import keyword
 from .addresses import Address
 from .send_queue import Denied
 
-# Connecting delays the start of a run, and a confirmation may wait for a slow disk.
-CONNECT_S = 3.0
-CONFIRM_S = 10.0
-_LONGEST_SECRET = 8192
+CONNECT_S = 3.0  # Short, because connecting delays the start of a run.
+CONFIRM_S = 10.0  # A confirmation may wait for the server's disk.
+_LONGEST_SECRET = 8192  # In characters; the usual limit of an HTTP header.
 _SECRET_KEYS = {"p", "password", "token"}
 
 
@@ -86,8 +85,9 @@ def tls_context(url: ServerUrl, ca_file: FilePath | None) -> ssl.SSLContext | No
         raise ValueError(f"cannot use {ca_file}: {cause}") from None
 
 
-def untrusted(url: ServerUrl, error: ssl.SSLCertVerificationError) -> Denied:
+def untrusted(url: ServerUrl, error: ValueError) -> Denied:
+    cause = getattr(error, "verify_message", str(error))
     return Denied(
-        f"the certificate of {url} is not trusted: {error.verify_message.rstrip('.')}. "
+        f"the certificate of {url} is not trusted: {cause.rstrip('.')}. "
         f"Name its authority's PEM file with {keyword('ca_file')}."
     )

@@ -17,7 +17,7 @@ from ..base.once_log import OnceLog
 
 KeyPath = str | os.PathLike[str]
 
-_MAX_KEY_FILE_BYTES = 65536
+_MAX_KEY_FILE_BYTES = 65536  # A certificate has about 400.
 _HOW_TO = (
     "Make a pair with: python3 -c \"import zmq.auth; zmq.auth.create_certificates('.', 'NAME')\""
 )
@@ -56,7 +56,7 @@ class ServerKeys:
 
     @classmethod
     def load(cls, key: KeyPath | None, allow: KeyPath | Iterable[KeyPath]) -> ServerKeys | None:
-        """``allow`` holds ``.key`` files or folders of them. None if neither is given."""
+        """``allow`` holds ``.key`` files or folders of them. Without both it returns None."""
         given = [allow] if isinstance(allow, str | os.PathLike) else allow
         paths = [Path(path) for path in given if path]
         if not key and not paths:
@@ -73,7 +73,7 @@ class ServerKeys:
             files += found
         return cls(secret, frozenset(_read_key(file, "public") for file in files))
 
-    def guard(self, socket: zmq.Socket) -> None:
+    def secure(self, socket: zmq.Socket) -> None:
         """Call this before ``bind``. It holds until the socket's context ends."""
         requests = socket.context.socket(zmq.REP)
         requests.bind("inproc://zeromq.zap.01")
@@ -108,7 +108,7 @@ class ClientKeys:
 
     @classmethod
     def load(cls, key: KeyPath | None, server_key: KeyPath | None) -> ClientKeys | None:
-        """None if neither is given."""
+        """Returns None if neither key is given."""
         if not key and not server_key:
             return None
         if not key or not server_key:
@@ -117,7 +117,7 @@ class ClientKeys:
             )
         return cls(_own_secret(key), _read_key(server_key, "public"))
 
-    def present(self, socket: zmq.Socket) -> None:
+    def secure(self, socket: zmq.Socket) -> None:
         """Call this before ``connect``."""
         socket.curve_secretkey = self.secret
         socket.curve_publickey = zmq.curve_public(self.secret)

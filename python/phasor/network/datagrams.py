@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Sockets for UDP that nobody asked for: to or from one host, or a multicast group."""
+"""Sockets for unsolicited UDP, to or from one host or a multicast group."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from .addresses import LOOPBACK, Address
 
 # As far as openPDC sends by default: through a utility's routers, and not much further.
 _MULTICAST_HOPS = 10
-_RECEIVE_BYTES = 1 << 22
+_RECEIVE_BYTES = 1 << 22  # Holds seconds of a large concentrator's stream.
 _NO_ROUTE = (errno.ENODEV, errno.ENETUNREACH, errno.EHOSTUNREACH)
 
 
 def sender(address: Address) -> tuple[socket.socket, tuple]:
-    """A socket, and where it is to send. It fails at once if there is no way there."""
+    """Returns a socket and its destination. It fails at once if no route leads there."""
     try:
         family, peer = _resolve(address.host, address.port)
         # Only a connected socket tells of a missing route, but it would also fail while nobody

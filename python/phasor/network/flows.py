@@ -13,17 +13,20 @@ from typing import NamedTuple
 from ..formats.packets import IPV4, IPV6, Packet
 
 MAX_FLOWS = 4096
-"""Of more at once, the one that has been quiet longest is forgotten."""
-_TCP, _UDP, _IPV6_FRAGMENT = 6, 17, 44
+"""With more flows than this at once, the one that has been idle longest is forgotten."""
+# IANA's protocol numbers.
+_TCP = 6
+_UDP = 17
+_IPV6_FRAGMENT = 44
 _IPV6_OPTIONS = (0, 43, 60)
-_SYN = 0x02
-_MORE_FRAGMENTS = 0x2000
-_MAX_FRAGMENTS = 1000
+_SYN = 0x02  # A flag of TCP, RFC 9293.
+_MORE_FRAGMENTS = 0x2000  # A flag of IPv4, RFC 791.
+_MAX_FRAGMENTS = 1000  # Of one datagram, which needs 45 on Ethernet.
 # IP's identifiers come round again, so an unfinished datagram is kept no longer than this.
 _FRAGMENTS_S = 5.0
 # A segment that is not sent again within this long, or so many others, was missed by the capture.
 _RESENT_WITHIN_S = 5.0
-_MAX_HELD = 4096
+_MAX_HELD = 4096  # segments
 
 
 class Flow(NamedTuple):
@@ -121,7 +124,7 @@ class _Fragments:
 
 
 class _TcpStream:
-    """Bytes count on without TCP's wrap at 4 GiB."""
+    """Puts segments in order. Its byte numbers do not wrap at 4 GiB, as TCP's do."""
 
     def __init__(self, flow: Flow) -> None:
         self._flow = flow

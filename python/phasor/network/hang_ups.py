@@ -20,7 +20,7 @@ _RETRIED_WITHIN_S = 1.0
 
 
 class HangUps:
-    """Watches a socket, from before it connects."""
+    """Monitors a socket's connection. Make it before the socket connects."""
 
     def __init__(self, socket: zmq.Socket, name: str) -> None:
         self._socket, self._name = socket, name

@@ -1,67 +1,36 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Writes messages to InfluxDB 1 or 2, in its line protocol over HTTP."""
+"""Writes messages to InfluxDB 1, 2 or 3 over HTTP."""
 
 from __future__ import annotations
 
 import base64
-import functools
-import http.client
 import json
-import re
+import secrets
 import ssl
-from collections import Counter
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Sequence
 from contextlib import suppress
 from http import HTTPStatus
 from typing import Any
 from urllib.parse import quote, urlencode
 
+import urllib3
+from urllib3.util.ssl_match_hostname import CertificateError
+
 from ..base.atomic import FilePath
-from ..base.wording import printable, shortened
+from ..base.wording import shortened
 from .access import CONFIRM_S, CONNECT_S, ServerUrl, secret, tls_context, untrusted
-from .send_queue import Denied, Link, Parcel, Rejected
+from .line_protocol import lines
+from .send_queue import Busy, Denied, EncodedMessage, Link, Rejected, TooLarge
 
 _EXAMPLE = "http://127.0.0.1:8086/write?db=grid"
-_STATION_FIELDS = ("freq", "rocof", "valid", "transient", "locked", "clock")
-_LONGEST_ANSWER = 4096
-_LONGEST_TAG = 1000
+_LONGEST_ANSWER_BYTES = 4096  # Enough for any reason that a server gives.
 _TRY_LATER = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
-_BAD_POINTS = (HTTPStatus.BAD_REQUEST, HTTPStatus.REQUEST_ENTITY_TOO_LARGE, 422)
-
-
-def lines(body: bytes) -> Iterator[str]:
-    """A ``frequency`` point for the message's station, and a ``phasor`` point for each channel."""
-    fields = json.loads(body)
-    time_ns = round(fields["time"] * 1e6) * 1000
-    station = _tag("station", fields["station"])
-    yield f"frequency{station} {_fields(fields, _STATION_FIELDS)} {time_ns}\n"
-    seen: Counter[str] = Counter()
-    for channel in fields["channels"]:
-        # Channels of one name would overwrite each other.
-        tag = _tag("channel", channel["name"])
-        seen[tag] += 1
-        if seen[tag] > 1:
-            tag = _tag("channel", f"{channel['name'][: _LONGEST_TAG // 2]} #{seen[tag]}")
-        values = _fields(channel | {"valid": fields["valid"]}, ("mag", "deg", "valid"))
-        yield f"phasor{tag}{station}{_tag('unit', channel['unit'])} {values} {time_ns}\n"
-
-
-@functools.lru_cache(maxsize=4096)
-def _tag(key: str, text: str) -> str:
-    # The protocol cannot spell a backslash before a separator, so a lookalike stands in there.
-    text = re.sub(r'\\(?=[\\, ="]|$)', "⧵", printable(text[:_LONGEST_TAG]))
-    return f",{key}=" + re.sub(r"([, =])", r"\\\1", text) if text else ""
-
-
-def _fields(values: dict[str, Any], keys: Sequence[str]) -> str:
-    """The protocol has no null, so an unknown value is left out."""
-    return ",".join(f"{key}={_value(values[key])}" for key in keys if values.get(key) is not None)
-
-
-def _value(value: bool | float | str) -> str:
-    if isinstance(value, str):
-        return json.dumps(printable(value), ensure_ascii=False)
-    return str(value).lower()
+_BAD_POINTS = (HTTPStatus.BAD_REQUEST, HTTPStatus.UNPROCESSABLE_ENTITY)
+# Servers and proxies end a connection that has been idle, so one broken request is no outage.
+_ONE_MORE_TRY = urllib3.Retry(
+    total=1, connect=0, other=0, allowed_methods=None, respect_retry_after_header=False
+)
 
 
 class InfluxLink(Link):
@@ -71,17 +40,20 @@ class InfluxLink(Link):
     fastest_rate = 250_000
 
     def __init__(self, url: str, ca_file: FilePath | None = None) -> None:
-        variable = "INFLUX_TOKEN" if "bucket=" in url else "INFLUX_PASSWORD"
+        variable = "INFLUX_TOKEN" if "bucket=" in url or "/api/" in url else "INFLUX_PASSWORD"
         self._url = ServerUrl.parse(url, {"http": 8086, "https": 443}, _EXAMPLE, variable)
         self.name = str(self._url)
         query = {key: value for key, value in self._url.query.items() if key != "precision"}
         if not query.keys() & {"db", "bucket"}:
             raise ValueError(
-                f"{self.name} needs a database: end it with /write?db=NAME for InfluxDB 1, or "
+                f"{self.name} needs a database: end it with /write?db=NAME for InfluxDB 1 or 3, or "
                 "/api/v2/write?org=ORG&bucket=NAME for InfluxDB 2"
             )
-        path = self._url.path.rstrip("/")
-        if not path.endswith("/write"):
+        path, scheme = self._url.path.rstrip("/"), "Token"
+        if path.endswith("/write_lp"):
+            # Otherwise version 3 guesses the unit of a time from its size.
+            query["precision"], scheme = "nanosecond", "Bearer"
+        elif not path.endswith("/write"):
             path += "/write" if "db" in query else "/api/v2/write"
         user = self._url.user or query.pop("u", "") or secret("INFLUX_USERNAME")
         self._target = f"{quote(path, '/%')}?{urlencode(query)}"
@@ -89,65 +61,72 @@ class InfluxLink(Link):
         token, password = secret("INFLUX_TOKEN"), secret("INFLUX_PASSWORD")
         self._secrets = [token, password]
         if not token.isascii():
-            raise ValueError("INFLUX_TOKEN holds a sign that no token has")
+            raise ValueError("INFLUX_TOKEN holds a character that no token has")
         if user and password:
             login = base64.b64encode(f"{user}:{password}".encode()).decode()
             self._headers["Authorization"] = f"Basic {login}"
             self._secrets.append(login)
         elif token:
-            self._headers["Authorization"] = f"Token {token}"
-        self._tls = tls_context(self._url, ca_file)
-        self._connection: http.client.HTTPConnection | None = None
+            self._headers["Authorization"] = f"{scheme} {token}"
+        if tls := tls_context(self._url, ca_file):
+            # urllib3 then checks the host itself, which its version 1 must for an IP address.
+            tls.check_hostname = False
+        self._pool = urllib3.PoolManager(ssl_context=tls)
+        self._run = f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{secrets.token_hex(3)}"
 
-    def deliver(self, parcels: Sequence[Parcel]) -> None:
-        text = "".join(line for parcel in parcels for line in lines(parcel.body))
-        status, answer = self._post(text.encode(errors="replace"))
-        # InfluxDB 2 calls a request without points bad, but only after it has let us in.
-        if status // 100 == 2 or (not parcels and "requires points" in answer):
+    def deliver(self, messages: Sequence[EncodedMessage]) -> None:
+        text = "".join(line for each in messages for line in lines(each.body, self._run))
+        response, answer = self._post(text.encode(errors="replace"))
+        status = response.status
+        # InfluxDB 2 and 3 call a request without points bad, but only after they have let us in.
+        is_empty = not messages and ("requires points" in answer or "empty" in answer)
+        if status // 100 == 2 or (is_empty and status == HTTPStatus.BAD_REQUEST):
             return
         said = f"{status} {self._reason(answer)}".rstrip(". ")
         if status >= HTTPStatus.INTERNAL_SERVER_ERROR or status in _TRY_LATER:
-            raise ConnectionError(f"it answers {said}")
-        if status in _BAD_POINTS and parcels:
+            raise Busy(f"it answers {said}", _retry_after_s(response))
+        if status == HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
+            raise TooLarge(f"{self.name} rejects our points as too large: {said}")
+        if status in _BAD_POINTS and messages:
             raise Rejected(f"{self.name} rejects our points: {said}")
         if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
             said += ". Check INFLUX_TOKEN, or INFLUX_USERNAME and INFLUX_PASSWORD"
+        if location := response.get_redirect_location():
+            # To follow it might hand our login to another server.
+            said = f"{status}: it has moved to {self._reason(location)}. Give that URL"
         raise Denied(f"{self.name} answers {said}.")
 
     def close(self) -> None:
-        if self._connection:
-            self._connection.close()
-            self._connection = None
+        self._pool.clear()
 
-    def _post(self, body: bytes) -> tuple[int, str]:
-        if self._connection:
-            # Servers and proxies end a connection that has been idle, which is no outage.
-            with suppress(ConnectionError, ssl.SSLEOFError):
-                return self._request(self._connection, body)
-            self.close()
-        host, port = self._url.address.host, self._url.address.port
-        self._connection = (
-            http.client.HTTPSConnection(host, port, timeout=CONNECT_S, context=self._tls)
-            if self._tls
-            else http.client.HTTPConnection(host, port, timeout=CONNECT_S)
-        )
-        return self._request(self._connection, body)
-
-    def _request(self, connection: http.client.HTTPConnection, body: bytes) -> tuple[int, str]:
+    def _post(self, body: bytes) -> tuple[Any, str]:
         try:
-            if connection.sock is None:
-                connection.connect()
-            connection.sock.settimeout(CONFIRM_S if body else CONNECT_S)
-            connection.request("POST", self._target, body, self._headers)
-            response = connection.getresponse()
-            answer = response.read(_LONGEST_ANSWER).decode(errors="replace")
-        except ssl.SSLCertVerificationError as error:
-            raise untrusted(self._url, error) from None
-        except http.client.HTTPException:
-            raise ConnectionError("it hung up, or does not speak HTTP") from None
+            response = self._pool.urlopen(
+                "POST",
+                self.name + self._target,
+                body=body,
+                headers=self._headers,
+                timeout=urllib3.Timeout(connect=CONNECT_S, read=CONFIRM_S if body else CONNECT_S),
+                retries=_ONE_MORE_TRY,
+                redirect=False,
+                preload_content=False,
+            )
+            answer = response.read(_LONGEST_ANSWER_BYTES)
+        except urllib3.exceptions.HTTPError as error:
+            raise self._cause(error) from None
         if not response.isclosed():
-            self.close()
-        return response.status, answer
+            response.close()
+        response.release_conn()
+        return response, answer.decode(errors="replace")
+
+    def _cause(self, error: BaseException | None) -> BaseException:
+        """The system's own error, which urllib3 wraps in several of its own."""
+        while error and not isinstance(error, OSError | CertificateError):
+            inner = (each for each in error.args if isinstance(each, Exception))
+            error = getattr(error, "reason", None) or next(inner, error.__context__)
+        if isinstance(error, ssl.SSLCertVerificationError | CertificateError):
+            return untrusted(self._url, error)
+        return error or ConnectionError("it hung up, or does not speak HTTP")
 
     def _reason(self, answer: str) -> str:
         with suppress(ValueError, AttributeError, RecursionError):
@@ -156,3 +135,9 @@ class InfluxLink(Link):
         for hidden in filter(None, self._secrets):
             answer = answer.replace(hidden, "…")
         return shortened(answer, 200)
+
+
+def _retry_after_s(response: Any) -> float:
+    with suppress(urllib3.exceptions.InvalidHeader):
+        return _ONE_MORE_TRY.get_retry_after(response) or 0.0
+    return 0.0

@@ -11,12 +11,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..outputs.frame_columns import further_columns, further_values
 from ..streams.frames import FrameLayout, Frames
 
 VERSION = 1
 TOPIC_PREFIX = "phasor/"
-MAX_BYTES = 1 << 20
-_MAX_TIME = 2.0**40
+MAX_BYTES = 1 << 20  # Ten times a message of 1000 phasors.
+_MAX_TIME_S = 2.0**40  # Far beyond any clock, and small enough to count in frames.
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,15 @@ class MessagePhasor:
 
 
 @dataclass(frozen=True)
+class MessageValue:
+    """One further real value, or None where it is unknown."""
+
+    name: str
+    unit: str
+    value: float | None
+
+
+@dataclass(frozen=True)
 class Message:
     """One station's frame as it was received. ``time`` is in Unix seconds."""
 
@@ -50,15 +60,23 @@ class Message:
     valid: bool
     channels: tuple[MessagePhasor, ...]
     extra: dict[str, Any] = field(default_factory=dict)
-    """What only C37.118 carries."""
+    """The keys that only C37.118 carries."""
     transient: bool | None = None
     """Whether the frame's window holds a step; None if its sender does not say."""
+    locked: bool = False
+    synchrophasor: bool = True
+    zone_unknown: bool = False
+    values: tuple[MessageValue, ...] = ()
+    """These four mean what they do in ``Frames``."""
 
     def to_json(self) -> str:
         fields = {"v": VERSION, **vars(self), "channels": [vars(c) for c in self.channels]}
-        fields.update(fields.pop("extra"))
+        fields.update(fields.pop("extra"), values=[vars(each) for each in self.values])
         if self.transient is None:
             del fields["transient"]
+        for key in ("zone_unknown", "values"):
+            if not fields[key]:
+                del fields[key]
         return json.dumps(fields, allow_nan=False)
 
 
@@ -87,33 +105,46 @@ def encode(layout: FrameLayout, frames: Frames, first_seq: int) -> Iterator[byte
     """The body of each frame's message."""
     # Filling in a template is several times faster than json.dumps on each message. For the one
     # frame of a live run, plain floats are as much faster than NumPy.
-    template, origin = _template(layout, frames.clock), frames.origin
+    marks = frames.locked, frames.synchrophasors, frames.zone_unknown
+    template, origin = _template(layout, frames.clock, *marks), frames.origin
+    further = [column.tolist() for column in further_values(frames, layout)]
     unknown = [math.nan] * len(frames.time)
     frequency = unknown if frames.frequency is None else frames.frequency.tolist()
     rocof = unknown if frames.rocof is None else frames.rocof.tolist()
     states = ["true" if valid else "false" for valid in frames.valid.tolist()]
     if frames.transient is not None:
-        marks = zip(states, frames.transient.tolist(), strict=True)
-        states = [f'{valid}, "transient": {"true" if mark else "false"}' for valid, mark in marks]
+        pairs = zip(states, frames.transient.tolist(), strict=True)
+        states = [f'{valid}, "transient": {"true" if mark else "false"}' for valid, mark in pairs]
     columns = frames.time.tolist(), states, frames.phasors, frequency, rocof
     for seq, (time_s, state, phasors, *values) in enumerate(zip(*columns, strict=True), first_seq):
         for phasor in phasors.tolist():
             values += abs(phasor), math.degrees(math.atan2(phasor.imag, phasor.real))
+        values += [column[seq - first_seq] for column in further]
         numbers = [f"{x:#.8g}".rstrip(".") if math.isfinite(x) else "null" for x in values]
         time = origin.second + (origin.fraction + time_s)
         yield (template % (seq, time, state, *numbers)).encode()
 
 
 @functools.lru_cache(maxsize=16)
-def _template(layout: FrameLayout, clock: str) -> str:
+def _template(
+    layout: FrameLayout, clock: str, locked: bool, synchrophasor: bool, zone_unknown: bool
+) -> str:
     channels = ", ".join(
         f'{{"name": {_quoted(name)}, "unit": {_quoted(unit)}, "mag": %s, "deg": %s}}'
         for name, unit in zip(layout.names, layout.units, strict=True)
     )
+    values = ", ".join(
+        f'{{"name": {_quoted(each.name)}, "unit": {_quoted(each.unit)}, "value": %s}}'
+        for each in further_columns(layout)
+    )
+    optional = f', "values": [{values}]' if values else ""
+    if zone_unknown:
+        optional += ', "zone_unknown": true'
     return (
         f'{{"v": {VERSION}, "station": {_quoted(layout.station)}, "seq": %d, "time": %r, '
         f'"clock": {_quoted(clock)}, "nominal_freq": {float(layout.nominal_freq)!r}, '
-        f'"valid": %s, "freq": %s, "rocof": %s, "channels": [{channels}]}}'
+        f'"locked": {json.dumps(locked)}, "synchrophasor": {json.dumps(synchrophasor)}, '
+        f'"valid": %s, "freq": %s, "rocof": %s, "channels": [{channels}]{optional}}}'
     )
 
 
@@ -130,8 +161,11 @@ def decode(body: bytes) -> Message:
     if _field(fields, "v", int) != VERSION:
         raise ValueError(f"its version is not {VERSION}")
     time, nominal_freq = _number(fields, "time"), _number(fields, "nominal_freq")
-    if time is None or nominal_freq is None or abs(time) > _MAX_TIME:
+    if time is None or nominal_freq is None or abs(time) > _MAX_TIME_S:
         raise ValueError("its 'time' or 'nominal_freq' is out of range")
+    # Releases 1.0 and 1.1 sent no "locked", and their only lock that shows is the pulse.
+    absent = {"locked": fields.get("clock") == "pps", "synchrophasor": True, "zone_unknown": False}
+    fields = {**absent, "values": [], **fields}
     return Message(
         station=_field(fields, "station", str),
         seq=_field(fields, "seq", int),
@@ -147,6 +181,13 @@ def decode(body: bytes) -> Message:
                 _field(c, "name", str), _field(c, "unit", str), _number(c, "mag"), _number(c, "deg")
             )
             for c in _field(fields, "channels", list)
+        ),
+        locked=_field(fields, "locked", bool),
+        synchrophasor=_field(fields, "synchrophasor", bool),
+        zone_unknown=_field(fields, "zone_unknown", bool),
+        values=tuple(
+            MessageValue(_field(v, "name", str), _field(v, "unit", str), _number(v, "value"))
+            for v in _field(fields, "values", list)
         ),
     )
 

@@ -21,33 +21,30 @@ class ReceivedRows:
 
     def __init__(self, file: TextIO) -> None:
         self._writer = csv.writer(file, lineterminator="\n")
-        self._columns: list[tuple[str, str]] | None = None
+        self._columns: list[str] | None = None
         self._start = 0.0
-        self._has_transient = False
 
     def write(self, messages: Sequence[Message]) -> None:
-        cells = [(m.station, name, value) for m in messages for name, value in _cells(m)]
-        columns = [(station, name) for station, name, _ in cells]
-        time = messages[0].time
+        first = messages[0]
         if self._columns is None:
-            self._columns, self._start = columns, time
-            names = [
-                spreadsheet_text(prefix + name)
-                for prefix, message in zip(prefixes(messages), messages, strict=True)
-                for name, _ in _cells(message)
-            ]
-            self._has_transient = messages[0].transient is not None
-            self._writer.writerow(
-                ["time_s", *names, "unix_s", *["transient"] * self._has_transient]
-            )
+            self._start = first.time
+        named = list(zip(prefixes(messages), messages, strict=True))
+        cells: list[tuple[str, Any]] = [("time_s", f"{first.time - self._start:.6f}")]
+        cells += [(prefix + name, value) for prefix, m in named for name, value in _cells(m)]
+        cells.append(("unix_s", None if first.zone_unknown else f"{first.time:.6f}"))
+        if first.transient is not None:
+            cells.append(("transient", int(any(message.transient for message in messages))))
+        cells += [(prefix + name, value) for prefix, m in named for name, value in _last_cells(m)]
+        columns = [first.station, *(name for name, _ in cells)]
+        if self._columns is None:
+            self._columns = columns
+            self._writer.writerow(spreadsheet_text(name) for name, _ in cells)
         if columns != self._columns:
             raise ValueError(
                 "the stream's station or channels have changed, which CSV cannot show. "
                 "Use --json, or pick one --station."
             )
-        values = (value for _, _, value in cells)
-        marks = [int(any(m.transient for m in messages))] * self._has_transient
-        self._writer.writerow([f"{time - self._start:.6f}", *values, f"{time:.6f}", *marks])
+        self._writer.writerow(value for _, value in cells)
 
 
 def _cells(message: Message) -> Iterator[tuple[str, Any]]:
@@ -58,8 +55,16 @@ def _cells(message: Message) -> Iterator[tuple[str, Any]]:
     yield "rocof_hz_s", message.rocof
     yield "valid", int(message.valid)
     if message.extra:
-        yield "locked", int(message.extra["locked"])
+        yield "locked", int(message.locked)
         for analog in message.extra["analogs"]:
             yield analog["name"], analog["value"]
         for number, word in enumerate(message.extra["digitals"], 1):
             yield f"digital{number}", word
+
+
+def _last_cells(message: Message) -> Iterator[tuple[str, Any]]:
+    """These follow ``unix_s``, so that the columns before them keep their places."""
+    if not message.extra:
+        yield "locked", int(message.locked)
+    for each in message.values:
+        yield each.name, each.value

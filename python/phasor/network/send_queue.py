@@ -6,7 +6,6 @@ from __future__ import annotations
 import logging
 import math
 import threading
-import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -25,14 +24,15 @@ log = logging.getLogger(__name__)
 BACKLOG_BYTES = 32 << 20
 # Far below what brokers and databases take at once, and quick to send again.
 _BATCH_BYTES = 256 << 10
-_RETRY_S = 0.5
-_IDLE_S = 5.0
-_LINGER_S = 3.0
+_RETRY_S = 0.5  # Between attempts during an outage.
+_LONGEST_RETRY_S = 3600.0  # However long a server asks us to wait.
+_IDLE_S = 5.0  # Between checks of an unused connection; well within MQTT's keep-alive.
+_LINGER_S = 3.0  # How long the end of a run waits for a server that takes nothing.
 # A server that comes and goes must not fill the log.
 _WARNING_PAUSE_S = 60.0
 
 
-class Parcel(NamedTuple):
+class EncodedMessage(NamedTuple):
     station: str
     body: bytes
     """The JSON of the ZMQ message."""
@@ -46,21 +46,33 @@ class Rejected(ValueError):
     """The server will never take these messages, but may take the next."""
 
 
+class TooLarge(Rejected):
+    """The server may take these messages in smaller batches."""
+
+
+class Busy(ConnectionError):
+    """The server is there, but asks us to try again after ``wait_s``."""
+
+    def __init__(self, text: str, wait_s: float) -> None:
+        super().__init__(text)
+        self.wait_s = wait_s
+
+
 class Link(ABC):
     """The connection to one server. It is used by one thread at a time."""
 
     name: str
-    """For messages, so it holds no secret."""
+    """It appears in the log, so it holds no secret."""
     gather_s = 0.0
     """How long a live run collects messages before it sends them."""
     fastest_rate = math.inf
-    """Frames a second."""
+    """The most frames a second that the server can tell apart."""
 
     @abstractmethod
-    def deliver(self, parcels: Sequence[Parcel]) -> None:
+    def deliver(self, messages: Sequence[EncodedMessage]) -> None:
         """Connects if need be, and returns once the server has confirmed all of them.
 
-        Raises Denied, Rejected, or OSError if the server is away. No parcels test the connection.
+        Raises Denied, Rejected, or OSError if the server is away. An empty call tests the link.
         """
 
     @abstractmethod
@@ -68,11 +80,12 @@ class Link(ABC):
         """Hangs up. The next delivery connects again."""
 
 
-class Courier:
-    """A ``live`` one never waits, and drops its oldest messages when the backlog is full.
+class SendQueue:
+    """Holds messages until the server behind ``link`` has confirmed them.
 
-    Any other keeps all, and its owner waits with ``drain``. What was sent but not confirmed when a
-    connection broke is sent again, so a message may arrive twice.
+    A ``live`` queue never waits, and drops its oldest messages when the backlog is full. Any other
+    keeps all, and its owner waits with ``drain``. What was sent but not confirmed when a connection
+    broke is sent again, so a message may arrive twice.
     """
 
     def __init__(self, link: Link, *, live: bool, backlog_bytes: int = BACKLOG_BYTES) -> None:
@@ -82,36 +95,41 @@ class Courier:
         self._most_bytes = backlog_bytes if live else math.inf
         self._held_bytes = 0
         self._batches = 0
-        self._backlog: deque[Parcel] = deque()
-        self._sending: list[Parcel] = []
+        self._batch_bytes = _BATCH_BYTES
+        self._backlog: deque[EncodedMessage] = deque()
+        self._sending: list[EncodedMessage] = []
         self._changed = threading.Condition()
         self._closing = threading.Event()
         self._abandoned = False
         self._error: ValueError | None = None
         self._warnings = OnceLog(_WARNING_PAUSE_S)
-        self._owes_all_clear = False
+        self._outage_reported = False
+        self._retry_s = 0.0
         try:
             link.deliver([])
         except OSError as error:
             link.close()
-            if not live:
+            self._retry_s = error.wait_s if isinstance(error, Busy) else 0.0
+            if not (live or self._retry_s):
                 raise OSError(error.errno, f"cannot reach {link.name}: {_cause(error)}") from None
             self._note_outage(error)
         except ValueError:
             link.close()
             raise
-        self._thread = threading.Thread(target=self._carry, name="courier", daemon=True)
+        self._thread = threading.Thread(target=self._send_all, name="send queue", daemon=True)
         self._thread.start()
 
-    def send(self, parcels: Iterable[Parcel]) -> None:
-        parcels = list(parcels)
+    def send(self, messages: Iterable[EncodedMessage]) -> None:
+        messages = list(messages)
         with self._changed:
-            self._backlog.extend(parcels)
-            self._held_bytes += sum(len(parcel.body) for parcel in parcels)
+            self._backlog.extend(messages)
+            self._held_bytes += sum(len(each.body) for each in messages)
             while self._held_bytes > self._most_bytes:
                 self._held_bytes -= len(self._backlog.popleft().body)
                 self.dropped += 1
-                self._warnings.warn(f"the backlog for {self._link.name} is full, so its oldest go")
+                self._warnings.warn(
+                    f"the backlog for {self._link.name} is full: dropping its oldest"
+                )
             self._changed.notify_all()
 
     def drain(self, timeout_s: float) -> bool:
@@ -141,7 +159,7 @@ class Courier:
             self._changed.notify_all()
         self._thread.join(_RETRY_S)
         if self.dropped and not self._error:
-            log.warning("dropped %s for %s", counted(self.dropped, "message"), self._link.name)
+            log.error("dropped %s for %s", counted(self.dropped, "message"), self._link.name)
 
     def _wait(self, timeout_s: float) -> bool:
         with self._changed:
@@ -149,30 +167,32 @@ class Courier:
                 lambda: bool(self._error) or not (self._backlog or self._sending), timeout_s
             )
 
-    def _carry(self) -> None:
+    def _send_all(self) -> None:
         while self._take_batch():
             try:
                 self._link.deliver(self._sending)
             except (OSError, Denied, Rejected) as error:
                 self._recover(error)
                 continue
-            if self._owes_all_clear:
-                self._owes_all_clear = False
+            if self._outage_reported:
+                self._outage_reported = False
                 log.info("%s answers again", self._link.name)
             self._end_batch()
-            if self._live and not self.is_behind():
+            if self._live and self._held_bytes < self._batch_bytes:
                 self._closing.wait(self._link.gather_s)
         self._link.close()
 
     def _take_batch(self) -> bool:
         with self._changed:
+            self._changed.wait_for(lambda: self._abandoned, min(self._retry_s, _LONGEST_RETRY_S))
+            self._retry_s = 0.0
             self._changed.wait_for(
                 lambda: self._backlog or self._sending or self._abandoned, _IDLE_S
             )
             if self._abandoned or self._error:
                 return False
-            size = sum(len(parcel.body) for parcel in self._sending)
-            while self._backlog and size < _BATCH_BYTES:
+            size = sum(len(each.body) for each in self._sending)
+            while self._backlog and size < self._batch_bytes:
                 self._sending.append(self._backlog.popleft())
                 size += len(self._sending[-1].body)
                 self._held_bytes -= len(self._sending[-1].body)
@@ -187,7 +207,9 @@ class Courier:
             self._changed.notify_all()
 
     def _recover(self, error: OSError | ValueError) -> None:
-        if isinstance(error, ValueError) and not self._live:
+        if isinstance(error, TooLarge) and len(self._sending) > 1:
+            self._halve_batches()
+        elif isinstance(error, ValueError) and not self._live:
             self._error = error
             self._end_batch(lost=True)
         elif isinstance(error, Rejected):
@@ -196,15 +218,23 @@ class Courier:
         else:
             self._link.close()
             self._note_outage(error)
-            time.sleep(_RETRY_S)
+            self._retry_s = max(error.wait_s if isinstance(error, Busy) else 0, _RETRY_S)
+
+    def _halve_batches(self) -> None:
+        with self._changed:
+            size = sum(len(each.body) for each in self._sending)
+            self._batch_bytes = max(size // 2 - len(self._sending[-1].body), 1)
+            self._backlog.extendleft(reversed(self._sending))
+            self._held_bytes += size
+            self._sending = []
 
     def _note_outage(self, error: OSError | ValueError) -> None:
-        if self._owes_all_clear:
+        if self._outage_reported:
             return
         cause = f"cannot reach {self._link.name}: {_cause(error)}"
         plan = "Keeping a backlog until it answers" if self._live else "Waiting (Ctrl-C gives up)"
         text = f"{str(error).rstrip('.') if isinstance(error, Denied) else cause}. {plan}."
-        self._owes_all_clear = self._warnings.warn(text, "outage")
+        self._outage_reported = self._warnings.warn(text, "outage")
 
 
 def _cause(error: Exception) -> str:
@@ -220,24 +250,24 @@ class QueuedWriter(Writer):
                 f"{link.name} can date {link.fastest_rate:g} frames a second, not "
                 f"{layout.frame_rate:g}. Lower the {keyword('rate')}."
             )
-        self._queued = Courier(link, live=live)
+        self._queue = SendQueue(link, live=live)
         self._layout = layout
         self._seq = 0
 
     @property
     def dropped(self) -> int:
-        return self._queued.dropped
+        return self._queue.dropped
 
     def write(self, frames: Frames) -> None:
         bodies = message.encode(self._layout, frames, self._seq)
-        self._queued.send(Parcel(self._layout.station, body) for body in bodies)
+        self._queue.send(EncodedMessage(self._layout.station, body) for body in bodies)
         self._seq += len(frames.time)
 
     def drain(self, timeout_s: float) -> bool:
-        return self._queued.drain(timeout_s)
+        return self._queue.drain(timeout_s)
 
     def close(self) -> None:
-        self._queued.close()
+        self._queue.close()
 
 
 @contextmanager
@@ -247,15 +277,15 @@ def forwarding(
     """Yields a function that passes received messages on over each link."""
 
     def forward(messages: Sequence[message.Message]) -> None:
-        for courier in couriers:
-            courier.send(Parcel(each.station, each.to_json().encode()) for each in messages)
-            while courier.is_behind() and not courier.drain(_RETRY_S):
+        for queue in queues:
+            queue.send(EncodedMessage(each.station, each.to_json().encode()) for each in messages)
+            while queue.is_behind() and not queue.drain(_RETRY_S):
                 pass
 
     with ExitStack() as stack:
-        couriers = [
-            stack.enter_context(closing(Courier(link, live=live))) for link in links if link
+        queues = [
+            stack.enter_context(closing(SendQueue(link, live=live))) for link in links if link
         ]
         yield forward
-        while not all(courier.drain(_RETRY_S) for courier in couriers):
+        while not all(queue.drain(_RETRY_S) for queue in queues):
             pass

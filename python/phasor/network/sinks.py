@@ -136,7 +136,7 @@ class c37118_sink(FrameSink):
         return self._writer.dropped
 
 
-class _CourierSink(FrameSink):
+class _QueuedSink(FrameSink):
     """What ``mqtt_sink`` and ``influx_sink`` share: all but the link."""
 
     def __init__(
@@ -168,7 +168,7 @@ class _CourierSink(FrameSink):
         return self._writer.dropped
 
 
-class mqtt_sink(_CourierSink):
+class mqtt_sink(_QueuedSink):
     """Publishes the messages of ``zmq_sink`` to the broker at ``url``: ``mqtt[s]://HOST:PORT``.
 
     Its ports and their arguments are those of ``zmq_sink``. Unless ``live``, it waits for the
@@ -183,7 +183,7 @@ class mqtt_sink(_CourierSink):
         return MqttLink(url, ca_file)
 
 
-class influx_sink(_CourierSink):
+class influx_sink(_QueuedSink):
     """Writes phasors to InfluxDB, and otherwise behaves as ``mqtt_sink`` does.
 
     ``url`` is ``http[s]://HOST:PORT/write?db=NAME`` for version 1, and ends with

@@ -31,8 +31,8 @@ class zmq_source(PythonBlock, gr.sync_block):
 
     It has a complex port for each of ``channels``, given by name or by number from 1, then a float
     port for ``frequency`` (Hz) and one for ``rocof`` (Hz/s) if they are asked for. A null is NaN.
-    Time tags mark the first item, and any that does not follow evenly, as after a loss. A
-    ``transient`` tag marks each item whose message says so. The stream ends after ``count``
+    Time tags mark the first item, and any that does not follow evenly, as after a loss. The
+    tags ``locked`` and ``transient`` pass on what the messages say. The stream ends after ``count``
     messages, or never if that is 0.
     ``key`` (our secret key's file) and ``server_key`` (the publisher's public one) turn CURVE on.
     """
@@ -80,13 +80,7 @@ class zmq_source(PythonBlock, gr.sync_block):
             for port, value in zip(outputs, self._values(received), strict=True):
                 port[count] = math.nan if value is None else value
             offset = self.nitems_written(0) + count
-            if not offset:
-                tags.add_rate_tags(self, len(outputs), 0, None, received.nominal_freq)
-            if received.transient:
-                tags.add_flag(self, range(len(outputs)), offset, tags.TRANSIENT)
-            if not self._follows_evenly(received):
-                time = tags.Instant() + max(received.time, 0.0)
-                tags.add_time_tags(self, len(outputs), offset, time, received.clock or "system")
+            self._add_tags(received, len(outputs), offset)
             count += 1
         self._left -= count
         return count
@@ -99,8 +93,23 @@ class zmq_source(PythonBlock, gr.sync_block):
     def stop(self) -> bool:
         self._subscriber.pause(self.has_finished())
         if self.lost:
-            log.warning("zmq_source lost %d messages", self.lost)
+            log.error("zmq_source lost %d messages", self.lost)
         return True
+
+    def _add_tags(self, received: Message, ports: int, offset: int) -> None:
+        if not offset:
+            tags.add_rate_tags(self, ports, 0, None, received.nominal_freq)
+        flags = {tags.TRANSIENT: received.transient}
+        if received.locked != (self._last is not None and self._last.locked):
+            tags.add_flag(self, range(ports), offset, tags.LOCKED, received.locked)
+        if not self._follows_evenly(received):
+            time = tags.Instant() + max(received.time, 0.0)
+            tags.add_time_tags(self, ports, offset, time, received.clock or "system")
+            flags[tags.SYNCHROPHASOR] = received.synchrophasor
+            flags[tags.ZONE_UNKNOWN] = received.zone_unknown
+        for key, is_set in flags.items():
+            if is_set:
+                tags.add_flag(self, range(ports), offset, key)
 
     def _values(self, received: Message) -> list[complex | float | None]:
         names = [channel.name for channel in received.channels]

@@ -14,8 +14,8 @@ from .curve import ClientKeys
 from .hang_ups import HangUps
 from .message import Message, Receiver
 
-_MAX_STATIONS = 1000
-_HANDSHAKE_MS = 3000
+_MAX_STATIONS = 1000  # Bounds the memory for counting losses, whatever a peer sends.
+_HANDSHAKE_MS = 3000  # A peer that has not greeted us by then speaks another protocol.
 
 
 class Subscriber(Receiver):
@@ -37,7 +37,7 @@ class Subscriber(Receiver):
         self._socket.tcp_keepalive_idle = self._socket.tcp_keepalive_intvl = 5
         self._hang_ups = HangUps(self._socket, self._endpoint)
         if keys:
-            keys.present(self._socket)
+            keys.secure(self._socket)
         self._socket.subscribe(message.topic(station))
         try:
             self._socket.connect(self._endpoint)

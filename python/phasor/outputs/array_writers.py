@@ -1,193 +1,133 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Phasors as .npz and as COMTRADE. Both need the count first, so frames wait in a scratch file."""
+"""Saves spooled frames as .npz or as COMTRADE, a batch at a time."""
 
 from __future__ import annotations
 
-import os
-import tempfile
-import weakref
+import math
 import zipfile
-from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.atomic import PendingFile, whole_file
+from ..base.atomic import whole_file
 from ..formats.comtrade.writer import write_comtrade
 from ..signals.power import power_of
 from ..signals.record import LOCKED, Recording, Stretch
-from ..streams.frames import FrameLayout, Frames, Writer
-from ..streams.tags import Instant
-from .frame_columns import POWER_UNITS, columns_of, mark_names, marks_of, unix_times, values_of
+from ..streams.frames import FrameLayout, Frames
+from .frame_columns import MARKS, POWER_UNITS, columns_of, values_of
+from .spool import Rows
 
-_PIECE_BYTES = 1 << 22
-# Times are kept to the nanosecond, so even spacing may seem to change by a few.
-_SAME_STEP_S = 1e-8
+_SAME_STEP_S = 1e-8  # Times are kept to the nanosecond, so even spacing may seem to vary by a few.
 
 
-class _SpooledWriter(Writer):
-    def __init__(self, path: Path, layout: FrameLayout, fields: list[tuple[Any, ...]]) -> None:
-        probe = PendingFile(path)
-        probe.discard()
-        self._path = path
-        self._layout = layout
-        self._row = np.dtype([("time_s", np.float64), *fields])
-        self._spool = tempfile.TemporaryFile(dir=probe.scratch.parent)  # noqa: SIM115
-        weakref.finalize(self, self._spool.close)
-        self._count = 0
-        self._origin = Instant()
-
-    def _keep(self, frames: Frames, **fields: Any) -> None:
-        rows = np.empty(len(frames.time), self._row)
-        rows["time_s"] = frames.time
-        for name in fields.keys() & set(self._row.names or ()):
-            rows[name] = fields[name]
-        self._spool.write(rows.data)
-        self._count += len(rows)
-        self._origin = frames.origin
-
-    def close(self) -> None:
-        with self._spool:
-            self.pause(True)
-
-    def pause(self, finished: bool) -> None:
-        self._spool.flush()
-        self._save()
-        self._spool.seek(0, os.SEEK_END)
-
-    def discard(self) -> None:
-        self._spool.close()
-
-    @abstractmethod
-    def _save(self) -> None: ...
-
-    def _pieces(self) -> Iterator[np.ndarray]:
-        self._spool.seek(0)
-        size = (_PIECE_BYTES // self._row.itemsize + 1) * self._row.itemsize
-        while piece := self._spool.read(size):
-            yield np.frombuffer(piece, self._row)
+def save_npz(path: Path, layout: FrameLayout, rows: Rows) -> None:
+    """Writes arrays for ``numpy.load``, none of which needs pickle."""
+    facts: dict[str, Any] = {
+        "names": layout.names,
+        "units": layout.units,
+        "nominal_freq": float(layout.nominal_freq),
+        "station": layout.station,
+        "start_time": float(rows.origin) if rows.is_utc or not rows.origin.second else math.nan,
+    }
+    names = list(rows.dtype.names or ())
+    if layout.power:
+        facts["pairs"] = [pair.name for pair in layout.power]
+        names += POWER_UNITS
+    if layout.values:
+        facts["value_names"] = [each.name for each in layout.values]
+        facts["value_units"] = [each.unit for each in layout.values]
+    with whole_file(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        for name in names:
+            empty = _array(name, rows.read(0, 0), layout)
+            shape = (rows.count, *empty.shape[1:])
+            header = {"descr": empty.dtype.str, "fortran_order": False, "shape": shape}
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array_header_1_0(member, header)
+                for batch in rows.batches():
+                    member.write(_array(name, batch, layout).tobytes())
+        for name, value in facts.items():
+            with archive.open(f"{name}.npy", "w") as member:
+                np.lib.format.write_array(member, np.array(value))
 
 
-class NpzWriter(_SpooledWriter):
-    """Arrays for ``numpy.load``, none of which needs pickle."""
+def _array(name: str, batch: np.ndarray, layout: FrameLayout) -> np.ndarray:
+    if name not in POWER_UNITS:
+        return batch[name]
+    power = power_of(batch["phasors"], layout.power)
+    return power[..., list(POWER_UNITS).index(name)].astype(np.float32)
 
-    def __init__(self, path: Path, layout: FrameLayout, utc: bool = False) -> None:
-        fields: list[tuple[Any, ...]] = [("phasors", np.complex64, (len(layout.names),))]
-        fields += [("freq_hz", np.float32)] * layout.has_frequency
-        fields += [("rocof_hz_s", np.float32)] * layout.has_rocof
-        fields += [(key, np.float32, (len(layout.power),)) for key in POWER_UNITS if layout.power]
-        fields += [("unix_s", np.float64), *((name, bool) for name in mark_names(layout))] * utc
-        super().__init__(path, layout, fields)
 
-    def write(self, frames: Frames) -> None:
-        power = power_of(frames.phasors, self._layout.power).transpose(2, 0, 1)
-        self._keep(
-            frames,
-            phasors=frames.phasors,
-            freq_hz=frames.frequency,
-            rocof_hz_s=frames.rocof,
-            unix_s=unix_times(frames),
-            **dict(zip(POWER_UNITS, power, strict=True)),
-            **dict(zip(mark_names(self._layout), marks_of(frames, self._layout).T, strict=True)),
-        )
-
-    def _save(self) -> None:
-        layout = self._layout
-        facts = {
-            "names": layout.names,
-            "units": layout.units,
-            "nominal_freq": float(layout.nominal_freq),
-            "station": layout.station,
-            "start_time": float(self._origin),
-        }
-        if layout.power:
-            facts["pairs"] = [pair.name for pair in layout.power]
-        with whole_file(self._path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
-            for name in self._row.names or ():
-                field = self._row[name]
-                shape = (self._count, *field.shape)
-                header = {"descr": field.base.str, "fortran_order": False, "shape": shape}
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                    np.lib.format.write_array_header_1_0(member, header)
-                    for rows in self._pieces():
-                        member.write(rows[name].tobytes())
-            for name, value in facts.items():
-                with archive.open(f"{name}.npy", "w") as member:
-                    np.lib.format.write_array(member, np.array(value))
+def save_comtrade(path: Path, layout: FrameLayout, rows: Rows) -> None:
+    """Writes a record whose analog channels are the CSV's values, and whose marks are digital."""
+    if not rows.count:
+        raise ValueError(f"cannot write {path}: the run ended before its first frame")
+    stretches = tuple(_stretches(rows, layout.frame_rate))
+    first_s = stretches[0].time_s
+    start = (rows.origin + first_s).to_datetime()
+    always_locked = all(batch["locked"].all() for batch in rows.batches())
+    quality = None if layout.time_quality == LOCKED else layout.time_quality
+    recording = _SpooledRecording(
+        rows=rows,
+        layout=layout,
+        channels=tuple(columns_of(layout)),
+        stretches=stretches,
+        nominal_freq=layout.nominal_freq,
+        start_time=start if rows.is_utc else start.replace(tzinfo=None),
+        trigger_s=None if layout.trigger_s is None else layout.trigger_s - first_s,
+        time_quality=LOCKED if always_locked else quality,
+        leap_second=layout.leap_second,
+        digital_names=tuple(name for name in MARKS if name in (rows.dtype.names or ())),
+        station=layout.station,
+    )
+    write_comtrade(recording, path)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _Spool(Recording):
-    """Read, not mapped: mapped pages would count as the process's memory."""
+class _SpooledRecording(Recording):
+    """The rows are read and not mapped, because mapped pages count as the process's memory."""
 
-    file: IO[bytes]
-    row: np.dtype[Any]
+    rows: Rows
+    layout: FrameLayout
 
     def read_samples(self, rows: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
-        return self._rows(start, stop)["values"].T[list(rows)]
+        batch = self.rows.read(start, stop)
+        columns = {name: batch[name] for name in batch.dtype.names or ()}
+        frames = replace(
+            Frames.empty(self.layout),
+            time=columns["time_s"],
+            phasors=columns["phasors"],
+            frequency=columns.get("freq_hz"),
+            rocof=columns.get("rocof_hz_s"),
+            values=columns.get("values"),
+        )
+        return values_of(frames, self.layout).T[list(rows)]
 
     def states(self, start: int, stop: int) -> NDArray[np.bool_]:
-        return self._rows(start, stop)["marks"].T
-
-    def _rows(self, start: int, stop: int) -> np.ndarray:
-        self.file.seek(start * self.row.itemsize)
-        return np.frombuffer(self.file.read((stop - start) * self.row.itemsize), self.row)
+        batch = self.rows.read(start, stop)
+        return np.array([batch[name] for name in self.digital_names])
 
 
-class ComtradeWriter(_SpooledWriter):
-    """A record whose analog channels are the CSV's columns. With ``utc``, its marks are digital."""
+def _stretches(rows: Rows, frame_rate: float) -> Iterator[Stretch]:
+    """Cuts the frames wherever their spacing changes."""
 
-    def __init__(self, path: Path, layout: FrameLayout, utc: bool = False) -> None:
-        self._channels = tuple(columns_of(layout))
-        self._marks = mark_names(layout) * utc
-        self._always_locked = True
-        fields: list[tuple[Any, ...]] = [("values", np.float32, (len(self._channels),))]
-        super().__init__(path, layout, fields + [("marks", bool, (len(self._marks),))] * utc)
-
-    def write(self, frames: Frames) -> None:
-        marks = marks_of(frames, self._layout)
-        self._always_locked &= bool(marks[:, 0].all())
-        self._keep(frames, values=values_of(frames, self._layout), marks=marks)
-
-    def _save(self) -> None:
-        if not self._count:
-            raise ValueError(f"cannot write {self._path}: the run ended before its first frame")
-        stretches = tuple(self._stretches())
-        start = self._origin + stretches[0].time_s
-        recording = _Spool(
-            file=self._spool,
-            row=self._row,
-            channels=self._channels,
-            stretches=stretches,
-            nominal_freq=self._layout.nominal_freq,
-            start_time=start.to_datetime(),
-            time_quality=LOCKED if self._always_locked else self._layout.time_quality,
-            leap_second=self._layout.leap_second,
-            digital_names=self._marks,
-            station=self._layout.station,
-        )
-        write_comtrade(recording, self._path)
-
-    def _stretches(self) -> Iterator[Stretch]:
-        """Cuts the frames wherever their spacing changes."""
-        start, start_s = 0, 0.0
-        first, time = 0, np.empty(0)
-        for rows in self._pieces():
-            if not len(time):
-                start_s = rows["time_s"][0]
-            first += len(time[:-2])
-            time = np.concatenate([time[-2:], rows["time_s"]])
-            for at in np.flatnonzero(np.abs(np.diff(time, 2)) > _SAME_STEP_S) + 2:
-                if first + at > start + 1:
-                    yield self._stretch(start, int(first + at), start_s, time[at - 1])
-                    start, start_s = int(first + at), time[at]
-        yield self._stretch(start, self._count, start_s, time[-1])
-
-    def _stretch(self, start: int, stop: int, start_s: float, last_s: float) -> Stretch:
+    def stretch(stop: int, last_s: float) -> Stretch:
         span_s = last_s - start_s
-        rate = (stop - start - 1) / span_s if span_s > 0 else self._layout.frame_rate
+        rate = (stop - start - 1) / span_s if span_s > 0 else frame_rate
         return Stretch(start, stop, float(f"{rate:.10g}"), float(start_s))
+
+    start, start_s = 0, 0.0
+    first, time = 0, np.empty(0)
+    for batch in rows.batches():
+        if not len(time):
+            start_s = batch["time_s"][0]
+        first += len(time[:-2])
+        time = np.concatenate([time[-2:], batch["time_s"]])
+        for at in np.flatnonzero(np.abs(np.diff(time, 2)) > _SAME_STEP_S) + 2:
+            if first + at > start + 1:
+                yield stretch(int(first + at), time[at - 1])
+                start, start_s = int(first + at), time[at]
+    yield stretch(rows.count, time[-1])

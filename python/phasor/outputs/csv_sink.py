@@ -13,9 +13,10 @@ class csv_sink(FrameSink):
     """Writes ``time_s,<name>_mag,<name>_deg,...``, with a complex port for each of ``names``.
 
     ``rate`` is in rows a second; None is a row for every sample. The first ``settling_samples``
-    rows are left empty. The file appears when the flowgraph stops. With ``live`` it grows as the
-    rows come, and ``rotate_s`` starts a new file at every multiple of so many seconds.
-    ``utc`` adds the columns ``unix_s``, ``locked`` and ``valid``.
+    rows are left empty. Each row ends with ``unix_s``, ``locked``, ``valid`` and, behind a PMU,
+    ``transient``. The file appears when the flowgraph stops. With ``live`` it grows as the rows
+    come, after those of an earlier run. ``rotate_s`` starts a new file at every multiple of so many
+    seconds. ``utc`` says that a record with no time zone keeps UTC.
     """
 
     def __init__(

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import csv
 import io
-import math
+import logging
 import os
 import select
 import stat
@@ -15,18 +15,24 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from .. import _native
 from ..base.atomic import FilePath, PendingFile
 from ..formats.writing import spreadsheet_text
 from ..streams.frames import FrameLayout, Frames, Writer
-from .frame_columns import columns_of, mark_names, marks_of, unix_times, values_of
+from . import earlier_logs
+from .frame_columns import columns_of, marks_of, unix_times, values_of
+
+log = logging.getLogger(__name__)
 
 
 class CsvWriter(Writer):
     """Writes to ``path``, or to standard output if that is None.
 
     The file appears on closing. A ``live`` one appears with its first rows and grows by whole
-    rows, unbuffered, so that a killed process loses none.
+    rows, unbuffered, so that a killed process loses none. It continues an earlier log that has the
+    same columns, and sets any other aside. ``utc`` says that a record with no zone keeps UTC.
     """
 
     def __init__(
@@ -34,11 +40,13 @@ class CsvWriter(Writer):
     ) -> None:
         self._name = "standard output" if path is None else os.fspath(path)
         self._layout, self._live, self._utc = layout, live, utc
-        self._header = _header(layout, utc)
+        self._marks: list[str] = []
         self._unsent = memoryview(b"")
         self._whole_bytes = 0
+        self._path = Path(self._name).resolve()
+        if live and path is not None:
+            earlier_logs.refuse_if_in_use(self._path, self._name)
         self._file = None if path is None else PendingFile(path)
-        self._path = Path(self._name).absolute()
         self._cleanup = ExitStack()
         self._target: IO[Any] = sys.stdout
         if self._file:
@@ -50,15 +58,18 @@ class CsvWriter(Writer):
         self.on_terminal = self._target.isatty()
 
     def write(self, frames: Frames) -> None:
-        rows = _native.csv_rows(frames.time, values_of(frames, self._layout))
-        if self._utc:
-            rows = memoryview(self._with_utc(rows, frames))
-        if self._header or self._unsent:
-            rows = memoryview(b"".join([self._header, self._unsent, rows]))
-        self._header, self._unsent = b"", rows
+        header = b"" if self._marks else self._begin(frames)
+        marks, unmarked = marks_of(frames), np.zeros(len(frames.time), bool)
+        rows = _native.csv_rows(
+            frames.time,
+            values_of(frames, self._layout),
+            unix_times(frames, self._utc),
+            np.array([marks.get(name, unmarked) for name in self._marks]).T,
+        )
+        if header or self._unsent:
+            rows = memoryview(b"".join([header, self._unsent, rows]))
+        self._unsent = rows
         self.drain(0)
-        if self._live and self._file:
-            self._file.publish()
 
     def drain(self, timeout_s: float) -> bool:
         # A pipe with room takes PIPE_BUF bytes at once, so a stalled reader cannot hold off Ctrl-C.
@@ -74,27 +85,44 @@ class CsvWriter(Writer):
 
     def close(self) -> None:
         with self._cleanup:
-            self._header, self._unsent = b"", memoryview(self._header + self._unsent)
+            if not self._marks and not (self._live and self._path.is_file()):
+                self.write(Frames.empty(self._layout))
             while not self.drain(1):
                 pass
-            if self._file:
+            if self._file and not self._live:
                 self._file.publish()
 
     def resume(self) -> None:
         if self._target.closed:
-            self._target = self._cleanup.enter_context(self._path.open("ab", 0))
-            self._room = select.poll()
-            self._room.register(self._target, select.POLLOUT)
-
-    def _with_utc(self, rows: memoryview, frames: Frames) -> bytes:
-        marks = marks_of(frames, self._layout)
-        row = b"%s,%s" + b",%d" * marks.shape[1] + b"\n"
-        times = [b"" if math.isnan(t) else b"%.6f" % t for t in unix_times(frames).tolist()]
-        cells = zip(bytes(rows).splitlines(), times, *marks.T.tolist(), strict=True)
-        return b"".join(row % each for each in cells)
+            self._append()
 
     def discard(self) -> None:
         self._cleanup.close()
+
+    def _begin(self, frames: Frames) -> bytes:
+        """Returns the header, unless an earlier log that has it is continued."""
+        self._marks = list(marks_of(frames))
+        header = _header(self._layout, self._marks)
+        if not (self._live and self._file) or self._may_block:
+            return header
+        earlier_logs.refuse_if_in_use(self._path, self._name)
+        if _can_be_continued(self._path, header):
+            self._cleanup.close()
+            self._append()
+            log.info("adding to the rows of %s", self._name)
+            return b""
+        earlier_logs.set_aside(self._path, lambda path: [path])
+        earlier_logs.lock(self._target, self._name)
+        self._file.publish()
+        return header
+
+    def _append(self) -> None:
+        self._target = self._cleanup.enter_context(self._path.open("ab", 0))
+        if not self._may_block:
+            earlier_logs.lock(self._target, self._name)
+            self._whole_bytes = self._target.tell()
+        self._room = select.poll()
+        self._room.register(self._target, select.POLLOUT)
 
     def _send(self, most: int) -> None:
         descriptor = self._target.fileno()
@@ -110,9 +138,17 @@ class CsvWriter(Writer):
             self._whole_bytes = os.lseek(descriptor, 0, os.SEEK_CUR)
 
 
-def _header(layout: FrameLayout, utc: bool) -> bytes:
+def _can_be_continued(path: Path, header: bytes) -> bool:
+    """Whether we may append to the file: it has this header, and no half row from a power cut."""
+    with suppress(OSError), path.open("r+b") as file:
+        if file.read(len(header)) == header:
+            file.seek(-1, os.SEEK_END)
+            return file.read() == b"\n"
+    return False
+
+
+def _header(layout: FrameLayout, marks: list[str]) -> bytes:
     text = io.StringIO()
     names = [spreadsheet_text(column.name) for column in columns_of(layout)]
-    names += ["unix_s", *mark_names(layout)] * utc
-    csv.writer(text, lineterminator="\n").writerow(["time_s", *names])
+    csv.writer(text, lineterminator="\n").writerow(["time_s", *names, "unix_s", *marks])
     return text.getvalue().encode()

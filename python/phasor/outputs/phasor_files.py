@@ -8,9 +8,10 @@ from ..base.atomic import FilePath
 from ..base.keywords import keyword
 from ..formats.comtrade.writer import data_file
 from ..streams.frames import FrameLayout, Writer
-from .array_writers import ComtradeWriter, NpzWriter
+from .array_writers import save_comtrade, save_npz
 from .csv_writer import CsvWriter
 from .rotation import RotatingWriter
+from .spool import SpooledWriter, journal_of
 
 _SUFFIXES = (".csv", ".npz", ".cfg")
 _ALSO_CSV = ("", ".txt")
@@ -23,15 +24,14 @@ class FileOutput:
     path: FilePath | None = None
     rotate_s: float | None = None
     utc: bool = False
-    """Whether each row also has its Unix time, and says if it is locked and valid."""
+    """Says that a record with no time zone keeps UTC. Otherwise its ``unix_s`` is empty."""
 
     @property
     def files(self) -> list[Path]:
         """Every file that it may replace."""
         if self.path is None or self.path == "-":
             return []
-        file = Path(self.path)
-        return [file, data_file(file)] if file.suffix.lower() == ".cfg" else [file]
+        return _files_of(Path(self.path))
 
     def open(self, layout: FrameLayout, live: bool) -> Writer:
         if not self.files:
@@ -46,12 +46,24 @@ class FileOutput:
             raise ValueError(f"cannot write {path}: its name must end in {', '.join(_SUFFIXES)}")
 
         def open_file(name: Path) -> Writer:
-            if suffix == ".npz":
-                return NpzWriter(name, layout, self.utc)
-            if suffix == ".cfg":
-                return ComtradeWriter(name, layout, self.utc)
-            return CsvWriter(name, layout, live, self.utc)
+            if suffix not in (".npz", ".cfg"):
+                return CsvWriter(name, layout, live, self.utc)
+            save = save_npz if suffix == ".npz" else save_comtrade
+            return SpooledWriter(name, layout, save, _with_journal, live=live, utc=self.utc)
 
-        if self.rotate_s is None:
-            return open_file(path)
-        return RotatingWriter(path, self.rotate_s, open_file)
+        if self.rotate_s is not None:
+            return RotatingWriter(path, self.rotate_s, open_file, _with_journal)
+        if suffix == ".cfg" and not live and data_file(path).exists() and not path.exists():
+            raise ValueError(
+                f"cannot write {path}: its data would replace {data_file(path)}, which belongs to "
+                "no such record. Choose another name."
+            )
+        return open_file(path)
+
+
+def _files_of(path: Path) -> list[Path]:
+    return [path, data_file(path)] if path.suffix.lower() == ".cfg" else [path]
+
+
+def _with_journal(path: Path) -> list[Path]:
+    return [*_files_of(path), journal_of(path)]

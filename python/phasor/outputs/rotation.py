@@ -4,8 +4,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from datetime import UTC, datetime
-from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +11,11 @@ import numpy as np
 from ..base.atomic import PendingFile
 from ..base.checks import require_number
 from ..streams.frames import Frames, Writer
+from .earlier_logs import FilesOf, dated_name
 
 # A float holds a Unix time to 0.2 µs, so a row on the hour may seem to lie just before it.
 _ROUNDING_S = 1e-6
-_LONGEST_S = 1e10
+_LONGEST_S = 1e10  # Three centuries: in effect, never.
 
 
 class RotatingWriter(Writer):
@@ -25,12 +24,15 @@ class RotatingWriter(Writer):
     A file ends at each whole multiple of ``period_s`` in UTC, and is named for its first frame.
     """
 
-    def __init__(self, path: Path, period_s: float, open_file: Callable[[Path], Writer]) -> None:
+    def __init__(
+        self, path: Path, period_s: float, open_file: Callable[[Path], Writer], files_of: FilesOf
+    ) -> None:
         require_number("rotate_s", period_s, 1, _LONGEST_S)
         PendingFile(path).discard()
         self._path = path
         self._period_s = period_s
         self._open_file = open_file
+        self._files_of = files_of
         self._current: Writer | None = None
         self._period = -1
 
@@ -41,7 +43,8 @@ class RotatingWriter(Writer):
         for start, stop in zip([0, *cuts], [*cuts, len(periods)], strict=True):
             if self._current is None or periods[start] != self._period:
                 self.close()
-                self._current = self._open_file(self._free_name(unix_s[start]))
+                name = dated_name(self._path, unix_s[start], self._files_of)
+                self._current = self._open_file(name)
                 self._period = periods[start]
             self._current.write(frames[start:stop])
 
@@ -53,8 +56,3 @@ class RotatingWriter(Writer):
     def discard(self) -> None:
         if self._current:
             self._current.discard()
-
-    def _free_name(self, unix_s: float) -> Path:
-        stem = f"{self._path.stem}-{datetime.fromtimestamp(unix_s, UTC):%Y%m%dT%H%M%SZ}"
-        names = (self._path.with_stem(stem if n == 1 else f"{stem}_{n}") for n in count(1))
-        return next(name for name in names if not name.exists())

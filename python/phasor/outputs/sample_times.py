@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..signals.conditioning import Conditioned
 from ..streams.frames import Frames, Writer, Writers
 
-_MAX_FRAMES = 16384
+_MAX_FRAMES = 16384  # In one write, which bounds the memory.
 # In items of the stream: a sample this close to one takes its estimate as it is.
 _SAME_TIME = 1e-3
 
@@ -24,7 +24,7 @@ _SAME_TIME = 1e-3
 class AtSampleTimes(Writers):
     """Takes a frame for each item of ``stream``, and writes one for each sample of its record.
 
-    Estimates are interpolated: holding the last would make a turning angle stutter.
+    Estimates are interpolated: holding the last would turn a rotating angle into steps.
     """
 
     def __init__(self, writers: Sequence[Writer], stream: Conditioned) -> None:

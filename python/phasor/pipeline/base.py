@@ -89,7 +89,8 @@ class Pipeline:
     ) -> FrameLayout:
         if record := self.source.record:
             recording = record.recording
-            more |= {"time_quality": recording.time_quality, "leap_second": recording.leap_second}
+            facts = "time_quality", "leap_second", "trigger_s"
+            more |= {name: getattr(recording, name) for name in facts}
         freq = self.source.nominal_freq
         return FrameLayout(tuple(names), tuple(units), freq, rate, self.station, **more)
 

@@ -73,6 +73,7 @@ class _PortlessPipeline(EstimatorPipeline):
         )
         player = RecordPlayer(first)
         player.locked = self.source.block.locked
+        player.zone_unknown = self.source.block.zone_unknown
         sink = _PortlessSink(self._next_ports, outputs, layout, record, self.settling_samples)
         self.top.connect(player, sink)
         self._watched.append(player)

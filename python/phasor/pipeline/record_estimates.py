@@ -16,7 +16,7 @@ from ..base.results import Result
 from ..estimators.methods import MethodLike, label_of, lookup
 from ..estimators.user_methods import UserMethod
 from ..formats.record import Record
-from ..outputs.frame_columns import columns_of, values_of
+from ..outputs.frame_columns import columns_of, marks_of, unix_times, values_of
 from ..outputs.phasor_files import FileOutput
 from ..signals.selection import Selection, row_of
 from ..streams.frames import FrameLayout, Frames, Writer
@@ -65,10 +65,14 @@ class Estimates(Result):
 
         names = [column.name for column in columns_of(self._layout)]
         index = pandas.Index(self.time, name="time_s")
-        return pandas.DataFrame(values_of(self._frames, self._layout), index, names)
+        table = pandas.DataFrame(values_of(self._frames, self._layout), index, names)
+        return table.assign(unix_s=unix_times(self._frames, utc=False), **marks_of(self._frames))
 
     def write(self, path: FilePath, *, utc: bool = False) -> None:
-        """Writes what the command would: ``.csv``, ``.npz`` or COMTRADE (``.cfg``)."""
+        """Writes what the command would: ``.csv``, ``.npz`` or COMTRADE (``.cfg``).
+
+        ``utc`` says that a record with no time zone keeps UTC. Otherwise its ``unix_s`` is empty.
+        """
         output = FileOutput(path, utc=utc)
         refuse_to_replace(output.files, self._given.files)
         with output.open(self._layout, live=False) as writer:

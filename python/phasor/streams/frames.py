@@ -14,7 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..signals.power import PowerPair
+from ..signals.record import Channel
 from .tags import Instant, is_locked
+
+_YEAR_S = 365 * 86400
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,15 @@ class FrameLayout:
     has_rocof: bool = False
     time_quality: int | None = None
     leap_second: int | None = None
-    """These two are a record's own, as in ``Recording``."""
+    trigger_s: float | None = None
+    """These three are a record's own, as in ``Recording``."""
     power: tuple[PowerPair, ...] = ()
-    """The pairs of channels whose power goes into files."""
+    """The pairs of channels whose power is put out."""
+    values: tuple[Channel, ...] = ()
+    """The name and unit of each further real value. A layout may have these and no phasors."""
     perf_class: str = ""
     latency_s: float = 0.0
-    """Of a PMU's filter, if known."""
+    """The delay of a PMU's filter, if it is known."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,32 @@ class Frames:
     """Which frames have a step in their window; None if nothing watches for steps."""
     said_locked: bool = False
     """What the stream's last ``locked`` tag said."""
+    values: NDArray[np.floating] | None = None
+    """``[frame, value]``, for the layout's ``values``."""
+    zone_unknown: bool = False
+    """Whether ``origin`` is the clock reading of a record that states no time zone."""
+    synchrophasors: bool = True
+    """False behind a plain estimator, whose angles refer to its first sample and lag its time."""
+
+    @classmethod
+    def empty(cls, layout: FrameLayout) -> Frames:
+        """No frames, with the columns of that layout."""
+        return cls(
+            time=np.empty(0),
+            phasors=np.empty((0, len(layout.names)), np.complex64),
+            frequency=np.empty(0) if layout.has_frequency else None,
+            rocof=np.empty(0) if layout.has_rocof else None,
+            valid=np.empty(0, bool),
+            origin=Instant(),
+            clock="system",
+            transient=np.empty(0, bool) if layout.has_rocof else None,
+            values=np.empty((0, len(layout.values))) if layout.values else None,
+        )
+
+    @property
+    def is_dated(self) -> bool:
+        """A record without a date starts at 0, and simulators write 1970 for the same."""
+        return self.origin.second >= _YEAR_S
 
     @property
     def locked(self) -> bool:
@@ -71,6 +103,7 @@ class Frames:
             rocof=None if self.rocof is None else self.rocof[part],
             valid=self.valid[part],
             transient=None if self.transient is None else self.transient[part],
+            values=None if self.values is None else self.values[part],
         )
 
 

@@ -20,7 +20,7 @@ from ..base.keywords import spelled_as
 from ..formats.reading import open_recording
 from ..signals.conditioning import Conditioned, Span
 from ..signals.nominal import nominal_freq_of
-from ..signals.record import SAMP_RATES
+from ..signals.record import LOCKED, SAMP_RATES
 from ..signals.say_once import name_of
 from ..signals.selection import Selection, select
 from . import tags
@@ -46,6 +46,10 @@ class RecordPlayer(PythonBlock, gr.sync_block):
         self.nominal_freq = stream.nominal_freq
         self._realtime = realtime
         self._origin = _instant(stream.recording.start_time)
+        has_date, start = self._origin.second > 0, stream.recording.start_time
+        self.zone_unknown = bool(has_date and start and not start.tzinfo)
+        """Clear it to say that a record with no time zone keeps UTC."""
+        self._was_locked = has_date and stream.recording.time_quality == LOCKED and not repeat
         self._pieces = _repeated(stream) if repeat else ((span, 0.0) for span in stream.spans)
         self._span = Span(0.0, 0)
         self._offset = 0
@@ -83,7 +87,9 @@ class RecordPlayer(PythonBlock, gr.sync_block):
             tags.add_time_tags(self, len(outputs), item, now, "record", self._origin)
             if not item:
                 tags.add_rate_tags(self, len(outputs), 0, self.samp_rate, self.nominal_freq)
-            if self.locked:
+            if self.zone_unknown and not self.locked:
+                tags.add_flag(self, range(len(outputs)), item, tags.ZONE_UNKNOWN)
+            elif self.locked or self._was_locked:
                 tags.add_flag(self, range(len(outputs)), item, tags.LOCKED)
         samples = self.stream.read(self._span, self._offset, items)
         for port, channel in zip(outputs, samples, strict=True):

@@ -18,8 +18,8 @@ from .tags import RateCheck
 from .timeline import Timeline
 from .unused import UnusedChannels
 
-_DRAIN_S = 0.1
-_MAX_FRAMES = 16384
+_DRAIN_S = 0.1  # The longest that one call waits, so that the scheduler can stop the block.
+_MAX_FRAMES = 16384  # In one write, which bounds the memory.
 
 
 def require_rates(samp_rate: float, nominal_freq: float, frame_rate: float) -> None:
@@ -65,7 +65,7 @@ class FrameSink(PythonBlock, LeanSync, gr.sync_block):
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if self.error:
             return WORK_DONE
-        # Items stay unconsumed until every writer has delivered them. Waiting in short turns
+        # Items stay unconsumed until every writer has delivered them. Waiting in short steps
         # lets the scheduler stop us, and the last frame is out before the stream ends.
         if not self._undelivered:
             self._timeline.earlier_items = self._consumed - self.gateway.nitems_read(0)
@@ -120,8 +120,9 @@ class FrameSink(PythonBlock, LeanSync, gr.sync_block):
         self._unused.follow(self.gateway, count)
         if self._unused.any:
             valid = self._unused.valid(phasors, floats)
-        # Only a PMU gives ROCOF, so there a frame without the tag is known to hold no step.
-        transient = np.zeros(len(numbers), bool) if layout.has_rocof else None
+        # Behind a PMU, a frame without the tag is known to hold no step.
+        from_pmu = timeline.synchrophasors or layout.has_rocof
+        transient = np.zeros(len(numbers), bool) if from_pmu else None
         if timeline.transient_items:
             transient = np.isin(numbers, timeline.transient_items)
         return Frames(
@@ -134,4 +135,6 @@ class FrameSink(PythonBlock, LeanSync, gr.sync_block):
             clock=timeline.clock,
             transient=transient,
             said_locked=timeline.said_locked,
+            zone_unknown=timeline.zone_unknown,
+            synchrophasors=timeline.synchrophasors,
         )

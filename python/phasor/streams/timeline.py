@@ -22,11 +22,11 @@ class Timeline:
     def __init__(self, samp_rate: float) -> None:
         self.origin = tags.Instant()
         self.clock = "system"
-        self.said_locked = False
+        self.said_locked = self.zone_unknown = self.synchrophasors = False
         self.transient_items: list[int] = []
-        """Those with a ``transient`` tag, among the items that ``follow`` saw last."""
+        """The items with a ``transient`` tag, among those that ``follow`` saw last."""
         self.earlier_items = 0
-        """Those before the flowgraph last started. GNU Radio then counts from 0 again."""
+        """The items before the flowgraph last started, when GNU Radio counts from 0 again."""
         self._samp_rate = samp_rate
         self._has_origin = False
         self._anchor_item = 0
@@ -62,6 +62,8 @@ class Timeline:
             self.clock = pmt.symbol_to_string(here[tags.CLOCK])
         if tags.LOCKED in here:
             self.said_locked = pmt.eq(here[tags.LOCKED], pmt.PMT_T)
+        self.zone_unknown |= tags.ZONE_UNKNOWN in here
+        self.synchrophasors |= tags.SYNCHROPHASOR in here
         return count
 
     def time_of(self, items: Any) -> Any:

@@ -16,6 +16,7 @@ from pathlib import Path
 import click
 import numpy as np
 
+from ...base.wording import counted
 from ...network.addresses import Address
 from ...network.c37118.client import Client
 from ...network.c37118.readers import FileReader, Unrequested
@@ -116,11 +117,12 @@ def command(
             sys.stdout.flush()
             if received == count:
                 break
+    # Frames that a file lacks were lost before this run.
+    loss_level = logging.WARNING if isinstance(receiver, FileReader) else logging.ERROR
     log.log(
-        logging.WARNING if receiver.lost or not received else logging.INFO,
-        "received %d frame%s%s, lost %d",
-        received,
-        "" if received == 1 else "s",
+        loss_level if receiver.lost else logging.INFO if received else logging.WARNING,
+        "received %s%s, lost %d",
+        counted(received, "frame"),
         f" of {stations} PMUs" if stations > 1 else "",
         receiver.lost,
     )
@@ -219,7 +221,8 @@ class _Display:
                 rocof=None if first.rocof is None else np.array([first.rocof]),
                 valid=np.array([all(message.valid for message in messages)]),
                 origin=Instant() + first.time,
-                clock=first.clock or ("locked" if first.extra.get("locked") else "not locked"),
+                clock=first.clock or "device",
+                said_locked=first.locked,
                 transient=np.array([any(message.transient for message in messages)]),
             )
         )

@@ -31,7 +31,9 @@ from .options import POSITIVE, gathering
         "excursion, up to 1000 MB.",
     ),
     click.option(
-        "--utc", is_flag=True, help="Add each row's Unix time, and whether it is locked and valid."
+        "--utc",
+        is_flag=True,
+        help="Say that a record with no time zone keeps UTC. Otherwise its unix_s is empty.",
     ),
     click.option(
         "--station", metavar="NAME", help="Names this source in messages. Default: the input's."

@@ -96,6 +96,8 @@ def _config(
     minutes = round((start.utcoffset() or timedelta()).total_seconds() / 60)
     zone = f"{'-' if minutes < 0 else ''}{abs(minutes) // 60}"
     zone += f"h{abs(minutes) % 60:02}" if minutes % 60 else ""
+    if start.year > 1970 and not start.tzinfo:
+        zone = "x"  # The record states no zone, so the file must not claim UTC.
     trigger = start + timedelta(seconds=record.trigger_s or 0)
     quality, leap = record.time_quality, record.leap_second
     # Readers that need BINARY mostly need the revision of 1999, which says nothing of the clock.
@@ -104,10 +106,10 @@ def _config(
         quality = UNLOCKED if start.year > 1970 else UNRELIABLE
     clock = [f"{zone},{zone}", f"{quality:X},{_NO_LEAP_SECONDS_KNOWN if leap is None else leap}"]
     return [
-        f"{_field(record.station)},gr-phasor,{1999 if is_old else 2013}",
+        f"{as_field(record.station)},gr-phasor,{1999 if is_old else 2013}",
         f"{analog + digital},{analog}A,{digital}D",
         *map(_analog, range(1, analog + 1), record.channels, steps, limits),
-        *(f"{row + 1},{_field(name)},,,0" for row, name in enumerate(record.digital_names)),
+        *(f"{row + 1},{as_field(name)},,,0" for row, name in enumerate(record.digital_names)),
         f"{record.nominal_freq or 0:g}",
         *_rates(record),
         *(f"{instant:%d/%m/%Y,%H:%M:%S.%f}" for instant in (start, trigger)),
@@ -118,7 +120,7 @@ def _config(
 
 
 def _analog(position: int, channel: Channel, step: float, limit: float) -> str:
-    texts = ",".join(map(_field, (channel.name, channel.phase, channel.circuit, channel.unit)))
+    texts = ",".join(map(as_field, (channel.name, channel.phase, channel.circuit, channel.unit)))
     ratio = channel.to_primary or 1
     scale = f"{step:.12g},0,{channel.skew_s * 1e6:.9g},{-limit:.7g},{limit:.7g}"
     side = "P" if ratio == 1 else "S"
@@ -137,6 +139,6 @@ def _rates(record: Recording) -> list[str]:
     return [str(len(table)), *table]
 
 
-def _field(text: str) -> str:
+def as_field(text: str) -> str:
     """COMTRADE has no way to quote a comma."""
     return printable(text).replace(",", ";")

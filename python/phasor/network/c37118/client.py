@@ -22,8 +22,8 @@ ANSWER_S = 10.0
 """How long a server has to accept us, and then to send its configuration."""
 SILENCE_S = 30.0
 """How long a server may send nothing, beyond the time between two frames."""
-_RETRY_S = 0.1
-_REPEAT_S = 1.0
+_RETRY_S = 0.1  # Between attempts to connect.
+_REPEAT_S = 1.0  # Between repetitions of a command that got no answer.
 
 
 class Client(Reader):
@@ -74,7 +74,7 @@ class Client(Reader):
         if not self._decoder.idcode:
             self._send(Command.SEND_CFG2, ANY_IDCODE)
 
-    def _converse(self) -> None:
+    def _send_due_commands(self) -> None:
         now, decoder = time.monotonic(), self._decoder
         may_ask = now - self._asked_at > _REPEAT_S
         if not decoder.config and now - self._started_at > ANSWER_S:
@@ -92,7 +92,7 @@ class Client(Reader):
             self._turned_on, self._asked_at = True, now
 
     def _read(self, timeout_s: float) -> Payload | None:
-        self._converse()
+        self._send_due_commands()
         ready = select.select([*self._data_sockets, self._socket], [], [], timeout_s)[0]
         if not ready:
             return None

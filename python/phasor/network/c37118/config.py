@@ -12,10 +12,10 @@ from typing import Any
 
 from .framing import TIME_BASE
 
-NAME_BYTES = 16
+NAME_BYTES = 16  # C37.118.2, STN and CHNAM.
 STEP = 1e-5
-"""Volts or amperes: an integer phasor's count is a whole number of these."""
-MAX_STEPS = 0xFFFFFF
+"""In volts or amperes. The scale of an integer phasor, PHUNIT, is a whole number of these."""
+MAX_STEPS = 0xFFFFFF  # PHUNIT has 24 bits.
 _FORMAT_BITS = ("polar", "float_phasors", "float_analogs", "float_freq")
 
 
@@ -47,7 +47,7 @@ class Station:
     digital_words: int = 0
     perf_class: str = "P"
     latency_s: float = 0.0
-    """Half its filter's window. Only CFG-3 tells these two."""
+    """Half its filter's window. Only CFG-3 carries the class and this latency."""
 
     @property
     def form(self) -> int:
@@ -80,7 +80,7 @@ class Config:
 
 
 def encode_config(config: Config) -> bytes:
-    """For stations that have phasors only, as ours do."""
+    """Encodes stations that have phasors only, as ours do."""
     parts = [struct.pack(">IH", config.time_base, len(config.stations))]
     for station in config.stations:
         steps = [0 if station.float_phasors else round(c.scale / STEP) for c in station.phasors]

@@ -10,10 +10,10 @@ import uuid
 from .config import Config, Fields, PhasorChannel, Station, decode_config, format_flags
 from .framing import FIRST, LAST, OVERHEAD_BYTES, WHOLE
 
-_MAX_NAME_BYTES = 255
-_COMPONENTS = {"0": 0, "+": 1, "-": 2, "A": 4, "B": 5, "C": 6}
-_IS_CURRENT = 0x8
-_UNKNOWN_PLACE = (math.inf,) * 3
+_MAX_NAME_BYTES = 255  # One byte holds the length.
+_COMPONENTS = {"0": 0, "+": 1, "-": 2, "A": 4, "B": 5, "C": 6}  # C37.118.2, PHSCALE.
+_IS_CURRENT = 0x8  # A bit of the same byte.
+_UNKNOWN_PLACE = (math.inf,) * 3  # Latitude, longitude and elevation.
 # Each fragment, with its index, fits the largest UDP datagram.
 _FRAGMENT_BYTES = 65507 - OVERHEAD_BYTES - 2
 _MAX_BYTES = 1 << 24
@@ -21,7 +21,7 @@ _MAX_BYTES = 1 << 24
 
 
 def encode_config3(config: Config) -> list[bytes]:
-    """The body of each fragment. For stations that have phasors only, as ours do."""
+    """The body of each fragment, for stations that have phasors only, as ours do."""
     parts = [struct.pack(">IH", config.time_base, len(config.stations))]
     for station in config.stations:
         # The same PMU has the same global ID in every run.

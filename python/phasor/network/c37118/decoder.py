@@ -123,11 +123,11 @@ class Decoder:
             rocof=_number(rocof),
             valid=not word & stat.DATA_ERROR,
             transient=bool(word & stat.TRIGGER),
+            locked=not word & stat.NOT_SYNCHRONIZED and not quality & 0xF,
             channels=channels,
             extra={
                 "idcode": station.idcode,
                 "stat": word,
-                "locked": not word & stat.NOT_SYNCHRONIZED and not quality & 0xF,
                 "analogs": [{"name": name, "value": _number(value)} for name, value in analogs],
                 "digitals": rest[len(station.analogs) :],
             },

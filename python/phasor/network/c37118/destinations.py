@@ -18,17 +18,17 @@ _CONFIG_EVERY_S = 1.0
 
 
 class Destinations:
-    """If ``unrequested``, the configuration goes along with the data."""
+    """Sends data to fixed addresses, and with it the configuration if that is ``unrequested``."""
 
     def __init__(self, addresses: Sequence[Address], encoder: Encoder, unrequested: bool) -> None:
         self._encoder, self.unrequested = encoder, unrequested
         self._config_due = 0.0
         self._warnings = OnceLog()
-        self._ways = []
+        self._routes = []
         with ExitStack() as opened:
             for address in addresses:
                 sock, peer = datagrams.sender(address)
-                self._ways.append((address, opened.enter_context(sock), peer))
+                self._routes.append((address, opened.enter_context(sock), peer))
             self.close = opened.pop_all().close
 
     def send_data(self, frames: Sequence[bytes]) -> int:
@@ -40,7 +40,7 @@ class Destinations:
 
     def _send(self, frame: bytes) -> int:
         failures = 0
-        for address, sock, peer in self._ways:
+        for address, sock, peer in self._routes:
             try:
                 sock.sendto(frame, peer)
             except OSError as error:

@@ -22,8 +22,8 @@ from .config3 import encode_config3
 from .framing import TIME_BASE, UNRELIABLE_TIME, Frame, Kind, check_idcode
 
 FORMATS = ("float-polar", "float-rect", "int-polar", "int-rect")
-MAX_CHANNELS = 1000
-_MAX_COUNT = 32767
+MAX_CHANNELS = 1000  # Their CFG-2 then fits one frame with room to spare.
+_MAX_COUNT = 32767  # Of a signed 16-bit integer.
 _SEQUENCES = {"zero": "0", "positive": "+", "negative": "-"}
 _UNIT = re.compile(r"(?P<prefix>[kKMmuµμ]?)(?i:(?P<amps>a|amps?|amperes?)|v|volts?)")
 _CYRILLIC_UNITS = str.maketrans("кмМАВ", "kmMAV")
@@ -104,7 +104,12 @@ class Encoder:
         if len(seconds) and not 0 <= seconds.min() <= seconds.max() < 2**32:
             raise ValueError("C37.118 cannot carry a time before 1970 or after 2106")
         values, in_range = self._values(frames)
-        locked = frames.locked
+        locked = frames.locked and frames.synchrophasors
+        if frames.locked and not locked:
+            self._warnings.warn(
+                "these phasors do not come from a synchrophasor block, so they do not refer to "
+                "UTC, and C37.118 marks them as not locked"
+            )
         quality = self._time_quality = 0 if locked else UNRELIABLE_TIME
         encoded = []
         marks = np.zeros_like(in_range) if frames.transient is None else frames.transient

@@ -10,17 +10,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 
-MAX_FRAME_BYTES = 65535
-TIME_BASE = 1_000_000
+MAX_FRAME_BYTES = 65535  # FRAMESIZE has 16 bits.
+TIME_BASE = 1_000_000  # Our FRACSEC counts microseconds.
 UNRELIABLE_TIME = 0xF
 """The time quality of a clock whose error is unknown; 0 is locked."""
 ANY_IDCODE = 0xFFFF
 """Reserved by the standard. Our server answers to it, so that a client can learn the real one."""
 
-WHOLE, FIRST, LAST = 0, 1, 0xFFFF
-"""The index that starts the body of a CFG-3: of one that is whole, and of a series' two ends."""
+# The values of CONT_IDX, which starts the body of a CFG-3.
+WHOLE = 0
+FIRST = 1
+LAST = 0xFFFF
 
-_MAX_CHECKED_IN_VAIN = 1000 * MAX_FRAME_BYTES
+_MAX_BAD_CRC_BYTES = 1000 * MAX_FRAME_BYTES  # Bounds the time spent on data of another kind.
 _HEAD = struct.Struct(">BBHHII")
 _INDEX = slice(_HEAD.size, _HEAD.size + 2)
 OVERHEAD_BYTES = _HEAD.size + 2
@@ -86,10 +88,10 @@ class Splitter:
 
     def __init__(self, max_frame_bytes: int = MAX_FRAME_BYTES) -> None:
         self.skipped = 0
-        """Bytes that belonged to no sound frame."""
+        """Bytes that belonged to no intact frame."""
         self._max_frame_bytes = max_frame_bytes
         self._rest = b""
-        self._checked_in_vain = 0
+        self._bad_crc_bytes = 0
         self._series = bytearray()
 
     def feed(self, piece: bytes, final: bool = False) -> list[Frame]:
@@ -114,11 +116,11 @@ class Splitter:
                 keep = start
                 break
             whole = data[start : start + size]
-            self._checked_in_vain += size
-            if self._checked_in_vain > _MAX_CHECKED_IN_VAIN:
+            self._bad_crc_bytes += size
+            if self._bad_crc_bytes > _MAX_BAD_CRC_BYTES:
                 raise ValueError("the data is not C37.118")
             if _crc(whole) == 0:
-                self._checked_in_vain = 0
+                self._bad_crc_bytes = 0
                 yield _frame(whole)
             elif self._joins_series(whole):
                 yield from self._finished_series(whole)
@@ -148,6 +150,6 @@ class Splitter:
         if _crc(bytes(series)):
             self.skipped += len(series)
             return
-        self._checked_in_vain = 0
+        self._bad_crc_bytes = 0
         series[_INDEX] = WHOLE.to_bytes(2)
         yield _frame(bytes(series))

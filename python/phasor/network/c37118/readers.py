@@ -29,7 +29,7 @@ from .senders import Senders
 log = logging.getLogger(__name__)
 
 ONLY_FLOW = Flow("", 0, udp=False)
-_LISTED = 8
+_LISTED = 8  # Names of stations in one error.
 
 
 class Reader(Receiver):
@@ -46,7 +46,7 @@ class Reader(Receiver):
 
     @abstractmethod
     def _read(self, timeout_s: float) -> Payload | None:
-        """What has arrived. It sets ``_ended`` at the stream's end."""
+        """Returns what has arrived, and sets ``_ended`` at the stream's end."""
 
     def receive(self, timeout_s: float) -> tuple[Message, ...]:
         try:
@@ -104,7 +104,7 @@ class Reader(Receiver):
 
 
 def _is_one_frame(payload: Payload) -> bool:
-    """Such a datagram need not wait behind a broken one. Other frames may span several."""
+    """Whether a datagram holds exactly one frame, which need not wait behind a broken one."""
     data = payload.data
     return payload.flow.udp and data[:1] == b"\xaa" and int.from_bytes(data[2:4]) == len(data)
 

@@ -12,7 +12,7 @@ from .framing import Frame, Kind
 
 # The same frame to another client, within this long, is a copy.
 _COPY_WITHIN_S = 2.0
-_REMEMBERED_FRAMES = 1000
+_REMEMBERED_FRAMES = 1000  # Covers that time at any usual frame rate.
 
 
 class Senders:
@@ -64,7 +64,7 @@ class Senders:
         return False
 
     def _has_station(self, frame: Frame) -> bool:
-        """A CFG-3 in fragments is taken on trust."""
+        """A CFG-3 in fragments is assumed to have the station."""
         read = decode_config if frame.kind == Kind.CFG2 else Fragments().add
         if (config := read(frame.body)) is None:
             return True

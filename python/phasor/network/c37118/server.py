@@ -16,16 +16,15 @@ from ...base.once_log import OnceLog
 from ..addresses import Address, cannot_serve
 from .destinations import Destinations
 from .encoder import Encoder
-from .framing import ANY_IDCODE, Command, Frame, Kind, Splitter
+from .framing import ANY_IDCODE, MAX_FRAME_BYTES, Command, Frame, Kind, Splitter
 
-MAX_CLIENTS = 32
-"""Over TCP, and as many over UDP."""
-MAX_COMMAND_BYTES = 1024
-MAX_GARBAGE_BYTES = 4096
-MAX_COMMANDS_A_SECOND = 100
-MAX_BACKLOG_BYTES = 256 * 1024
-_SOCKET_BYTES = 64 * 1024
-_FLUSH_S = 1.0
+MAX_CLIENTS = 32  # Over TCP, and as many over UDP.
+MAX_COMMAND_BYTES = 1024  # A command without user data has 18.
+MAX_GARBAGE_BYTES = 4096  # After so many bytes outside frames, a client speaks another protocol.
+MAX_COMMANDS_A_SECOND = 100  # A concentrator sends a few in all.
+MAX_BACKLOG_BYTES = 256 * 1024  # A minute of seven phasors at 50 frames a second.
+_SOCKET_BYTES = 64 * 1024  # Keeps the system from hiding a long backlog.
+_FLUSH_S = 1.0  # For clients to take the last frames.
 _REPLIES: dict[int, Kind] = {
     Command.SEND_HEADER: Kind.HEADER,
     Command.SEND_CFG1: Kind.CFG1,
@@ -106,7 +105,7 @@ class Server:
             self._thread.join()
             self._loop.close()
 
-    def obey(self, frame: Frame, host: str, reply: Callable[[bytes], Any]) -> bool | None:
+    def execute(self, frame: Frame, host: str, reply: Callable[[bytes], Any]) -> bool | None:
         """Carries out a command. Returns True for data on, False for data off, or else None."""
         if frame.kind != Kind.COMMAND or len(frame.body) < 2:
             return None
@@ -151,11 +150,12 @@ class Server:
         while self.connections and loop.time() < deadline:
             await asyncio.sleep(0.01)
         for connection in self.connections:
+            self.dropped += connection.unsent_frames
             connection.transport.abort()
         await asyncio.sleep(0)
 
 
-class _Allowance:
+class _RateLimit:
     """Counts commands against the limit for one second."""
 
     def __init__(self) -> None:
@@ -176,9 +176,10 @@ class _Connection(asyncio.Protocol):
     def __init__(self, server: Server) -> None:
         self._server = server
         self._splitter = Splitter(MAX_COMMAND_BYTES)
-        self._allowance = _Allowance()
+        self._rate_limit = _RateLimit()
         self.streaming = False
         self._host = ""
+        self._frame_bytes = MAX_FRAME_BYTES
 
     def connection_made(self, transport: Any) -> None:
         self.transport = transport
@@ -203,10 +204,10 @@ class _Connection(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         for start in range(0, len(data), MAX_COMMAND_BYTES):
             for frame in self._splitter.feed(data[start : start + MAX_COMMAND_BYTES]):
-                if not self._allowance.take():
+                if not self._rate_limit.take():
                     self._drop(f"it sent over {MAX_COMMANDS_A_SECOND} commands in a second")
                     return
-                wanted = self._server.obey(frame, self._host, self._write)
+                wanted = self._server.execute(frame, self._host, self._write)
                 if wanted is not None:
                     self.streaming = wanted
                 if wanted:
@@ -218,9 +219,14 @@ class _Connection(asyncio.Protocol):
     def send_data(self, frames: Sequence[bytes]) -> None:
         if not self.streaming or self.transport.is_closing():
             return
-        backlog = self.transport.get_write_buffer_size()
+        self._frame_bytes = len(frames[0])
+        unsent = self.unsent_frames
         if not self._write(b"".join(frames)):
-            self._server.dropped += len(frames) + backlog // len(frames[0])
+            self._server.dropped += len(frames) + unsent
+
+    @property
+    def unsent_frames(self) -> int:
+        return self.transport.get_write_buffer_size() // self._frame_bytes
 
     def _write(self, data: bytes) -> bool:
         if self.transport.get_write_buffer_size() > MAX_BACKLOG_BYTES:
@@ -242,7 +248,7 @@ class _Datagrams:
         self.socket = sock
         self._server = server
         self._streaming: set[tuple] = set()
-        self._replies = _Allowance()
+        self._replies = _RateLimit()
 
     def read(self) -> None:
         try:
@@ -256,7 +262,7 @@ class _Datagrams:
                 self._send(frame, peer)
 
         for frame in Splitter(MAX_COMMAND_BYTES).feed(datagram, final=True):
-            wanted = self._server.obey(frame, peer[0], reply)
+            wanted = self._server.execute(frame, peer[0], reply)
             if wanted is False:
                 self._streaming.discard(peer)
             elif wanted and len(self._streaming | {peer}) > MAX_CLIENTS:

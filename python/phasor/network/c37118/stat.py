@@ -2,8 +2,9 @@
 """The STAT word of a data frame, and the mark for a value that is absent."""
 
 ABSENT = -0x8000
-"""In the integer formats; the float formats have NaN."""
+"""The integer formats use this where the float formats have NaN."""
 
+# The bits of STAT, as Wireshark's dissector names them.
 DATA_ERROR = 0xC000
 NOT_SYNCHRONIZED = 0x2000
 TRIGGER = 0x0800

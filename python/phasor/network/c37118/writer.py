@@ -16,8 +16,8 @@ from .server import Server
 
 log = logging.getLogger(__name__)
 
-_LONGEST_PAUSE_S = 5.0
-_MAX_LATENESS_S = 1.0
+_LONGEST_PAUSE_S = 5.0  # A longer gap in a file is cut to this, or clients would time out.
+_MAX_LATENESS_S = 1.0  # Later than this, the playback resumes without catching up.
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class C37118Settings:
 
 
 class C37118Writer(Writer):
-    """Live frames leave at once. A file's wait for a client's data-on, then play in real time."""
+    """Sends live frames at once. A file waits for a client, and then plays in real time."""
 
     def __init__(self, settings: C37118Settings, layout: FrameLayout, *, live: bool) -> None:
         tcp, udp = (Address.parse(text) if text else None for text in (settings.tcp, settings.udp))
@@ -92,4 +92,4 @@ class C37118Writer(Writer):
     def close(self) -> None:
         self._server.close()
         if self.dropped:
-            log.warning("dropped %d C37.118 frames for slow clients or links", self.dropped)
+            log.error("dropped %d C37.118 frames for slow clients or links", self.dropped)

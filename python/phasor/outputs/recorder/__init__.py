@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The fault recorder: what triggers it, the block that cuts records, and their folder."""
+"""The fault recorder: what triggers it, the block that makes records, and their folder."""

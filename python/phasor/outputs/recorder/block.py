@@ -24,8 +24,8 @@ from ...streams.source import Source
 from ...streams.timeline import Timeline
 from ...streams.tuning import Tunable, Values
 from .folder import RecordFolder
-from .tape import Tape
-from .triggers import Thresholds, Trigger, Watch
+from .sample_buffer import SampleBuffer
+from .triggers import Thresholds, Trigger, TriggerDetector
 
 # Values in the longest record: ten seconds of 48 channels at 96 kS/s.
 _MOST_VALUES = 50_000_000
@@ -33,7 +33,7 @@ _THRESHOLDS = tuple(field.name for field in fields(Thresholds))
 
 
 @dataclass
-class _Cut:
+class _OpenRecord:
     """A record that is not yet complete, in samples from the stream's first."""
 
     start: int
@@ -50,8 +50,9 @@ class fault_recorder(Tunable, PythonBlock, LeanSync, gr.sync_block):
     and the frequency by each ``deviation_hz`` from nominal. So does any message on ``trigger``.
     A channel counts as a voltage unless its name or unit says that it is a current.
 
-    Past ``folder_mb`` the oldest records are deleted. If ``live``, it never waits for the disk, and
-    counts the records that it has to drop. Otherwise it waits, and a full disk is an error.
+    When its own records exceed ``folder_mb``, it deletes the oldest of them. If ``live``, it never
+    waits for the disk, and counts the records that it has to drop. Otherwise it waits, and a full
+    disk is an error.
     """
 
     changeable = ("pre_s", "post_s", "longest_s", "folder_mb", *_THRESHOLDS)
@@ -82,12 +83,12 @@ class fault_recorder(Tunable, PythonBlock, LeanSync, gr.sync_block):
         self._samp_rate, self._channel_count = samp_rate, len(channels)
         self._pre, self._post, self._longest = self._lengths(pre_s, post_s, longest_s)
         thresholds = Thresholds(voltage_step, current_step, jump_deg, deviation_hz)
-        self._watch = Watch(samp_rate, nominal_freq, channels, thresholds)
-        blank = uniform_record(np.zeros((len(channels), 0)), samp_rate, channels, nominal_freq)
-        self._tape = Tape(replace(blank, station=station), samp_rate)
+        self._detector = TriggerDetector(samp_rate, nominal_freq, channels, thresholds)
+        template = uniform_record(np.zeros((len(channels), 0)), samp_rate, channels, nominal_freq)
+        self._buffer = SampleBuffer(replace(template, station=station), samp_rate)
         self._timeline = Timeline(samp_rate)
         self._rates, self._nominal_freq = tags.RateCheck(), nominal_freq
-        self._cut: _Cut | None = None
+        self._open: _OpenRecord | None = None
         require_number("folder_mb", folder_mb, 1e-3, 1e9)
         self._folder = RecordFolder(folder, folder_mb * 1e6, live=live)
         sizes = {"pre_s": pre_s, "post_s": post_s, "longest_s": longest_s, "folder_mb": folder_mb}
@@ -109,29 +110,32 @@ class fault_recorder(Tunable, PythonBlock, LeanSync, gr.sync_block):
         if self._folder.error:
             raise self._folder.error
         timeline = self._timeline
-        timeline.earlier_items = self._tape.count - self.gateway.nitems_read(0)
+        timeline.earlier_items = self._buffer.count - self.gateway.nitems_read(0)
         count = timeline.follow(self.gateway, len(inputs[0]))
         inputs = self._rates.screen(self, inputs, self._samp_rate, self._nominal_freq)
         samples = np.array([each[:count] for each in inputs])
-        time = timeline.origin + timeline.time_of(self._tape.count)
-        self._tape.append(
+        self._buffer.zone_unknown = timeline.zone_unknown
+        time = timeline.origin + timeline.time_of(self._buffer.count)
+        self._buffer.append(
             samples, time, timeline.clock, tags.is_locked(timeline.clock, timeline.said_locked)
         )
-        for trigger in self._watch.feed(samples):
+        for trigger in self._detector.feed(samples):
             self._take(trigger)
-        if self._cut and self._cut.stop <= self._watch.judged:
-            self._write(self._cut)
-            self._cut = None
-        needed = self._watch.judged - self._pre
-        self._tape.forget_before(min(needed, self._cut.start) if self._cut else needed)
+        if self._open and self._open.stop <= self._detector.evaluated:
+            self._write(self._open)
+            self._open = None
+        needed = self._detector.evaluated - self._pre
+        self._buffer.forget_before(min(needed, self._open.start) if self._open else needed)
         return count
 
     def stop(self) -> bool:
         """Writes what there is of an open record, which grows on if the flowgraph starts again."""
-        for trigger in self._watch.feed(np.zeros((self._channel_count, 0), np.float32), last=True):
+        for trigger in self._detector.feed(
+            np.zeros((self._channel_count, 0), np.float32), last=True
+        ):
             self._take(trigger)
-        if self._cut and self._tape.count > self._cut.start:
-            self._write(self._cut)
+        if self._open and self._buffer.count > self._open.start:
+            self._write(self._open)
         if self.has_finished():
             self._folder.finish()
         else:
@@ -144,7 +148,7 @@ class fault_recorder(Tunable, PythonBlock, LeanSync, gr.sync_block):
     def _apply(cls, block: Any, values: Values, state: Any) -> None:
         lengths = block._lengths(values["pre_s"], values["post_s"], values["longest_s"])
         require_number("folder_mb", values["folder_mb"], 1e-3, 1e9)
-        block._watch.thresholds = Thresholds(*(values[name] for name in _THRESHOLDS))
+        block._detector.thresholds = Thresholds(*(values[name] for name in _THRESHOLDS))
         block._pre, block._post, block._longest = lengths
         block._folder.most_bytes = values["folder_mb"] * 1e6
 
@@ -158,20 +162,22 @@ class fault_recorder(Tunable, PythonBlock, LeanSync, gr.sync_block):
 
     def _on_trigger(self, message: Any) -> None:
         cause = pmt.symbol_to_string(message) if pmt.is_symbol(message) else "a message"
-        self._take(Trigger(self._tape.count, self._tape.count, shortened(cause, 50)))
+        self._take(Trigger(self._buffer.count, self._buffer.count, shortened(cause, 50)))
 
     def _take(self, trigger: Trigger) -> None:
-        cut = self._cut
-        if cut and trigger.first >= cut.stop:
-            self._write(cut)
-            cut = None
-        if cut is None:
-            cut = self._cut = _Cut(max(trigger.first - self._pre, 0), 0, trigger)
-        cut.stop = min(max(cut.stop, trigger.last + max(self._post, 1)), cut.start + self._longest)
+        record = self._open
+        if record and trigger.first >= record.stop:
+            self._write(record)
+            record = None
+        if record is None:
+            record = self._open = _OpenRecord(max(trigger.first - self._pre, 0), 0, trigger)
+        record.stop = min(
+            max(record.stop, trigger.last + max(self._post, 1)), record.start + self._longest
+        )
 
-    def _write(self, cut: _Cut) -> None:
-        first, _, cause = cut.trigger
-        self._folder.add(self._tape.cut(cut.start, cut.stop, first, cause), cause)
+    def _write(self, record: _OpenRecord) -> None:
+        first, _, cause = record.trigger
+        self._folder.add(self._buffer.record(record.start, record.stop, first, cause), cause)
 
 
 def recorder_of(source: Source, folder: FilePath, station: str) -> fault_recorder:
@@ -181,6 +187,8 @@ def recorder_of(source: Source, folder: FilePath, station: str) -> fault_recorde
         *rates, folder, source.names, units=source.units, station=station, live=source.live
     )
     if source.record:
-        tape = block._tape
-        tape.blank = replace(tape.blank, time_quality=source.record.recording.time_quality)
+        buffer = block._buffer
+        buffer.template = replace(
+            buffer.template, time_quality=source.record.recording.time_quality
+        )
     return block

@@ -6,25 +6,30 @@ from __future__ import annotations
 import atexit
 import logging
 import re
+import stat
 import threading
 from collections import deque
 from contextlib import suppress
 from datetime import datetime, timedelta
+from itertools import count
 from pathlib import Path
 
 from ...base.atomic import FilePath, PendingFile
 from ...base.once_log import OnceLog
 from ...base.wording import counted, printable
-from ...formats.comtrade.writer import data_file, write_comtrade
+from ...formats.comtrade.writer import as_field, data_file, write_comtrade
 from ...formats.record import Record
+from .sample_buffer import TRIGGER_PREFIX
 
 log = logging.getLogger(__name__)
 
 # Records that wait for a slow disk: a quarter of an hour of eight channels at 6400 S/s.
 _WAITING_BYTES = 256 << 20
-# A row of a DAT has its number and its time before the samples, and a CFG has a line a channel.
-_ROW_BYTES, _CONFIG_BYTES, _LINE_BYTES = 8, 400, 200
-_PATIENCE_S = 10.0
+_ROW_BYTES = 8  # A row of a DAT has its number and its time before the samples.
+_CONFIG_BYTES = 400  # At most, for a CFG without its channels.
+_LINE_BYTES = 200  # At most, for a channel's line in a CFG.
+_LONGEST_LINE = 1 << 16  # Bounds what is read of a file that is not ours.
+_STALLED_S = 10.0  # A disk that finishes no record in this time counts as stopped.
 # A live source holds several times as much while its flowgraph is locked.
 _PAUSE_S = 0.5
 _NAME = re.compile(r"event_\d{8}T\d{6}\.\d{3}Z(-\d+)?\.cfg")
@@ -35,8 +40,23 @@ def _size(record: Record) -> int:
     return rows + _CONFIG_BYTES + _LINE_BYTES * len(record.channels)
 
 
+def _is_like(path: Path, record: Record) -> bool:
+    """Whether a fault recorder wrote that CFG for the record's station and channels."""
+    with path.open(encoding="utf-8", errors="replace") as file:
+        head = [file.readline(_LONGEST_LINE) for _ in range(len(record.channels) + 3)]
+    names = [line.partition(",")[2].partition(",")[0] for line in head[2:]]
+    return (
+        head[0].startswith(f"{as_field(record.station)},gr-phasor,")
+        and names[:-1] == [as_field(name) for name in record.names]
+        and names[-1].startswith(TRIGGER_PREFIX)
+    )
+
+
 class RecordFolder:
-    """When it is full, the oldest of its records go. It never touches a file of another name.
+    """Deletes the oldest of its own records when they exceed ``most_bytes``.
+
+    A record is its own if a fault recorder wrote it for the same station and channels. One that a
+    user has write-protected, or has given a file of notes, is kept and does not count.
 
     Unless it is ``live``, ``add`` waits for the disk, and ``error`` holds a failure to write.
     """
@@ -49,6 +69,8 @@ class RecordFolder:
         self._waiting: deque[tuple[Record, str]] = deque()
         self._changed = threading.Condition()
         self._warnings = OnceLog()
+        self._is_own: dict[tuple[Path, int], bool] = {}
+        """For each CFG and the time at which it was written."""
         self._latest: tuple[datetime, Path] | None = None
         try:
             self.path.mkdir(parents=True, exist_ok=True)
@@ -70,9 +92,9 @@ class RecordFolder:
                 threading.Thread(target=self._write_all, name="recorder", daemon=True).start()
 
     def pause(self) -> None:
-        """For a stop that may be only a lock, which waits for this and so holds the source up.
+        """Handles a stop that may be only a lock of the flowgraph, which holds the source up.
 
-        If it is live, what a slow disk does not take at once is waited for when Python exits.
+        A live recorder therefore waits only briefly here, and for the rest when Python exits.
         """
         with self._changed:
             done = not self._live or self._changed.wait_for(lambda: not self._waiting, _PAUSE_S)
@@ -85,10 +107,10 @@ class RecordFolder:
     def finish(self) -> None:
         """Waits for the records that are not yet written, unless the disk has stopped."""
         with self._changed:
-            while self._waiting and self._changed.wait(_PATIENCE_S if self._live else None):
+            while self._waiting and self._changed.wait(_STALLED_S if self._live else None):
                 pass
             if lost := self.dropped + len(self._waiting):
-                log.warning("%s did not reach %s", counted(lost, "record"), self.path)
+                log.error("%s did not reach %s", counted(lost, "record"), self.path)
 
     def _write_all(self) -> None:
         while True:
@@ -117,34 +139,51 @@ class RecordFolder:
         assert record.start_time
         moment = record.start_time + timedelta(seconds=record.trigger_s or 0)
         stem = f"event_{moment:%Y%m%dT%H%M%S}.{moment.microsecond // 1000:03}Z"
-        self._make_room(_size(record))
+        self._make_room(record)
         if self._latest and self._latest[0] == moment:
             write_comtrade(record, self._latest[1])
             return
-        path, number = self.path / f"{stem}.cfg", 1
-        while path.exists() or data_file(path).exists():
-            number += 1
-            path = self.path / f"{stem}-{number}.cfg"
-        write_comtrade(record, path)
+        path = self._reserve(stem)
+        try:
+            write_comtrade(record, path)
+        except BaseException:
+            self._remove(path)
+            raise
         self._latest = moment, path
         self.written += 1
         log.info("%s: recorded %s", printable(cause), path)
 
-    def _make_room(self, needed: int) -> None:
-        """Goes by the time of writing, as a replayed file may be older than all the others."""
-        held = []
-        for path in self.path.iterdir():
-            if _NAME.fullmatch(path.name):
+    def _reserve(self, stem: str) -> Path:
+        """Creates an empty DAT, so that another recorder cannot take the same name."""
+        for number in count(1):
+            path = self.path / (f"{stem}.cfg" if number == 1 else f"{stem}-{number}.cfg")
+            with suppress(FileExistsError):
+                if not path.exists():
+                    data_file(path).touch(exist_ok=False)
+                    break
+        return path
+
+    def _make_room(self, record: Record) -> None:
+        """Deletes by the time of writing, since a replayed file may be older than all others."""
+        needed, held, known = _size(record), [], self._is_own
+        self._is_own = {}
+        paths = list(self.path.iterdir())
+        annotated = {path.stem for path in paths if path.suffix not in (".cfg", ".dat")}
+        for path in paths:
+            if _NAME.fullmatch(path.name) and path.stem not in annotated:
                 # Users move records away while we run.
-                with suppress(FileNotFoundError):
+                with suppress(OSError):
                     config, data = path.stat(), data_file(path).stat()
-                    held.append((config.st_mtime_ns, path, config.st_size + data.st_size))
+                    key = path, config.st_mtime_ns
+                    self._is_own[key] = known[key] if key in known else _is_like(path, record)
+                    if self._is_own[key] and config.st_mode & data.st_mode & stat.S_IWUSR:
+                        held.append((config.st_mtime_ns, path, config.st_size + data.st_size))
         needed += sum(size for *_, size in held)
         for _, path, size in sorted(held):
             if needed <= self.most_bytes:
                 return
             self._warnings.warn(
-                f"{self.path} has reached {self.most_bytes / 1e6:g} MB, so its oldest go"
+                f"our records in {self.path} fill {self.most_bytes / 1e6:g} MB: deleting the oldest"
             )
             self._remove(path)
             needed -= size

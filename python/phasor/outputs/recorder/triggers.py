@@ -15,21 +15,21 @@ from ...base.checks import require_number
 from ...signals.channel_names import CURRENT, is_measured, kind_of
 from ...signals.record import Channel
 
-# A window is a cycle long, and one ends every half cycle. They are judged ten cycles at a time.
-_WINDOWS = 20
+# A window is a cycle long, and one ends every half cycle. They are evaluated ten cycles at a time.
+_BATCH_WINDOWS = 20
 # A step has passed wholly through a window, and through a recorder's filter, after two cycles.
-_LAG = 4
+_LAG = 4  # windows
 # The usual magnitude follows a tap changer or a load's drift, but not a dip.
 _MEMORY_S = 10.0
-# A change counts only at so many times a channel's usual unrest, be that noise or flicker.
-_UNREST_FACTOR = 8.0
-# Of a channel's magnitude: what its unrest may grow by in one go, which is enough for flicker.
-_MOST_UNREST = 0.3
+# A change counts only at so many times a channel's usual fluctuation, be that noise or flicker.
+_FLUCTUATION_FACTOR = 8.0
+# The share of its magnitude by which a fluctuation may grow in one batch; enough for flicker.
+_MOST_FLUCTUATION = 0.3
 # A neutral or spare input may double at will, if it stays under this share of its unit's largest.
 _LEAST_SHARE = 0.005
 # A spike or a step of the offset is gone from the windows after a cycle; a sinusoid is not.
-_ALIVE_WINDOWS = 3
-# Of a constant, the fit leaves a sinusoid of rounding errors, which is far under this share of it.
+_SINUSOID_WINDOWS = 3
+# Fitted to a constant, the sinusoid is a rounding error, far under this share of the constant.
 _ROUNDING = 1e-9
 
 
@@ -58,8 +58,8 @@ class Trigger(NamedTuple):
     cause: str
 
 
-class Watch:
-    """Takes samples in any pieces, and finds the same triggers however they are cut.
+class TriggerDetector:
+    """Finds the same triggers in a stream, however it is divided into calls.
 
     A channel is watched as a voltage unless its name or unit says that it is a current.
     """
@@ -79,123 +79,133 @@ class Watch:
             f"{each.unit}/{current}"
             for each, current in zip(channels, self._is_current, strict=True)
         ]
-        self._peers = np.unique(kinds, return_inverse=True)[1]
+        self._unit_groups = np.unique(kinds, return_inverse=True)[1]
         self._nominal_freq = nominal_freq
         self._length = round(samp_rate / nominal_freq)
-        self._hop = self._length // 2
-        self._lag_s = _LAG * self._hop / samp_rate
-        self._weight = _WINDOWS * self._hop / samp_rate / _MEMORY_S
+        self._step = self._length // 2
+        self._lag_s = _LAG * self._step / samp_rate
+        self._weight = _BATCH_WINDOWS * self._step / samp_rate / _MEMORY_S
         angle = 2 * np.pi * nominal_freq / samp_rate * np.arange(self._length)
         # A fit, unlike a DFT, needs no whole number of samples in a cycle.
         self._model = np.stack([2**0.5 * np.cos(angle), -(2**0.5) * np.sin(angle), angle**0])
         self._fit = np.linalg.pinv(self._model)
-        self._nominal_turn = np.exp(-2j * np.pi * nominal_freq * self._lag_s)
-        self.judged = 0
+        self._nominal_rotation = np.exp(-2j * np.pi * nominal_freq * self._lag_s)
+        self.evaluated = 0
         """No trigger that is still to come begins before this sample."""
-        self._unjudged: list[NDArray[np.float32]] = []
+        self._pending: list[NDArray[np.float32]] = []
         self._count = 0
-        self._earlier = np.full((len(channels), 2 * _LAG), np.nan, complex)
+        self._earlier_phasors = np.full((len(channels), 2 * _LAG), np.nan, complex)
         self._level = np.full(len(channels), np.nan)
-        self._unrest = np.full(len(channels), np.nan)
-        self._was_alive = np.zeros(len(channels), bool)
+        self._fluctuation = np.full(len(channels), np.nan)
+        self._was_sinusoidal = np.zeros(len(channels), bool)
         self._band: int | None = None
 
     def feed(self, samples: NDArray[np.float32], *, last: bool = False) -> list[Trigger]:
-        """``samples[channel, time]``. The ``last`` are judged without waiting for more."""
-        self._unjudged.append(samples)
+        """Takes ``samples[channel, time]``. The ``last`` are evaluated without waiting for more."""
+        self._pending.append(samples)
         self._count += samples.shape[1]
-        needed = (_WINDOWS - 1) * self._hop + self._length
+        needed = (_BATCH_WINDOWS - 1) * self._step + self._length
         if self._count < needed and not last:
             return []
-        rest, found = np.concatenate(self._unjudged, axis=1), []
-        while rest.shape[1] >= (self._length + _LAG * self._hop if last else needed):
+        rest, found = np.concatenate(self._pending, axis=1), []
+        while rest.shape[1] >= (self._length + _LAG * self._step if last else needed):
             windows = np.lib.stride_tricks.sliding_window_view(rest[:, :needed], self._length, 1)
-            windows = windows[:, :: self._hop]
+            windows = windows[:, :: self._step]
             with np.errstate(all="ignore"):
-                found += self._judge(windows.astype(float))
-            self.judged += windows.shape[1] * self._hop
-            rest = rest[:, windows.shape[1] * self._hop :]
-        self._unjudged, self._count = [rest], rest.shape[1]
+                found += self._evaluate(windows.astype(float))
+            self.evaluated += windows.shape[1] * self._step
+            rest = rest[:, windows.shape[1] * self._step :]
+        self._pending, self._count = [rest], rest.shape[1]
         return found
 
-    def _judge(self, windows: NDArray[np.float64]) -> list[Trigger]:
+    def _evaluate(self, windows: NDArray[np.float64]) -> list[Trigger]:
         fitted = windows @ self._fit
         fitted[~np.isfinite(fitted)] = np.nan
         phasors = fitted[..., 0] + 1j * fitted[..., 1]
-        size = np.abs(phasors)
-        misfit = (windows - fitted @ self._model).std(axis=2)
-        is_sine = size > np.maximum(misfit, _ROUNDING * np.abs(fitted[..., 2]))
+        magnitude = np.abs(phasors)
+        residual = (windows - fitted @ self._model).std(axis=2)
+        is_sine = magnitude > np.maximum(residual, _ROUNDING * np.abs(fitted[..., 2]))
         is_sine &= self._is_waveform[:, None]
-        runs = np.lib.stride_tricks.sliding_window_view(is_sine, _ALIVE_WINDOWS, 1)
-        counts = runs.all(axis=2).any(axis=1) | self._was_alive
+        runs = np.lib.stride_tricks.sliding_window_view(is_sine, _SINUSOID_WINDOWS, 1)
+        counts = runs.all(axis=2).any(axis=1) | self._was_sinusoidal
 
-        known = np.concatenate([self._earlier, phasors], axis=1)
-        turns = known[:, _LAG:] * known[:, :-_LAG].conj() * self._nominal_turn
+        known = np.concatenate([self._earlier_phasors, phasors], axis=1)
+        rotations = known[:, _LAG:] * known[:, :-_LAG].conj() * self._nominal_rotation
         # The angle less what the frequency of two cycles before leads one to expect.
-        jumps = np.abs(np.angle(turns[:, _LAG:] * turns[:, :-_LAG].conj()))
+        jumps = np.abs(np.angle(rotations[:, _LAG:] * rotations[:, :-_LAG].conj()))
         before = np.abs(known[:, _LAG:-_LAG])
-        unrest = _median(np.hypot(size - before, size * jumps))
-        self._level = np.where(np.isnan(self._level), _median(size[:, :_LAG]), self._level)
-        # The first cycles may already hold an event, so there the noise bounds the unrest.
-        noise = 2 * _median(misfit[:, :_LAG]) / math.sqrt(self._length)
-        self._unrest = np.where(np.isnan(self._unrest), np.fmin(unrest, noise), self._unrest)
+        fluctuation = _median(np.hypot(magnitude - before, magnitude * jumps))
+        self._level = np.where(np.isnan(self._level), _median(magnitude[:, :_LAG]), self._level)
+        # The first cycles may already hold an event, so there the noise bounds the fluctuation.
+        noise = 2 * _median(residual[:, :_LAG]) / math.sqrt(self._length)
+        self._fluctuation = np.where(
+            np.isnan(self._fluctuation), np.fmin(fluctuation, noise), self._fluctuation
+        )
 
-        floor = np.where(counts, self._floor(), np.inf)[:, None]
-        steps = self._steps(size, floor)
-        smallest = np.minimum(np.minimum(size, before), np.abs(known[:, : -2 * _LAG]))
+        floor = np.where(counts, self._noise_floor(), np.inf)[:, None]
+        steps = self._steps(magnitude, floor)
+        smallest = np.minimum(np.minimum(magnitude, before), np.abs(known[:, : -2 * _LAG]))
         jumped = (jumps > np.radians(self.thresholds.jump_deg or np.inf)) & is_sine
         jumped &= (jumps * smallest > floor) & ~self._is_current[:, None]
-        moving = steps.any(axis=1, keepdims=True) & (np.abs(size - before) > floor)
-        found = self._describe(steps, jumped, moving, size)
+        moving = steps.any(axis=1, keepdims=True) & (np.abs(magnitude - before) > floor)
+        found = self._describe(steps, jumped, moving, magnitude)
         steady = is_sine.all(axis=1) & ~(steps | jumped).any(axis=1)
-        found += self._frequency(turns[:, _LAG:], steady)
+        found += self._frequency(rotations[:, _LAG:], steady)
 
         # One heavy fault must not blind a channel to the next.
-        unrest = np.minimum(unrest, _UNREST_FACTOR * self._unrest + _MOST_UNREST * self._level)
-        self._unrest = _follow(self._unrest, unrest, self._weight)
+        fluctuation = np.minimum(
+            fluctuation, _FLUCTUATION_FACTOR * self._fluctuation + _MOST_FLUCTUATION * self._level
+        )
+        self._fluctuation = _smoothed(self._fluctuation, fluctuation, self._weight)
         # After a step the new magnitude is the usual one, so that the way back triggers again.
-        drifted = _follow(self._level, _median(size), self._weight)
-        self._level = np.where(steps.any(axis=1), size[:, -1], drifted)
-        self._was_alive = np.where(np.isnan(size[:, -1]), self._was_alive, is_sine.mean(1) > 0.5)
-        self._earlier = known[:, -2 * _LAG :]
+        drifted = _smoothed(self._level, _median(magnitude), self._weight)
+        self._level = np.where(steps.any(axis=1), magnitude[:, -1], drifted)
+        self._was_sinusoidal = np.where(
+            np.isnan(magnitude[:, -1]), self._was_sinusoidal, is_sine.mean(1) > 0.5
+        )
+        self._earlier_phasors = known[:, -2 * _LAG :]
         return found
 
-    def _floor(self) -> NDArray[np.float64]:
-        """The least change of each channel's phasor that counts."""
-        largest = np.zeros(len(self._peers))
-        np.fmax.at(largest, self._peers, self._level)
-        return np.maximum(_UNREST_FACTOR * self._unrest, _LEAST_SHARE * largest[self._peers])
+    def _noise_floor(self) -> NDArray[np.float64]:
+        """The least change of each channel's phasor that can trigger."""
+        largest = np.zeros(len(self._unit_groups))
+        np.fmax.at(largest, self._unit_groups, self._level)
+        return np.maximum(
+            _FLUCTUATION_FACTOR * self._fluctuation, _LEAST_SHARE * largest[self._unit_groups]
+        )
 
-    def _steps(self, size: NDArray[np.float64], floor: NDArray[np.float64]) -> NDArray[np.bool_]:
+    def _steps(
+        self, magnitude: NDArray[np.float64], floor: NDArray[np.float64]
+    ) -> NDArray[np.bool_]:
         limits = self.thresholds
         share = np.where(self._is_current, limits.current_step, limits.voltage_step)
         least = np.where(share > 0, share * self._level, np.inf)[:, None]
-        return np.abs(size - self._level[:, None]) > np.maximum(least, floor)
+        return np.abs(magnitude - self._level[:, None]) > np.maximum(least, floor)
 
     def _describe(
-        self, steps: NDArray, jumped: NDArray, moving: NDArray, size: NDArray[np.float64]
+        self, steps: NDArray, jumped: NDArray, moving: NDArray, magnitude: NDArray[np.float64]
     ) -> list[Trigger]:
         seen = np.flatnonzero((steps | jumped).any(axis=0))
         if not len(seen):
             return []
         row = int(np.argmax((steps | jumped)[:, seen[0]]))
         if steps[row].any():
-            rose = size[row, steps[row].argmax()] > self._level[row]
+            rose = magnitude[row, steps[row].argmax()] > self._level[row]
             cause = f"{self._names[row]} {'rose' if rose else 'fell'}"
         else:
             cause = f"the angle of {self._names[row]} jumped"
         last = np.flatnonzero((moving | jumped).any(axis=0)).max(initial=seen[0])
         return [Trigger(self._end_of(seen[0]), self._end_of(last), cause)]
 
-    def _frequency(self, turns: NDArray[np.complexfloating], steady: NDArray) -> list[Trigger]:
+    def _frequency(self, rotations: NDArray[np.complexfloating], steady: NDArray) -> list[Trigger]:
         """Triggers each time that the frequency moves a further ``deviation_hz`` from nominal."""
         width = self.thresholds.deviation_hz
-        blur_hz = self._unrest / self._level / (2 * np.pi * self._lag_s)
-        usable = steady & (blur_hz < width / 2) & (self._level > self._floor())
+        uncertainty_hz = self._fluctuation / self._level / (2 * np.pi * self._lag_s)
+        usable = steady & (uncertainty_hz < width / 2) & (self._level > self._noise_floor())
         usable &= self._is_current.all() | ~self._is_current
         if not usable.any():
             return []
-        offsets = np.angle(turns[usable]) / (2 * np.pi * self._lag_s)
+        offsets = np.angle(rotations[usable]) / (2 * np.pi * self._lag_s)
         offset_hz = float(_median(offsets.reshape(1, -1))[0])
         if math.isnan(offset_hz):
             return []
@@ -204,18 +214,18 @@ class Watch:
         self._band = int(bands) if before is None else max(int(bands), min(before, round(bands)))
         if before is None or self._band <= before:
             return []
-        at = self._end_of(turns.shape[1] // 2)
+        at = self._end_of(rotations.shape[1] // 2)
         return [Trigger(at, at, f"the frequency reached {self._nominal_freq + offset_hz:.2f} Hz")]
 
     def _end_of(self, window: int) -> int:
-        return self.judged + int(window) * self._hop + self._length - 1
+        return self.evaluated + int(window) * self._step + self._length - 1
 
 
 def _median(rows: NDArray[np.floating]) -> NDArray[np.float64]:
-    """Of each row's known values. NumPy's own is slow on short rows, and warns of empty ones."""
+    """The median of each row's known values. NumPy's own is slow here, and warns of NaN rows."""
     middle = (np.isfinite(rows).sum(axis=1) - 1) // 2
     return np.sort(rows, axis=1)[np.arange(len(rows)), middle]
 
 
-def _follow(usual: NDArray, new: NDArray, weight: float) -> NDArray[np.float64]:
-    return np.where(np.isnan(new), usual, usual + weight * (new - usual))
+def _smoothed(average: NDArray, new: NDArray, weight: float) -> NDArray[np.float64]:
+    return np.where(np.isnan(new), average, average + weight * (new - average))
