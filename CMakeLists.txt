@@ -8,6 +8,7 @@ project(gr-phasor VERSION ${version} LANGUAGES C CXX
         DESCRIPTION "Power-system waveforms to phasors, as GNU Radio blocks")
 
 option(PHASOR_WERROR "Treat compiler warnings as errors" OFF)
+option(PHASOR_AVX512 "Use AVX-512 where the processor has it; turn off to measure AVX2" ON)
 if(NOT CMAKE_BUILD_TYPE)
     set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
@@ -32,6 +33,9 @@ else()
     add_library(gnuradio-phasor SHARED ${library_sources})
 endif()
 target_compile_features(gnuradio-phasor PUBLIC cxx_std_17)
+if(NOT PHASOR_AVX512)
+    target_compile_definitions(gnuradio-phasor PRIVATE PHASOR_NO_AVX512)
+endif()
 target_include_directories(gnuradio-phasor PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)

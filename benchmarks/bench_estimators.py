@@ -11,11 +11,12 @@ from measure import cpu_seconds, least, print_table
 
 NOMINAL_FREQ = 50
 CYCLE = 64
-ARRAY_SAMPLES = 5_000_000
+ARRAY_SAMPLES = 2_000_000
 RECORD_SAMPLES, RECORD_CALLS = 5000, 20
-STREAM_SAMPLES = 20_000_000
+STREAM_SAMPLES = 10_000_000
 FAULT_EVERY_CYCLES = 200
 LIMIT = "limit: a copy"
+KALMAN_BLOCK = "the Kalman block"
 # The cost of flux_fit depends on what the CT does, so it has a benchmark of its own.
 METHODS = [method for method in phasor.METHODS if method != "flux_fit"]
 
@@ -92,6 +93,7 @@ def our_block(method: str) -> list:
 def methods_table() -> None:
     chains = {"stock": stock_dft, LIMIT: lambda: [blocks.copy(4)]}
     chains |= {method: partial(our_block, method) for method in METHODS}
+    chains[KALMAN_BLOCK] = lambda: [phasor.kalman(CYCLE * NOMINAL_FREQ, NOMINAL_FREQ)]
     stream = least({name: partial(run_chain, chain) for name, chain in chains.items()}, 5)
     array = array_seconds()
 
@@ -119,7 +121,10 @@ def methods_table() -> None:
     print_table(
         "Estimators",
         [*header, "cost at N = 256 over 16"],
-        map(row, [LIMIT, *METHODS]),
+        [
+            *map(row, [LIMIT, *METHODS]),
+            [KALMAN_BLOCK, *[""] * 4, f"{stream['stock'] / stream[KALMAN_BLOCK]:.1f}×", ""],
+        ],
     )
 
 

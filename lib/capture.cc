@@ -14,7 +14,7 @@ namespace
 
 using rows = std::vector<std::vector<float>>;
 
-/// Empty if the source ends first.
+/// The result is empty if the source ends first.
 rows record(gr::sync_block& source, int ports, int batch)
 {
     const int period = source.output_multiple();
@@ -46,7 +46,7 @@ struct capture::shared {
     bool alive = true;
     bool stopping = false;
 
-    /// False if no more is wanted.
+    /// Returns false if no more is wanted.
     bool put(rows samples, std::size_t backlog)
     {
         std::unique_lock lock(mutex);

@@ -33,7 +33,7 @@ std::vector<double> numbers_in(const pmt::pmt_t& value)
     return numbers;
 }
 
-/// From a dictionary, or from one pair of a name and a value, as the Qt widgets send.
+/// Reads a dictionary, or one pair of a name and a value, as the Qt widgets send.
 designed_block::settings settings_in(pmt::pmt_t message)
 {
     if (pmt::is_pair(message) && pmt::is_symbol(pmt::car(message)))

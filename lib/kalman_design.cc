@@ -16,7 +16,7 @@ using values = std::vector<double>;
 
 /// Half the 1e-4 of TVE that a settled method keeps.
 constexpr double settled = 5e-5;
-/// Minutes. A filter that is slower has been given its variances by mistake.
+/// That is some minutes. A filter that is slower has been given its variances by mistake.
 constexpr int longest_settling_cycles = 10'000;
 /// Beyond this ratio of variances the gain no longer grows, and the solution loses its digits.
 constexpr double widest_ratio = 1e6;
@@ -66,7 +66,7 @@ matrix transposed(const matrix& a)
     return result;
 }
 
-/// By Gauss and Jordan, with the largest pivot of each column.
+/// Uses Gauss-Jordan elimination with partial pivoting.
 matrix inverse(matrix a)
 {
     matrix result = identity(a.size());
@@ -104,7 +104,7 @@ bool all_below(const matrix& a, double limit)
     });
 }
 
-/// Samples until any error of the state has all but died.
+/// Returns the samples until any error of the state has decayed to `settled`.
 std::size_t settling_of(const sampling& rates, const matrix& loop)
 {
     std::size_t stride = std::ceil(rates.cycle / 4), samples = 0;

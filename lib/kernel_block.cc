@@ -14,7 +14,8 @@ namespace
 
 /// Waking the next block costs more than a kernel's work on a usual buffer. A longer one adds no
 /// delay, since each sample still passes on as soon as it is there.
-constexpr int buffered_items = 32768, usual_items = 8192;
+constexpr int buffered_items = 32768; // over all channels
+constexpr int usual_items = 8192;     // GNU Radio's own buffer of complex items
 
 /// A slider must show its effect, so a slow filter takes over after so many cycles, settled or not.
 constexpr double longest_overlap_cycles = 16;

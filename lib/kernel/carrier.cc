@@ -10,7 +10,7 @@ namespace gr::phasor::kernel
 namespace
 {
 
-constexpr double longest_repeat = 1 << 17;
+constexpr double longest_repeat = 1 << 17; // samples; a table of 1 MB
 
 std::size_t repeat_of(double period)
 {
@@ -48,6 +48,13 @@ PHASOR_VECTORISED void multiply(const float* in, const complex* turn, float gain
         put(out, k, gain * in[k] * get(turn, k));
 }
 
+PHASOR_VECTORISED void subtract_product(const complex* in, const complex* turn,
+                                        complex* __restrict out, std::size_t count)
+{
+    for (std::size_t k = 0; k < count; ++k)
+        put(out, k, get(out, k) - get(in, k) * get(turn, k));
+}
+
 } // namespace
 
 carrier::carrier(double period) : period_(period), repeat_(repeat_of(std::abs(period)))
@@ -83,6 +90,11 @@ const complex* carrier::next(std::size_t count)
 void rotate(const complex* in, const complex* turn, complex* out, std::size_t count)
 {
     multiply(in, turn, out, count);
+}
+
+void subtract_rotated(const complex* in, const complex* turn, complex* out, std::size_t count)
+{
+    subtract_product(in, turn, out, count);
 }
 
 void mix(const float* in, const complex* turn, float gain, complex* out, std::size_t count)

@@ -6,6 +6,7 @@
 #include <vector>
 
 // Sizes are standard deviations, as shares of the window's peak. Times are in cycles.
+// The constants are this project's own choice; docs/choosing.md has the accuracy that they give.
 namespace gr::phasor::kernel
 {
 namespace
@@ -31,11 +32,11 @@ constexpr double ringing_over_noise = 6;
 constexpr double ringing_cycles = 0.15;
 constexpr int passes = 3;
 
-// The rivals.
+// The alternatives.
 constexpr std::array<int, 5> harmonics{2, 3, 4, 5, 7};
 constexpr double harmonic_size = 0.1;
 /// The last two let the 2nd harmonic drift. It is the one that passes best for saturation.
-constexpr std::size_t rival_unknowns = 2 * harmonics.size() + 2;
+constexpr std::size_t alternative_unknowns = 2 * harmonics.size() + 2;
 constexpr double arc_size = 0.15;
 constexpr double arc_pause_size = 0.05;
 constexpr double arc_drift_size = 0.03;
@@ -44,12 +45,14 @@ constexpr double spreading_size = 0.5;
 constexpr double earliest_spreading = 0.3;  ///< Before, a kink is the event's own.
 constexpr double shortest_spreading = 0.25; ///< Less does not show whether the current has grown.
 constexpr double longest_collapse = 0.55;   ///< A current that stays low for longer was cleared.
-/// A rival that leaves no more than this cannot be beaten clearly.
+/// An alternative that leaves no more than this cannot be beaten clearly.
 constexpr double explained_noise = 0.002;
-/// Saturation is either broad, and a rival explains a part of it, or a few samples stand out. So
-/// a small misfit is noise if each rival leaves this share, and no sample is so many times its
-/// size.
-constexpr double white_share = 0.8, white_peak = 3.5, most_white_noise = 0.06;
+/// Saturation is either broad, and an alternative explains a part of it, or a few samples stand
+/// out. So a small misfit is noise if each alternative leaves this share, and no sample is so many
+/// times its size.
+constexpr double white_share = 0.8;       // of the plain fit's noise
+constexpr double white_peak = 3.5;        // standard deviations
+constexpr double most_white_noise = 0.06; // of the window's peak
 
 // The magnetising current at each extreme. Its shape and drift are shares of its size.
 constexpr double magnetising_size = 1;
@@ -74,23 +77,27 @@ constexpr double most_missed_share = 0.22;
 constexpr double square_missed_share = 0.6;
 /// A current is cut off if it falls to rest within this time, by this much more than a sinusoid
 /// can.
-constexpr double cut_cycles = 0.06, cut_margin = 0.15;
+constexpr double cut_cycles = 0.06;
+constexpr double cut_margin = 0.15; // of the window's peak
 /// The recorder's filter smears a collapse: this share of the current's second difference.
 constexpr double smear = 0.05;
 /// The residuals are not independent, so the evidence overstates the odds by about this power.
 constexpr double overstatement = 2;
 
 // In flux a cycle. Less is left to the magnetising current's own change with time.
-constexpr double slowest_drift = 0.02, fastest_drift = 0.4;
+constexpr double slowest_drift = 0.02;
+constexpr double fastest_drift = 0.4;
 /// The next peak of the flux comes no sooner than this.
 constexpr double peak_spacing = 0.7;
 /// A jump is up to half a sample of the full current, and a few may add up.
-constexpr double least_jump = 0.015, most_jump_samples = 1.25;
+constexpr double least_jump = 0.015; // of a sinusoid's peak flux
+constexpr double most_jump_samples = 1.25;
 /// At a peak of the flux the current is under this, and no higher flux is this near.
-constexpr double resting_current = 0.1, peak_reach = 0.3;
+constexpr double resting_current = 0.1; // of the window's peak
+constexpr double peak_reach = 0.3;      // cycles
 constexpr double burdens_x_over_r[] = {0, 0.12, 0.25, 0.5};
 /// A burden whose evidence falls short by this ends the search.
-constexpr double hopeless = 5;
+constexpr double give_up_evidence = 5; // log odds
 
 /// Four knees. At a flux d short of its extreme, the current is (1 − d/(p·width))^p of its peak.
 struct knees {
@@ -105,7 +112,7 @@ constexpr knees knee_list[] = {{quad{0.015, 0.024, 0.038, 0.06}, 5},
                                {quad{0.032, 0.08, 0.2, 0.5}, 1}};
 
 /// How the integral of the samples strays from the extreme at which the core saturates.
-enum class straying {
+enum class flux_error_kind {
     none,
     drifts, ///< Through a recorder's own input transformer, or its converter's offset.
     jumps   ///< At each collapse that is too sharp for the samples to show when it came.
@@ -114,7 +121,7 @@ enum class straying {
 /// How the flux follows from the samples.
 struct circuit {
     double burden_x_over_r;
-    straying limit;
+    flux_error_kind limit;
 };
 
 /// The columns and the noise that every model has.
@@ -125,8 +132,8 @@ struct primary_model {
     explicit primary_model(const current_window& window);
 
     double rows[most_samples][unknowns], sizes[unknowns];
-    double times[most_samples];    ///< From half a cycle ago, which the phasor is for.
-    double loudness[most_samples]; ///< The noise's variance over its final one.
+    double times[most_samples];       ///< From half a cycle ago, which the phasor is for.
+    double noise_scale[most_samples]; ///< The noise's variance over its final one.
     double integral[most_samples];
 };
 
@@ -139,7 +146,7 @@ primary_model::primary_model(const current_window& window)
         drift,     free_size,         free_size};
     std::copy_n(priors, unknowns, sizes);
 
-    const std::complex<double> spin = std::polar(1.0, angle);
+    const std::complex<double> rotation = std::polar(1.0, angle);
     std::complex<double> wave = std::polar(1.0, -angle * (window.count - 1));
     double offset = 1, fast = std::exp(-window.first_age / fast_offset_cycles), sum = 0;
     double ringing = ringing_over_noise * std::exp(-window.first_age / ringing_cycles);
@@ -153,10 +160,10 @@ primary_model::primary_model(const current_window& window)
                               wave.real(), -wave.imag()};
         std::copy_n(row, unknowns, rows[k]);
         times[k] = time;
-        loudness[k] = 1 + ringing * ringing;
+        noise_scale[k] = 1 + ringing * ringing;
         sum += window.samples[k];
         integral[k] = two_pi * step * (sum - window.samples[k] / 2);
-        wave *= spin;
+        wave *= rotation;
         offset *= offset_fall;
         fast *= fast_fall;
         ringing *= ringing_fall;
@@ -169,7 +176,7 @@ struct model : regression<Own + primary_model::unknowns, most_samples> {
     PHASOR_INLINE model(const current_window& window, const primary_model& primary)
         : model::regression(window.samples.data(), window.count),
           count(window.count),
-          loudness(primary.loudness)
+          noise_scale(primary.noise_scale)
     {
         for (std::size_t i = 0; i < primary_model::unknowns; ++i)
             this->sizes[Own + i] = all(primary.sizes[i]);
@@ -184,30 +191,30 @@ struct model : regression<Own + primary_model::unknowns, most_samples> {
     {
         for (std::size_t k = 0; k < count; ++k) {
             const quad missed = error(k);
-            this->weights[k] = 1 / (variance * loudness[k] + missed * missed);
+            this->weights[k] = 1 / (variance * noise_scale[k] + missed * missed);
         }
         this->solve();
     }
 
-    /// From the samples in which the noise outweighs the model's error.
+    /// Estimates the noise from the samples in which the noise outweighs the model's error.
     PHASOR_INLINE void learn_noise()
     {
         constexpr double fitted_away = 4;
         quad squares = all(0), samples = all(-fitted_away);
         for (std::size_t k = 0; k < count; ++k) {
             const quad share = variance * this->weights[k], seen = share * this->residuals[k];
-            squares += seen * seen * loudness[k];
-            samples += share * loudness[k];
+            squares += seen * seen * noise_scale[k];
+            samples += share * noise_scale[k];
         }
         variance = squares / larger(samples, all(1)) + least_noise * least_noise;
     }
 
     std::size_t count;
-    const double* loudness;
+    const double* noise_scale;
     quad variance = all(first_noise * first_noise);
 };
 
-struct rivals_finding {
+struct alternatives_fit {
     double plain_noise, best_noise, best_evidence;
     bool only_noise;
 };
@@ -229,12 +236,12 @@ std::size_t sharpest_kink(const current_window& window)
     return found;
 }
 
-/// Side by side: the primary current alone, with harmonics, with an arc's voltage in the loop, and
-/// with a second fault from its sharpest kink on.
-PHASOR_VECTORISED rivals_finding fit_rivals(const current_window& window,
-                                            const primary_model& primary)
+/// Fits four models side by side: the primary current alone, with harmonics, with an arc's voltage
+/// in the loop, and with a second fault from its sharpest kink on.
+PHASOR_VECTORISED alternatives_fit fit_alternatives(const current_window& window,
+                                                    const primary_model& primary)
 {
-    model<rival_unknowns> rivals(window, primary);
+    model<alternative_unknowns> alternatives(window, primary);
     double arc[most_samples], pause[most_samples], arc_sum = 0, pause_sum = 0, arc_mean = 0;
     for (std::size_t k = 0; k < window.count; ++k) {
         const double current = window.samples[k], step = two_pi * window.interval;
@@ -247,7 +254,7 @@ PHASOR_VECTORISED rivals_finding fit_rivals(const current_window& window,
     }
     const std::size_t kink = sharpest_kink(window);
     for (std::size_t k = 0; k < window.count; ++k) {
-        double spreading[rival_unknowns] = {};
+        double spreading[alternative_unknowns] = {};
         if (k >= kink) {
             const double *now = primary.rows[k], *since = primary.rows[k - kink];
             const double columns[] = {now[6], now[7], since[0], since[1], since[2] / 4};
@@ -258,33 +265,33 @@ PHASOR_VECTORISED rivals_finding fit_rivals(const current_window& window,
         if (const std::size_t near = k + 2 - kink; near < 5)
             spreading[5 + near] = harmonic_size;
         const double swing = arc[k] - arc_mean;
-        const double arcing[rival_unknowns] = {arc_size * swing, arc_pause_size * pause[k],
-                                               arc_drift_size * swing * primary.times[k]};
+        const double arcing[alternative_unknowns] = {arc_size * swing, arc_pause_size * pause[k],
+                                                     arc_drift_size * swing * primary.times[k]};
         const pair wave{float(primary.rows[k][6]), float(primary.rows[k][7])};
         pair power = wave;
         for (int order = 1, i = 0; i < int(harmonics.size()); ++i) {
             for (; order < harmonics[i]; ++order)
                 power = power * wave;
             const double size = order * window.interval < 0.5 ? harmonic_size : 0;
-            rivals.rows[k][2 * i] = quad{0, size * power.re, arcing[2 * i], spreading[2 * i]};
-            rivals.rows[k][2 * i + 1] =
+            alternatives.rows[k][2 * i] = quad{0, size * power.re, arcing[2 * i], spreading[2 * i]};
+            alternatives.rows[k][2 * i + 1] =
                 quad{0, size * power.im, arcing[2 * i + 1], spreading[2 * i + 1]};
         }
         const pair drift = float(primary.sizes[4] * primary.times[k]) * (wave * wave);
-        rivals.rows[k][rival_unknowns - 2] = quad{0, drift.re, 0, 0};
-        rivals.rows[k][rival_unknowns - 1] = quad{0, drift.im, 0, 0};
+        alternatives.rows[k][alternative_unknowns - 2] = quad{0, drift.re, 0, 0};
+        alternatives.rows[k][alternative_unknowns - 1] = quad{0, drift.im, 0, 0};
     }
-    std::fill_n(rivals.sizes, rival_unknowns, all(1));
+    std::fill_n(alternatives.sizes, alternative_unknowns, all(1));
     for (int pass = 0; pass < passes; ++pass) {
         if (pass > 0)
-            rivals.learn_noise();
-        rivals.fit([](std::size_t) { return all(0); });
+            alternatives.learn_noise();
+        alternatives.fit([](std::size_t) { return all(0); });
     }
-    const quad evidence = rivals.evidence(), noise = root(rivals.variance);
-    const quad* sinusoid = std::end(rivals.unknowns) - 2;
+    const quad evidence = alternatives.evidence(), noise = root(alternatives.variance);
+    const quad* sinusoid = std::end(alternatives.unknowns) - 2;
     // A current that falls at the kink is just what saturation gives, unless it stays low.
     const std::complex<double> first(sinusoid[0][3], sinusoid[1][3]);
-    const std::complex<double> added(rivals.unknowns[0][3], rivals.unknowns[1][3]);
+    const std::complex<double> added(alternatives.unknowns[0][3], alternatives.unknowns[1][3]);
     const bool grows = std::norm(first + spreading_size * added) > std::norm(first);
     const bool counts =
         (window.count - kink) * window.interval > (grows ? shortest_spreading : longest_collapse);
@@ -293,8 +300,8 @@ PHASOR_VECTORISED rivals_finding fit_rivals(const current_window& window,
         best = evidence[i] > evidence[best] ? i : best;
     bool only_noise = -largest(-noise) > white_share * noise[0] && noise[0] < most_white_noise;
     for (std::size_t k = 0; k < window.count; ++k)
-        only_noise &= std::abs(rivals.residuals[k][0]) <
-                      white_peak * noise[0] * std::sqrt(primary.loudness[k]);
+        only_noise &= std::abs(alternatives.residuals[k][0]) <
+                      white_peak * noise[0] * std::sqrt(primary.noise_scale[k]);
     return {noise[0], noise[best], evidence[best], only_noise};
 }
 
@@ -307,7 +314,8 @@ struct cores {
 /// change with the knee's width, and its change with time.
 using core_model = model<6>;
 
-/// Turns a flux into its distance from its upper limit. False if there is no drift to follow.
+/// Turns a flux into its distance from its upper limit. Returns false if there is no drift to
+/// follow.
 bool to_distance(double* flux, const current_window& window, bool drifts)
 {
     const std::size_t top = std::max_element(flux, flux + window.count) - flux;
@@ -325,7 +333,8 @@ bool to_distance(double* flux, const current_window& window, bool drifts)
     return fall > slowest_drift * window.interval;
 }
 
-/// The same, with the nearest peak of the flux as the limit. False if they are all level.
+/// Does the same with the nearest peak of the flux as the limit. Returns false if they are all
+/// level.
 bool to_distance_from_peaks(double* flux, const current_window& window)
 {
     const double highest = *std::max_element(flux, flux + window.count);
@@ -352,7 +361,7 @@ bool to_distance_from_peaks(double* flux, const current_window& window)
     return jumped;
 }
 
-/// False if this circuit gives nothing new.
+/// Fills the magnetising columns. Returns false if this circuit gives nothing new.
 PHASOR_INLINE bool set_magnetising(core_model& core, const current_window& window,
                                    const primary_model& primary, const knees& knee, circuit loop)
 {
@@ -363,9 +372,9 @@ PHASOR_INLINE bool set_magnetising(core_model& core, const current_window& windo
     }
     bool strays = false;
     for (double* flux : distances)
-        strays |= loop.limit == straying::jumps
+        strays |= loop.limit == flux_error_kind::jumps
                       ? to_distance_from_peaks(flux, window)
-                      : to_distance(flux, window, loop.limit == straying::drifts);
+                      : to_distance(flux, window, loop.limit == flux_error_kind::drifts);
     const quad per_width = 1 / knee.widths;
     const double per_power = 1.0 / (1 << knee.squarings);
     for (std::size_t k = 0; k < window.count; ++k) {
@@ -384,7 +393,7 @@ PHASOR_INLINE bool set_magnetising(core_model& core, const current_window& windo
             core.rows[k][4 + side] = current * primary.times[k];
         }
     }
-    return loop.limit == straying::none || strays;
+    return loop.limit == flux_error_kind::none || strays;
 }
 
 PHASOR_INLINE cores fit_knees(core_model& core, const current_window& window, const knees& knee,
@@ -463,21 +472,22 @@ PHASOR_VECTORISED std::vector<cores> fit_cores(const current_window& window,
     for (const knees& knee : knee_list) {
         double best = no_evidence, best_burden = 0;
         for (const double burden : burdens_x_over_r) {
-            set_magnetising(core, window, primary, knee, {burden, straying::none});
+            set_magnetising(core, window, primary, knee, {burden, flux_error_kind::none});
             found.push_back(fit_knees(core, window, knee));
             const double evidence = largest(found.back().evidence);
-            if (evidence < best - hopeless)
+            if (evidence < best - give_up_evidence)
                 break;
             if (evidence > best) {
                 best = evidence;
                 best_burden = burden;
             }
         }
-        if (set_magnetising(core, window, primary, knee, {best_burden, straying::drifts}))
+        if (set_magnetising(core, window, primary, knee, {best_burden, flux_error_kind::drifts}))
             found.push_back(fit_knees(core, window, knee));
     }
     // Only a narrow knee and a resistive burden make so sharp a collapse.
-    if (set_magnetising(core, window, primary, knee_list[0], {0, straying::jumps}) || cut_off)
+    if (set_magnetising(core, window, primary, knee_list[0], {0, flux_error_kind::jumps}) ||
+        cut_off)
         found.push_back(fit_knees(core, window, knee_list[0],
                                   cut_off ? square_missed_share : most_missed_share));
     return found;
@@ -488,10 +498,10 @@ PHASOR_VECTORISED std::vector<cores> fit_cores(const current_window& window,
 last_cycle fit_last_cycle(const current_window& window)
 {
     regression<4, most_samples> fit(window.samples.data(), window.count);
-    const std::complex<double> spin =
+    const std::complex<double> rotation =
         std::polar(1.0, two_pi * window.interval * (1 + window.deviation));
     std::complex<double> wave = 1;
-    for (std::size_t k = 0; k < window.count; ++k, wave *= spin) {
+    for (std::size_t k = 0; k < window.count; ++k, wave *= rotation) {
         const double row[] = {1, (k - 0.5 * window.count) * window.interval, wave.real(),
                               wave.imag()};
         for (std::size_t i = 0; i < 4; ++i)
@@ -506,19 +516,19 @@ last_cycle fit_last_cycle(const current_window& window)
     return {fit.unknowns[0][0], std::sqrt(squares / window.count)};
 }
 
-std::optional<core_finding> fit_core(const current_window& window)
+std::optional<core_estimate> fit_core(const current_window& window)
 {
     const primary_model primary(window);
-    const rivals_finding rivals = fit_rivals(window, primary);
-    if (rivals.only_noise ||
-        (rivals.best_noise < explained_noise && rivals.plain_noise < first_noise))
+    const alternatives_fit alternatives = fit_alternatives(window, primary);
+    if (alternatives.only_noise ||
+        (alternatives.best_noise < explained_noise && alternatives.plain_noise < first_noise))
         return std::nullopt;
     const bool cut_off = is_cut_off(window);
     const std::vector<cores> found = fit_cores(window, primary, cut_off);
     double best = no_evidence;
     for (const cores& each : found)
         best = std::max(best, largest(each.evidence));
-    core_finding mean{};
+    core_estimate mean{};
     double total = 0, power = 0;
     for (const cores& each : found) {
         for (std::size_t i = 0; i < quad_count; ++i) {
@@ -533,15 +543,15 @@ std::optional<core_finding> fit_core(const current_window& window)
             mean.recent_least += odds * each.recent_least[i];
         }
     }
-    return core_finding{mean.phasor / total,
-                        std::sqrt(power * total / std::norm(mean.phasor) - 1),
-                        mean.noise / total,
-                        rivals.plain_noise,
-                        (best - rivals.best_evidence) / window.count,
-                        mean.depth / total,
-                        mean.recent_depth / total,
-                        mean.recent_least / total,
-                        cut_off};
+    return core_estimate{mean.phasor / total,
+                         std::sqrt(power * total / std::norm(mean.phasor) - 1),
+                         mean.noise / total,
+                         alternatives.plain_noise,
+                         (best - alternatives.best_evidence) / window.count,
+                         mean.depth / total,
+                         mean.recent_depth / total,
+                         mean.recent_least / total,
+                         cut_off};
 }
 
 } // namespace gr::phasor::kernel

@@ -23,31 +23,31 @@ struct current_window {
 
 /// What the window shows if the core is taken to saturate, and how far that is borne out.
 /// Currents are shares of the window's peak.
-struct core_finding {
+struct core_estimate {
     std::complex<double> phasor; ///< The primary sinusoid's peak, referred to the newest sample.
     double spread;               ///< Its standard deviation, as a share of it.
     double noise;                ///< What the fit leaves unexplained outside saturation.
     double plain_noise;          ///< The same with a core that does not saturate.
-    double lead;         ///< The logarithm of the odds against the best rival, for each sample.
-    double depth;        ///< The magnetising current's peak.
+    double lead;  ///< The logarithm of the odds against the best alternative, for each sample.
+    double depth; ///< The magnetising current's peak.
     double recent_depth; ///< The same in the last cycle.
     double recent_least; ///< Its least in the last cycle, or 0 in a shorter window.
-    bool cut_off;        ///< The current falls to rest faster than any rival lets it.
+    bool cut_off;        ///< The current falls to rest faster than any alternative lets it.
 };
 
 /// Fits a sinusoid and an offset, less a magnetising current that rises steeply at either extreme
 /// of the core's flux. That flux is the integral of the samples, plus the samples times the
 /// burden's X/R. Knees and burdens are tried from a list, and averaged by their evidence.
-/// The rivals are harmonics, an arc and a fault that spreads. Where one of them leaves only noise,
-/// no core is tried.
-std::optional<core_finding> fit_core(const current_window& window);
+/// The alternatives are harmonics, an arc and a fault that spreads. Where one of them leaves only
+/// noise, no core is tried.
+std::optional<core_estimate> fit_core(const current_window& window);
 
 struct last_cycle {
     double offset;
     double distortion; ///< The RMS of what a sinusoid and a sloping offset leave.
 };
 
-/// A first look at a window of a cycle or less, for a hundredth of the cost.
+/// Fits a sinusoid to a window of a cycle or less, for a hundredth of the cost.
 last_cycle fit_last_cycle(const current_window& window);
 
 } // namespace gr::phasor::kernel

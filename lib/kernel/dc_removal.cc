@@ -17,6 +17,14 @@ double checked(double alpha)
     return alpha;
 }
 
+PHASOR_VECTORISED void differences(const float* in, float previous, float* __restrict out,
+                                   std::size_t count)
+{
+    out[0] = in[0] - previous;
+    for (std::size_t k = 1; k < count; ++k)
+        out[k] = in[k] - in[k - 1];
+}
+
 } // namespace
 
 dc_removal::dc_removal(double alpha)
@@ -37,14 +45,14 @@ std::size_t dc_removal::settling() const
 
 void dc_removal::process(const float* in, float* out, std::size_t count)
 {
-    scratch<float> change;
+    // The loop of `differences` starts at the second item, which this aligns.
+    alignas(64) float buffer[tile + 16];
+    float* const change = buffer + 15;
     for_each_tile(count, [&](auto at, auto size) {
-        change[0] = in[at] - previous_;
-        for (std::size_t k = 1; k < size; ++k)
-            change[k] = in[at + k] - in[at + k - 1];
+        differences(in + at, previous_, change, size);
         previous_ = in[at + size - 1];
         float* port = out + at;
-        pole_.process(change.data(), &port, size);
+        pole_.process(change, &port, size);
     });
 }
 

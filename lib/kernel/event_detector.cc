@@ -8,7 +8,8 @@ namespace gr::phasor::kernel
 namespace
 {
 
-constexpr float share_of_peak = 0.08f, times_last_change = 3;
+constexpr float share_of_peak = 0.08f; // of the last cycle's peak; our own choice
+constexpr float times_last_change = 3; // a margin over that cycle's largest difference
 constexpr float disarmed = std::numeric_limits<float>::infinity();
 
 /// Integers in the order of the magnitudes, NaN highest. Their maximum vectorises.

@@ -7,6 +7,7 @@
 #include <numeric>
 
 // Times are in cycles, and currents are shares of the window's peak.
+// The thresholds are this project's own choice; docs/choosing.md has the accuracy that they give.
 namespace gr::phasor::kernel
 {
 namespace
@@ -14,33 +15,40 @@ namespace
 
 /// Over a longer window, the offset of a real fault no longer keeps to its model.
 constexpr double window_cycles = 3;
-constexpr double shortest_window = 0.4;
+constexpr double shortest_window = 0.4; // cycles
 constexpr std::size_t fewest_samples = 8;
 
 // Saturation sets off the event detector too, but it never makes the current grow.
-constexpr float growth = 1.3f;
+constexpr float growth = 1.3f; // times the peak before the onset
 // A fault that the detector missed: a whole cycle stays under this, and it began a little earlier.
 constexpr float quiet_share = 0.3f;
 constexpr double rise_cycles = 0.125;
 
-// The time between looks: while the fit still improves fast; while it may be needed; at the
+// The time between inspections: while the fit still improves fast; while it may be needed; at the
 // stream's start, which is seldom a fault's; and at rest.
-constexpr double eager_cycles = 2, eager_interval = 0.125, watchful_interval = 0.25;
-constexpr double first_interval = 1.125, resting_interval = 100;
-// Between looks, a glance at `subcycle` shows at once when saturation starts to move it.
-constexpr double glance_interval = 1.0 / 32;
-constexpr float alarming_move = 0.03f;
-constexpr double early_distortion = 0.06;
+constexpr double fast_cycles = 2;
+constexpr double fast_interval = 0.125;   // cycles
+constexpr double suspect_interval = 0.25; // cycles
+constexpr double first_interval = 1.125;  // cycles
+constexpr double idle_interval = 100;     // cycles
+// Between inspections, a check of `subcycle` shows at once when saturation starts to move it.
+constexpr double monitor_interval = 1.0 / 32; // cycles
+constexpr float trigger_move = 0.03f;         // of the phasor
+constexpr double early_distortion = 0.06;     // of the window's peak
 // Even a small offset drives the flux on, and can saturate the core this long after the event.
-constexpr double least_offset = 0.02, longest_offset_cycles = 30;
+constexpr double least_offset = 0.02; // of the window's peak
+constexpr double longest_offset_cycles = 30;
 
 // A fit costs as much as 50,000 plain samples, so it waits for distortion that is new.
-constexpr double least_distortion = 0.008, more_distortion = 1.25;
+constexpr double least_distortion = 0.008; // of the window's peak
+constexpr double more_distortion = 1.25;   // times the usual
 // Just after an onset it must also be this many times the load's own, which noise seldom reaches.
 constexpr double over_background = 1.5;
 
 // A window that nothing explains may hold a change of the fault. Its end is then tried alone.
-constexpr double changed_noise = 0.02, retry_cycles = 1.5, retry_lead = 0.5;
+constexpr double changed_noise = 0.02; // of the window's peak
+constexpr double retry_cycles = 1.5;
+constexpr double retry_lead = 0.5; // log odds a sample
 
 /// What a fit leaves of a CT that does saturate is seldom more.
 constexpr double close_noise = 0.012;
@@ -48,10 +56,14 @@ constexpr double close_noise = 0.012;
 constexpr double most_recent_least = 0.15;
 
 /// Whether a fit that has been believed may still be.
-bool plausible(const core_finding& core)
+bool plausible(const core_estimate& core)
 {
-    constexpr double least_gain = 2, most_noise = 0.035, most_spread = 0.2, least_depth = 0.03;
-    // A close fit may trail a rival for a while. A loose one that does has mistaken a 2nd harmonic.
+    constexpr double least_gain = 2;     // the plain fit's noise over this fit's
+    constexpr double most_noise = 0.035; // of the window's peak
+    constexpr double most_spread = 0.2;  // of the phasor
+    constexpr double least_depth = 0.03; // of the window's peak
+    // A close fit may trail an alternative for a while. A loose one that does has mistaken a 2nd
+    // harmonic.
     const double least_lead = core.noise < close_noise ? -0.8 : 0;
     // A fully offset sinusoid has half its peak. Much less is a slow swell that nothing explains.
     constexpr double least_amplitude = 0.35;
@@ -62,14 +74,20 @@ bool plausible(const core_finding& core)
 }
 
 /// Whether the samples prove saturation. Inrush, an inverter's limit or a spreading fault look like
-/// a shallow one for a while, so that needs a longer window and a clear lead over the rivals.
-bool convincing(const core_finding& core, double cycles)
+/// a shallow one for a while, so that needs a longer window and a clear lead over the alternatives.
+bool convincing(const core_estimate& core, double cycles)
 {
     const double gain = core.plain_noise / core.noise;
-    constexpr double deep_depth = 0.45, deep_gain = 9, deep_spread = 0.09, deep_lead = 0.3;
-    constexpr double collapsed_depth = 1, collapsed_gain = 15;
-    constexpr double shallow_cycles = 1.1, shallow_gain = 3, shallow_spread = 0.04;
-    constexpr double shallow_lead = 0.8;
+    constexpr double deep_depth = 0.45;   // of the window's peak
+    constexpr double deep_gain = 9;       // the plain fit's noise over this fit's
+    constexpr double deep_spread = 0.09;  // of the phasor
+    constexpr double deep_lead = 0.3;     // log odds a sample
+    constexpr double collapsed_depth = 1; // of the window's peak
+    constexpr double collapsed_gain = 15; // the plain fit's noise over this fit's
+    constexpr double shallow_cycles = 1.1;
+    constexpr double shallow_gain = 3;      // the plain fit's noise over this fit's
+    constexpr double shallow_spread = 0.04; // of the phasor
+    constexpr double shallow_lead = 0.8;    // log odds a sample
     const bool deep = core.depth > deep_depth && gain > deep_gain && core.lead > deep_lead;
     const bool collapsed =
         core.depth > (core.cut_off ? deep_depth : collapsed_depth) && gain > collapsed_gain;
@@ -80,20 +98,26 @@ bool convincing(const core_finding& core, double cycles)
 
 /// Whether saturation seems to be starting. The healthy cycle before it then holds the fit in
 /// place, so that a mistake only keeps the phasor as it was.
-bool likely(const core_finding& core, double cycles)
+bool likely(const core_estimate& core, double cycles)
 {
-    constexpr double least_cycles = 1.1, least_gain = 1.3, most_noise = 0.01, most_spread = 0.02;
-    constexpr double least_depth = 0.04, least_lead = 0.2;
+    constexpr double least_cycles = 1.1;
+    constexpr double least_gain = 1.3;   // the plain fit's noise over this fit's
+    constexpr double most_noise = 0.01;  // of the window's peak
+    constexpr double most_spread = 0.02; // of the phasor
+    constexpr double least_depth = 0.04; // of the window's peak
+    constexpr double least_lead = 0.2;   // log odds a sample
     return cycles > least_cycles && core.plain_noise > least_gain * core.noise &&
            core.noise < most_noise && core.spread < most_spread && core.depth > least_depth &&
            core.lead > least_lead && core.recent_least < most_recent_least;
 }
 
-/// The phasor is taken to wander by this share in a cycle, so that a sure fit outlasts a poor one.
-constexpr double wander = 0.02;
+/// The phasor is taken to process_noise by this share in a cycle, so that a sure fit outlasts a
+/// poor one.
+constexpr double process_noise = 0.02;
 
 /// Saturation is reported once it has put `subcycle` this far out, and while it is this deep.
-constexpr double reported_error = 0.05, reported_depth = 0.05;
+constexpr double reported_error = 0.05; // of the phasor
+constexpr double reported_depth = 0.05; // of the window's peak
 /// The start of a second fault can pass for saturation for this long.
 constexpr double confirming_cycles = 0.35;
 
@@ -113,8 +137,8 @@ flux_fit::flux_fit(std::size_t samples_per_cycle, std::vector<subcycle::step> st
       plain_(samples_per_cycle, std::move(steps)),
       detector_(samples_per_cycle, false),
       samples_(samples(window_cycles)),
-      next_look_(samples(first_interval)),
-      next_glance_(next_look_)
+      next_inspection_(samples(first_interval)),
+      next_monitor_(next_inspection_)
 {
 }
 
@@ -127,14 +151,14 @@ void flux_fit::process(const float* in, complex* out, float* saturated, std::siz
         for (std::size_t at = 0; at < size;) {
             const std::size_t onset = at + detector_.quiet_samples(line + at, size - at);
             while (at < onset) {
-                const std::size_t run = std::min<std::uint64_t>(onset - at, next_glance_ - now_);
+                const std::size_t run = std::min<std::uint64_t>(onset - at, next_monitor_ - now_);
                 complex* phasors = out + first + at;
                 float* flags = saturated ? saturated + first + at : nullptr;
                 plain_.process(line + at, phasors, run);
                 at += run;
                 write(phasors, flags, run - 1);
-                if ((now_ += run) == next_glance_)
-                    glance(line + at, phasors[run - 1]);
+                if ((now_ += run) == next_monitor_)
+                    monitor(line + at, phasors[run - 1]);
                 write(phasors + run - 1, flags ? flags + run - 1 : nullptr, 1);
             }
             if (at < size)
@@ -143,16 +167,17 @@ void flux_fit::process(const float* in, complex* out, float* saturated, std::siz
     });
 }
 
-/// Moves the output to the fit, as far as the difference stands out of the fit's own doubt.
+/// Moves the output to the fit, as far as the difference stands out of the fit's own variance.
 void flux_fit::write(complex* out, float* saturated, std::size_t count)
 {
     if (saturated)
         std::fill_n(saturated, count, saturated_);
-    if (verdict_ == verdict::healthy)
+    if (state_ == ct_state::healthy)
         return;
-    for (std::size_t k = 0; k < count; ++k, phasor_ *= spin_) {
+    for (std::size_t k = 0; k < count; ++k, phasor_ *= rotation_) {
         const auto difference = phasor_ - std::complex<double>(out[k]);
-        out[k] += complex(difference * (std::norm(difference) / (std::norm(difference) + doubt_)));
+        out[k] +=
+            complex(difference * (std::norm(difference) / (std::norm(difference) + variance_)));
     }
 }
 
@@ -161,21 +186,22 @@ void flux_fit::note_onset(const float* next)
     onset_ = now_;
     peak_before_onset_ = peak(next - cycle_, next);
     usual_distortion_ = 0;
-    next_look_ = std::min(next_look_, now_ + samples(eager_interval));
-    next_glance_ = std::min(next_glance_, next_look_);
+    next_inspection_ = std::min(next_inspection_, now_ + samples(fast_interval));
+    next_monitor_ = std::min(next_monitor_, next_inspection_);
 }
 
-void flux_fit::glance(const float* next, complex plain)
+void flux_fit::monitor(const float* next, complex plain)
 {
-    if (now_ == next_look_ ||
-        std::norm(plain - seen_) > alarming_move * alarming_move * std::norm(seen_)) {
-        seen_ = plain;
-        look(next);
+    if (now_ == next_inspection_ ||
+        std::norm(plain - last_plain_) > trigger_move * trigger_move * std::norm(last_plain_)) {
+        last_plain_ = plain;
+        inspect(next);
     }
-    next_glance_ = alert_ ? std::min(next_look_, now_ + samples(glance_interval)) : next_look_;
+    next_monitor_ = monitoring_ ? std::min(next_inspection_, now_ + samples(monitor_interval))
+                                : next_inspection_;
 }
 
-void flux_fit::look(const float* next)
+void flux_fit::inspect(const float* next)
 {
     move_start(next);
     const std::size_t length = std::min<std::uint64_t>(now_ - start_, cycle_);
@@ -190,33 +216,33 @@ void flux_fit::look(const float* next)
     const bool distorted =
         shape.distortion > least_distortion &&
         !(after_onset && shape.distortion * scale < over_background * background_);
-    if (verdict_ != verdict::healthy || shape.distortion > more_distortion * usual_distortion_) {
+    if (state_ != ct_state::healthy || shape.distortion > more_distortion * usual_distortion_) {
         usual_distortion_ = shape.distortion;
         distorted_ = now_;
     }
-    // Once the window has passed the change, the same distortion would get the same verdict.
+    // Once the window has passed the change, the same distortion would get the same ct_state.
     const bool unexplained = distorted && now_ - distorted_ <= samples(window_cycles + 0.5);
-    if (unexplained || (verdict_ != verdict::healthy && shape.distortion > 0))
+    if (unexplained || (state_ != ct_state::healthy && shape.distortion > 0))
         fit(next);
     else
-        verdict_ = verdict::healthy;
-    const bool fitting = verdict_ != verdict::healthy;
+        state_ = ct_state::healthy;
+    const bool fitting = state_ != ct_state::healthy;
     saturated_ &= fitting;
 
     const std::uint64_t age = now_ - std::max(onset_, start_);
     const bool suspect =
         fitting || unexplained ||
         (std::abs(shape.offset) > least_offset && age < samples(longest_offset_cycles));
-    double interval = suspect ? watchful_interval : resting_interval;
+    double interval = suspect ? suspect_interval : idle_interval;
     if (age == now_ && !fitting)
-        interval = suspect || age < samples(window_cycles) ? first_interval : resting_interval;
+        interval = suspect || age < samples(window_cycles) ? first_interval : idle_interval;
     else if (age < samples(window_cycles))
-        interval = age < samples(eager_cycles) ? eager_interval : watchful_interval;
-    if (interval == resting_interval)
+        interval = age < samples(fast_cycles) ? fast_interval : suspect_interval;
+    if (interval == idle_interval)
         background_ = shape.distortion * scale;
-    next_look_ = now_ + samples(interval);
-    alert_ = !fitting && length == cycle_ && interval <= watchful_interval &&
-             shape.distortion < early_distortion;
+    next_inspection_ = now_ + samples(interval);
+    monitoring_ = !fitting && length == cycle_ && interval <= suspect_interval &&
+                  shape.distortion < early_distortion;
 }
 
 /// The window starts where the current last grew, and after any missing sample.
@@ -240,7 +266,7 @@ void flux_fit::move_start(const float* next)
         start_ = now_ - (next - loud) - samples(rise_cycles);
 
     if (start_ != before) {
-        verdict_ = verdict::healthy;
+        state_ = ct_state::healthy;
         usual_distortion_ = 0;
     }
 }
@@ -268,41 +294,41 @@ void flux_fit::fit(const float* next)
     current_window window;
     const std::size_t length = std::min<std::uint64_t>(now_ - start_, samples(window_cycles));
     double scale = gather(next, length, window);
-    std::optional<core_finding> core = fit_core(window);
+    std::optional<core_estimate> core = fit_core(window);
     const double cycles = window.count * window.interval;
-    const verdict before = verdict_;
-    if (core && plausible(*core) && (before == verdict::proven || convincing(*core, cycles)))
-        verdict_ = verdict::proven;
+    const ct_state before = state_;
+    if (core && plausible(*core) && (before == ct_state::proven || convincing(*core, cycles)))
+        state_ = ct_state::proven;
     else
-        verdict_ = core && likely(*core, cycles) ? verdict::likely : verdict::healthy;
-    if (before == verdict::healthy)
-        doubt_ = std::numeric_limits<double>::infinity();
+        state_ = core && likely(*core, cycles) ? ct_state::likely : ct_state::healthy;
+    if (before == ct_state::healthy)
+        variance_ = std::numeric_limits<double>::infinity();
 
-    if (core && verdict_ == verdict::healthy && core->noise > changed_noise &&
+    if (core && state_ == ct_state::healthy && core->noise > changed_noise &&
         length > samples(retry_cycles + 0.5)) {
         scale = gather(next, samples(retry_cycles), window);
         core = fit_core(window);
         if (core && plausible(*core) && convincing(*core, retry_cycles) &&
             core->lead > retry_lead) {
-            verdict_ = verdict::proven;
+            state_ = ct_state::proven;
             start_ = now_ - samples(retry_cycles);
-            doubt_ = std::numeric_limits<double>::infinity();
+            variance_ = std::numeric_limits<double>::infinity();
         }
     }
-    if (verdict_ != verdict::healthy)
+    if (state_ != ct_state::healthy)
         adopt(*core, scale);
 
-    if (before != verdict::proven) {
+    if (before != ct_state::proven) {
         proven_ = now_;
-        mattered_ = false;
+        significant_ = false;
     }
-    mattered_ |=
-        std::abs(phasor_ - std::complex<double>(seen_)) > reported_error * std::abs(phasor_);
-    saturated_ = verdict_ == verdict::proven && now_ - proven_ >= samples(confirming_cycles) &&
-                 mattered_ && core->recent_depth > reported_depth;
+    significant_ |=
+        std::abs(phasor_ - std::complex<double>(last_plain_)) > reported_error * std::abs(phasor_);
+    saturated_ = state_ == ct_state::proven && now_ - proven_ >= samples(confirming_cycles) &&
+                 significant_ && core->recent_depth > reported_depth;
 }
 
-void flux_fit::adopt(const core_finding& core, double scale)
+void flux_fit::adopt(const core_estimate& core, double scale)
 {
     // Undo the averaging's droop and delay, and take the angle of half a cycle ago like `subcycle`.
     const double nominal = two_pi / cycle_, slip = nominal * plain_.frequency().deviation();
@@ -312,13 +338,13 @@ void flux_fit::adopt(const core_finding& core, double scale)
         half * (group_ - 1) - nominal * ((now_ - 1) % cycle_) - slip * (cycle_ - 1) / 2;
     const auto found = core.phasor * std::polar(scale / root_two / droop, angle);
 
-    const double own_doubt = core.spread * core.spread * std::norm(found);
-    const double old_doubt =
-        doubt_ + wander * wander * std::norm(found) * (now_ - last_fit_) / cycle_;
-    const double kept = own_doubt / (own_doubt + old_doubt);
+    const double own_variance = core.spread * core.spread * std::norm(found);
+    const double old_variance =
+        variance_ + process_noise * process_noise * std::norm(found) * (now_ - last_fit_) / cycle_;
+    const double kept = own_variance / (own_variance + old_variance);
     phasor_ = found + kept * (phasor_ - found);
-    doubt_ = (1 - kept) * own_doubt;
-    spin_ = std::polar(1.0, slip);
+    variance_ = (1 - kept) * own_variance;
+    rotation_ = std::polar(1.0, slip);
     last_fit_ = now_;
 }
 

@@ -11,7 +11,8 @@ namespace gr::phasor::kernel
 namespace
 {
 
-constexpr double lowest_share = 0.7, highest_share = 1.3;
+constexpr double lowest_share = 0.7;  // of nominal frequency, just beyond the meter's range
+constexpr double highest_share = 1.3; // of nominal frequency
 
 PHASOR_VECTORISED void cancel(const complex* in, const complex* nearer, float nearer_weight,
                               const complex* farther, float farther_weight, pair rotation,

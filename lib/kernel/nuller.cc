@@ -18,7 +18,8 @@ constexpr double radians_a_tick = two_pi / nuller::ticks_a_cycle;
 constexpr phasor unknown(not_a_number, not_a_number);
 /// In ticks. Narrow taps give the phasor within class P's step response. Frequency and ROCOF may
 /// take longer, and need the quiet of wide ones.
-constexpr int narrow = 4, wide = 10;
+constexpr int narrow = 4; // ticks
+constexpr int wide = 10;  // ticks
 /// As shares of nominal. Tuned further off, the image would come near the fundamental.
 constexpr double widest_tuning = 0.3;
 /// Further from where they are tuned, the taps' gain may be near 0, and is not made up for.
@@ -97,7 +98,7 @@ void nuller::tune(double offset)
         turns_[k] = turns_[k - 1] * turn;
 }
 
-void nuller::let_go()
+void nuller::reset_tuning()
 {
     tuned_ = holding_ = false;
     tune(0);
@@ -108,7 +109,7 @@ const std::optional<nulling_taps>& nuller::fit(std::size_t channel)
     auto& [values, known_back, nulls] = channels_[channel];
     if (known_back < least_back)
         return nulls = std::nullopt;
-    const int back = std::min(known_back, calm_back_);
+    const int back = std::min(known_back, steady_back_);
     const std::size_t first = most_back - back;
     for (std::size_t k = first; k < values.size(); ++k)
         at_rest_[k] = values[k] * turns_[k];
@@ -119,17 +120,17 @@ const std::optional<nulling_taps>& nuller::fit(std::size_t channel)
     return nulls;
 }
 
-nuller::swing nuller::follow(std::size_t phases, double after_step)
+nuller::frequency_estimate nuller::follow(std::size_t phases, double after_step)
 {
-    const double calm = (after_step - design_.delay) / design_.samples_per_cycle * ticks_a_cycle;
-    holding_ = tuned_ && calm < least_back;
-    calm_back_ = calm < least_back ? most_back : std::min<double>(calm, most_back);
+    const double steady = (after_step - design_.delay) / design_.samples_per_cycle * ticks_a_cycle;
+    holding_ = tuned_ && steady < least_back;
+    steady_back_ = steady < least_back ? most_back : std::min<double>(steady, most_back);
     tuned_ = true;
 
     phasor a_cycle_on;
     for (std::size_t phase = 0; phase < phases; ++phase) {
         const ticks& values = channels_[phase].values;
-        const int back = std::min(channels_[phase].back, calm_back_);
+        const int back = std::min(channels_[phase].back, steady_back_);
         if (back >= least_back)
             for (std::size_t k = most_back - back + ticks_a_cycle; k < values.size(); ++k)
                 a_cycle_on += values[k] * std::conj(values[k - ticks_a_cycle]);
@@ -145,7 +146,8 @@ nuller::swing nuller::follow(std::size_t phases, double after_step)
         const auto& fitted = fit(phase);
         if (!fitted)
             continue;
-        const auto for_phasor = fitted->near_means(narrow), for_angles = fitted->near_means(wide);
+        const auto for_phasor = fitted->with_smoothing(narrow),
+                   for_angles = fitted->with_smoothing(wide);
         followed_[phase] = {for_phasor, nulling_taps::apply(for_phasor, frame)};
         phasor later = around_[phase][2] = nulling_taps::apply(for_angles, frame + stride);
         for (int k = 0; k < strides; ++k) {
@@ -176,7 +178,7 @@ phasor nuller::at_frame(std::size_t channel)
     const auto& fitted = fit(channel);
     if (!fitted)
         return unknown;
-    const auto taps = fitted->near_means(narrow);
+    const auto taps = fitted->with_smoothing(narrow);
     return nulling_taps::apply(taps, &at_rest_[most_back]) / nulling_taps::gain(taps, radians);
 }
 

@@ -68,7 +68,7 @@ PHASOR_INLINE void fold(const phasor* centre, taps& real, taps& imag)
     }
 }
 
-/// The same for a tone, whose imaginary part is 0.
+/// Folds a tone likewise, whose imaginary part is 0.
 taps tone(double radians)
 {
     const phasor turn = std::polar(1.0, radians);
@@ -145,7 +145,7 @@ taps nulling_taps::whiten(taps x) const
     return x;
 }
 
-taps nulling_taps::near_means(int smoothing) const
+taps nulling_taps::with_smoothing(int smoothing) const
 {
     taps rest{};
     for (int n = 0; n <= half; ++n) {

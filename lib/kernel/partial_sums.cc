@@ -17,9 +17,8 @@ PHASOR_VECTORISED void join(const float* halves, const float* oldest, float* __r
 }
 
 /// The offset's part is (√2/N)·S·(P[k] − P[k−1])/(P[k] − P[k−1]·e^{jδ}), S being the cycle's sum.
-PHASOR_VECTORISED void remove_offset(const float* sums, float overlap, pair step, float gain,
-                                     const complex* carrier, complex* __restrict dft,
-                                     std::size_t count)
+PHASOR_VECTORISED void offset_parts(const float* sums, float overlap, pair step, float gain,
+                                    complex* __restrict out, std::size_t count)
 {
     const float* older = sums - 1;
     for (std::size_t k = 0; k < count; ++k) {
@@ -27,7 +26,7 @@ PHASOR_VECTORISED void remove_offset(const float* sums, float overlap, pair step
         const pair divisor = pair{change, 0} - older[k] * step;
         const float share = change / (dot(divisor, divisor) + std::numeric_limits<float>::min());
         const float whole = gain * (sums[k] + overlap * older[k]);
-        put(dft, k, get(dft, k) - (whole * share * conj(divisor)) * get(carrier, k));
+        put(out, k, whole * share * conj(divisor));
     }
 }
 
@@ -59,10 +58,12 @@ partial_sum_dft::partial_sum_dft(std::size_t samples_per_cycle)
 
 void partial_sum_dft::process(const float* in, complex* out, std::size_t count)
 {
+    scratch<complex> offset;
     for_each_tile(count, [&](auto at, auto size) {
         const complex* turn = dft_.process_tile(in + at, out + at, size).carrier;
-        remove_offset(sums_.process_tile(in + at, size), sums_.overlap(), parts(step_),
-                      root_two / dft_.length(), turn, out + at, size);
+        offset_parts(sums_.process_tile(in + at, size), sums_.overlap(), parts(step_),
+                     root_two / dft_.length(), offset.data(), size);
+        subtract_rotated(offset.data(), turn, out + at, size);
     });
 }
 

@@ -87,10 +87,10 @@ std::size_t restarting_kalman::follow_event(const float* in, complex* out, std::
         const std::vector<double>& gain = (*gains_)[age_++];
         const double next_re = re * turn_.real() - im * turn_.imag();
         const double next_im = re * turn_.imag() + im * turn_.real();
-        const double surprise = in[k] - decay_ * offset - root_two * next_re;
-        re = next_re + gain[0] * surprise;
-        im = next_im + gain[1] * surprise;
-        offset = decay_ * offset + gain[2] * surprise;
+        const double innovation = in[k] - decay_ * offset - root_two * next_re;
+        re = next_re + gain[0] * innovation;
+        im = next_im + gain[1] * innovation;
+        offset = decay_ * offset + gain[2] * innovation;
         out[k] = complex(re, im);
     }
     phasor_ = {re, im};

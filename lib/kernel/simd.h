@@ -12,7 +12,9 @@
 #endif
 
 /// Marks a loop that is compiled for several processors, of which the loader picks one.
-#if defined(__x86_64__) && defined(__GLIBC__)
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(PHASOR_NO_AVX512)
+#define PHASOR_VECTORISED __attribute__((target_clones("default", "avx2")))
+#elif defined(__x86_64__) && defined(__GLIBC__)
 #define PHASOR_VECTORISED __attribute__((target_clones("default", "avx2", "avx512f")))
 #else
 #define PHASOR_VECTORISED

@@ -16,7 +16,8 @@ void sliding_dft::process(const float* in, complex* out, std::size_t count)
     for_each_tile(count, [&](auto at, auto size) { process_tile(in + at, out + at, size); });
 }
 
-sliding_dft::ingredients sliding_dft::process_tile(const float* in, complex* out, std::size_t count)
+sliding_dft::intermediates sliding_dft::process_tile(const float* in, complex* out,
+                                                     std::size_t count)
 {
     const complex* turn = carrier_.next(count);
     complex* products = products_.extend(count);

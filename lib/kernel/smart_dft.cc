@@ -8,13 +8,17 @@ namespace gr::phasor::kernel
 namespace
 {
 
-PHASOR_INLINE float evaluate(const smart_dft::polynomial& coefficients, float c)
+PHASOR_INLINE float evaluate(const std::array<float, 4>& p, float c)
 {
-    float value = coefficients[0];
-#pragma GCC unroll 8
-    for (std::size_t i = 1; i < coefficients.size(); ++i)
-        value = value * c + coefficients[i];
-    return value;
+    return (p[0] * c + p[1]) * (c * c) + (p[2] * c + p[3]);
+}
+
+/// Estrin's scheme, whose terms do not wait for each other as Horner's do.
+PHASOR_INLINE float evaluate(const std::array<float, 8>& p, float c)
+{
+    const float square = c * c;
+    return ((p[0] * c + p[1]) * square + (p[2] * c + p[3])) * (square * square) +
+           ((p[4] * c + p[5]) * square + (p[6] * c + p[7]));
 }
 
 PHASOR_VECTORISED void refer_to_newest(const complex* dft, const complex* carrier,
@@ -40,27 +44,57 @@ PHASOR_VECTORISED void measure(const float* real, const float* imag, std::size_t
     }
 }
 
-PHASOR_VECTORISED void solve(const float* real, const float* imag, const float* cosines,
-                             const smart_dft::design fit, const complex* carrier,
-                             complex* __restrict out, std::size_t count)
+template <class Correction>
+PHASOR_INLINE pair corrected(const Correction& fit, float c, float real, float imag)
 {
+    return real * pair{evaluate(fit.a_real, c), evaluate(fit.a_imag, c)} +
+           imag * pair{evaluate(fit.b_real, c), evaluate(fit.b_imag, c)};
+}
+
+PHASOR_INLINE bool is_near(const smart_dft::correction<4>& near, float c)
+{
+    return (c >= near.lowest) & (c <= near.highest);
+}
+
+/// Returns how many samples are too far off nominal for this.
+PHASOR_VECTORISED int solve_near(const float* real, const float* imag, const float* cosines,
+                                 const smart_dft::design& fit, complex* __restrict out,
+                                 std::size_t count)
+{
+    const auto near = fit.near;
+    int others = 0;
+    for (std::size_t k = 0; k < count; ++k) {
+        put(out, k, corrected(near, cosines[k], real[k], imag[k]));
+        others += !is_near(near, cosines[k]);
+    }
+    return others;
+}
+
+/// Replaces those samples' phasors.
+PHASOR_VECTORISED void solve_wide(const float* real, const float* imag, const float* cosines,
+                                  const smart_dft::design& fit, complex* __restrict out,
+                                  std::size_t count)
+{
+    const auto near = fit.near;
+    const auto wide = fit.wide;
     const float* real2 = real - 2 * fit.spacing;
     for (std::size_t k = 0; k < count; ++k) {
-        const float c = limited(cosines[k], fit.lowest, fit.highest);
-        const pair a{evaluate(fit.a_real, c), evaluate(fit.a_imag, c)};
-        const pair b{evaluate(fit.b_real, c), evaluate(fit.b_imag, c)};
         // While a missing sample still spoils the frequency, the phasor is NaN too.
-        const float newest = real[k] + 0 * real2[k];
-        put(out, k, (newest * a + imag[k] * b) * get(carrier, k));
+        const pair found = corrected(wide, limited(cosines[k], wide.lowest, wide.highest),
+                                     real[k] + 0 * real2[k], imag[k]);
+        const pair kept = get(out, k);
+        const bool keep = is_near(near, cosines[k]);
+        put(out, k, {keep ? kept.re : found.re, keep ? kept.im : found.im});
     }
 }
 
-PHASOR_VECTORISED void to_frequency(const float* cosines, const smart_dft::design fit,
+PHASOR_VECTORISED void to_frequency(const float* cosines, const smart_dft::design& fit,
                                     float* __restrict out, std::size_t count)
 {
     for (std::size_t k = 0; k < count; ++k) {
         const float c = cosines[k];
-        out[k] = c == c ? evaluate(fit.frequency, limited(c, fit.lowest, fit.highest)) : c;
+        out[k] =
+            c == c ? evaluate(fit.frequency, limited(c, fit.wide.lowest, fit.wide.highest)) : c;
     }
 }
 
@@ -88,8 +122,11 @@ void smart_dft::process(const float* in, complex* out, float* frequency, std::si
         float *real = real_.extend(size), *imag = imag_.extend(size);
         refer_to_newest(dft.data(), turn, real, imag, size);
         measure(real, imag, fit_.spacing, cosines.data(), size);
-        if (out)
-            solve(real, imag, cosines.data(), fit_, turn, out + at, size);
+        if (out) {
+            if (solve_near(real, imag, cosines.data(), fit_, dft.data(), size) > 0)
+                solve_wide(real, imag, cosines.data(), fit_, dft.data(), size);
+            rotate(dft.data(), turn, out + at, size);
+        }
         if (frequency)
             to_frequency(cosines.data(), fit_, frequency + at, size);
     });

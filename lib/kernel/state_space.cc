@@ -16,45 +16,136 @@ constexpr std::size_t row_length = lane_count;
 
 std::size_t padded(std::size_t order) { return (order + lane_count - 1) / lane_count * lane_count; }
 
-/// Four columns at once, added as a tree, since the next row has to wait for the sum.
-PHASOR_INLINE lanes four_columns(const float* matrix, std::size_t stride, const float* x)
+/// Adds `count` columns of `matrix`, which lie `stride` apart, each times its factor. They are
+/// added as a tree, since the next row has to wait for the sum.
+template <std::size_t count, std::size_t first = 0, class Factors>
+PHASOR_INLINE lanes add_columns(const float* matrix, std::size_t stride, const Factors& factors)
 {
-    return (x[0] * load(matrix) + x[1] * load(matrix + stride)) +
-           (x[2] * load(matrix + 2 * stride) + x[3] * load(matrix + 3 * stride));
+    if constexpr (count == 1)
+        return factors[first] * load(matrix + first * stride);
+    else
+        return add_columns<count / 2, first>(matrix, stride, factors) +
+               add_columns<count - count / 2, first + count / 2>(matrix, stride, factors);
 }
 
-/// One vector of the product of `matrix`, whose columns lie `stride` apart.
-PHASOR_INLINE lanes multiply(const float* matrix, std::size_t stride, const float* samples,
-                             const float* state, std::size_t order)
-{
-    lanes sum = four_columns(matrix, stride, samples) +
-                four_columns(matrix + 4 * stride, stride, samples + 4);
-    for (std::size_t j = 0; j < order; j += 4)
-        sum += four_columns(matrix + (row_length + j) * stride, stride, state + j);
-    return sum;
-}
+/// A filter of any order, whose state stays in memory.
+struct any_order {
+    std::size_t order;
+    const float* state;
 
-/// One output of each row. With `next`, the matrix of the change of state, it also writes the
-/// state after each row behind the one before it. That waits on itself, and the output's
-/// arithmetic fills the wait.
-PHASOR_VECTORISED void run_rows(const float* next, const float* matrix, std::size_t order,
-                                std::size_t width, const float* in, float* states, float* out,
-                                std::size_t rows)
-{
-    const std::size_t stride = padded(order);
-    for (std::size_t row = 0; row < rows; ++row, in += row_length, states += stride) {
-        for (std::size_t i = 0; next && i < stride; i += lane_count)
-            store(states + stride + i,
-                  load(states + i) + multiply(next + i, stride, in, states, order));
-        if (out && width == 1) {
-            store(out + row * row_length, multiply(matrix, lane_count, in, states, order));
-        } else if (out) {
-            const lanes first = multiply(matrix, 2 * lane_count, in, states, order);
-            const lanes second = multiply(matrix + lane_count, 2 * lane_count, in, states, order);
-            store(out + 2 * row * row_length, first);
-            store(out + 2 * row * row_length + lane_count, second);
-        }
+    PHASOR_INLINE lanes times(const float* columns, std::size_t stride) const
+    {
+        lanes sum{};
+        for (std::size_t j = 0; j < order; j += 4)
+            sum += add_columns<4>(columns + j * stride, stride, state + j);
+        return sum;
     }
+};
+
+/// A filter whose state fits a register.
+template <std::size_t order>
+struct low_order {
+    lanes state;
+
+    PHASOR_INLINE lanes times(const float* columns, std::size_t stride) const
+    {
+        return add_columns<order>(columns, stride, state);
+    }
+};
+
+/// The arguments of `run_rows`.
+struct row_job {
+    const float* next;   ///< The matrix of the change of state, or null if the states are known.
+    const float* matrix; ///< The output's.
+    std::size_t order, width;
+    const float* in;
+    float* states; ///< The state before each row, and after the last.
+    float* out;    ///< It may be null.
+    std::size_t rows;
+};
+
+/// Returns one vector of a row's product, to which only the first `samples` contribute.
+template <std::size_t samples, class State>
+PHASOR_INLINE lanes product(const float* matrix, std::size_t stride, const float* in,
+                            const State& state)
+{
+    return add_columns<samples>(matrix, stride, in) +
+           state.times(matrix + row_length * stride, stride);
+}
+
+template <class State>
+PHASOR_INLINE void write_row(const row_job& job, std::size_t row, const State& state)
+{
+    const float* in = job.in + row * row_length;
+    if (job.out && job.width == 1) {
+        store(job.out + row * row_length, product<row_length>(job.matrix, lane_count, in, state));
+    } else if (job.out) {
+        const lanes first = product<row_length / 2>(job.matrix, 2 * lane_count, in, state);
+        const lanes second =
+            product<row_length>(job.matrix + lane_count, 2 * lane_count, in, state);
+        store(job.out + 2 * row * row_length, first);
+        store(job.out + 2 * row * row_length + lane_count, second);
+    }
+}
+
+PHASOR_INLINE void run_any_order(const row_job& job)
+{
+    const std::size_t stride = padded(job.order);
+    for (std::size_t row = 0; row < job.rows; ++row) {
+        float* const state = job.states + row * stride;
+        const any_order now{job.order, state};
+        for (std::size_t i = 0; job.next && i < stride; i += lane_count)
+            store(state + stride + i,
+                  load(state + i) +
+                      product<row_length>(job.next + i, stride, job.in + row * row_length, now));
+        write_row(job, row, now);
+    }
+}
+
+template <std::size_t order>
+PHASOR_INLINE void run_low_order(const row_job& job)
+{
+    low_order<order> now{load(job.states)};
+    for (std::size_t row = 0; row < job.rows; ++row) {
+        float* const after = job.states + (row + 1) * lane_count;
+        const lanes state = job.next
+                                ? now.state + product<row_length>(job.next, lane_count,
+                                                                  job.in + row * row_length, now)
+                                : load(after);
+        write_row(job, row, now);
+        store(after, now.state = state);
+    }
+}
+
+/// A single pole's output is its state, so the samples' part in the last output serves for both.
+PHASOR_INLINE void run_one_pole(const row_job& job)
+{
+    const float change = job.next[row_length * lane_count];
+    const lanes decay = load(job.matrix + row_length * lane_count);
+    float state = job.states[0];
+    for (std::size_t row = 0; row < job.rows; ++row) {
+        const lanes driven =
+            add_columns<row_length>(job.matrix, lane_count, job.in + row * row_length);
+        if (job.out)
+            store(job.out + row * row_length, driven + state * decay);
+        state += driven[row_length - 1] + change * state;
+    }
+    job.states[job.rows * lane_count] = state;
+}
+
+/// Computes one output of each row, and the states unless they are known. A state waits on the one
+/// before it, and the output's arithmetic fills the wait. The usual orders have unrolled loops.
+PHASOR_VECTORISED void run_rows(const row_job given)
+{
+    const row_job job = given;
+    if (job.order == 1)
+        run_one_pole(job);
+    else if (job.order <= 3)
+        run_low_order<3>(job);
+    else if (job.order <= 7)
+        run_low_order<7>(job);
+    else
+        run_any_order(job);
 }
 
 PHASOR_VECTORISED int count_missing(const float* in, std::size_t count)
@@ -164,8 +255,8 @@ void state_space::filter(const float* in, float* const* out, std::size_t at, std
             float row[2 * row_length];
             float* const to = out[port] ? out[port] + at * width : nullptr;
             if (to || port == 0)
-                run_rows(port == 0 ? matrices_->back().data() : nullptr, (*matrices_)[port].data(),
-                         order_, width, samples, state_.data(), whole ? to : row, rows);
+                run_rows({port == 0 ? matrices_->back().data() : nullptr, (*matrices_)[port].data(),
+                          order_, width, samples, state_.data(), whole ? to : row, rows});
             if (to && !whole)
                 std::copy_n(row + filled_ * width, size * width, to);
         }

@@ -8,12 +8,12 @@ namespace gr::phasor::kernel
 namespace
 {
 
-constexpr double largest_deviation = 0.1;
+constexpr double largest_deviation = 0.1; // of nominal frequency
 /// Two turns may differ by this share. An offset that turns the DFT enough to matter decays faster.
 constexpr double agreement = 0.15;
-/// Of the squared magnitude, in a cycle.
+/// An event changes the squared magnitude by this share in a cycle.
 constexpr double event_step = 0.2;
-constexpr int hold_cycles = 15;
+constexpr int hold_cycles = 15; // longer than a fault with backup clearing
 
 std::complex<double> turn_between(std::complex<double> from, std::complex<double> to)
 {

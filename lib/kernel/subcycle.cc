@@ -8,7 +8,7 @@ namespace gr::phasor::kernel
 namespace
 {
 
-/// Per cycle. An offset that decays faster is gone before the fit ends.
+/// In 1/cycle. An offset that decays faster is gone before the fit ends.
 constexpr float fastest_decay = 1.5f;
 
 /// The part that a decaying offset has in the DFT, but for the carrier. Like partial_sum_dft, but
@@ -25,7 +25,17 @@ struct offset_part {
 
     PHASOR_INLINE pair operator()(float now, float then) const
     {
-        const float rate = limited(per_sample * (then - now) / (then + now), 0, fastest);
+        return at_rate(now, rate(now, then));
+    }
+
+    /// The offset's rate of decay, per sample.
+    PHASOR_INLINE float rate(float now, float then) const
+    {
+        return limited(per_sample * (then - now) / (then + now), 0, fastest);
+    }
+
+    PHASOR_INLINE pair at_rate(float now, float rate) const
+    {
         const float fall = rate - 0.5f * rate * rate;
         const pair divisor = pair{fall, 0} + step;
         return gain * now * fall / dot(divisor, divisor) * conj(divisor);
@@ -40,13 +50,20 @@ PHASOR_VECTORISED void remove_offset(const float* sums, float overlap, std::size
                                      complex* __restrict dft, std::size_t count)
 {
     const float *sums1 = sums - 1, *older = sums - spacing, *older1 = older - 1;
+    // In one loop, each division would wait for the one before it.
+    scratch<float> now, rate;
+    scratch<complex> part;
     for (std::size_t k = 0; k < count; ++k) {
-        const float now = sums[k] + overlap * sums1[k], then = older[k] + overlap * older1[k];
-        put(dft, k, get(dft, k) - offset(now, then) * get(carrier, k));
+        now[k] = sums[k] + overlap * sums1[k];
+        rate[k] = offset.rate(now[k], older[k] + overlap * older1[k]);
     }
+    for (std::size_t k = 0; k < count; ++k)
+        put(part.data(), k, offset.at_rate(now[k], rate[k]));
+    subtract_rotated(part.data(), carrier, dft, count);
 }
 
-/// The same off nominal, where the sinusoid leaks into the sums and leaves an image in the DFT.
+/// Does the same off nominal, where the sinusoid leaks into the sums and leaves an image in the
+/// DFT.
 PHASOR_VECTORISED void remove_offset_and_image(const float* sums, float overlap,
                                                std::size_t spacing, offset_part offset,
                                                const subcycle::detuning& detuning,
@@ -80,34 +97,34 @@ PHASOR_VECTORISED void follow(subcycle::event& state, const subcycle::step* step
     subcycle::event event = state;
     lanes fit[] = {load(&event.fit[0]), load(&event.fit[lane_count])};
     pair before = parts(event.before);
-    const pair spin = parts(event.spin), lag = parts(event.lag);
-    const bool off_nominal = spin.im != 0;
+    const pair rotation = parts(event.rotation), lag = parts(event.lag);
+    const bool off_nominal = rotation.im != 0;
     for (std::size_t k = 0; k < count; ++k) {
         const subcycle::step& step = steps[event.age++];
         if (off_nominal) {
-            before = before * spin;
-            const pair turned = pair{fit[0][0], fit[0][1]} * spin;
+            before = before * rotation;
+            const pair turned = pair{fit[0][0], fit[0][1]} * rotation;
             fit[0][0] = turned.re;
             fit[0][1] = turned.im;
         }
-        const float rest = in[k] - float(root_two) * dot(before, get(carrier, k));
+        const float superimposed = in[k] - float(root_two) * dot(before, get(carrier, k));
         const lanes p = fit[0] * load(&step.basis[0]) + fit[1] * load(&step.basis[lane_count]);
         const float residual =
-            rest - (((p[0] + p[1]) + (p[2] + p[3])) + ((p[4] + p[5]) + (p[6] + p[7])));
+            superimposed - (((p[0] + p[1]) + (p[2] + p[3])) + ((p[4] + p[5]) + (p[6] + p[7])));
         fit[0] += residual * load(&step.gain[0]);
         fit[1] += residual * load(&step.gain[lane_count]);
         event.misfit += step.tolerance * residual * residual;
-        event.lowest = std::min(event.lowest, rest);
-        event.highest = std::max(event.highest, rest);
+        event.lowest = std::min(event.lowest, superimposed);
+        event.highest = std::max(event.highest, superimposed);
 
         const pair change = pair{fit[0][0], fit[0][1]} * parts(event.turn);
         const float power = dot(change, change);
         const float reach = step.reach * (event.highest - event.lowest);
         const float scale = std::min(step.shrink, reach / std::sqrt(power));
         // The model is trusted fully up to the misfit that it allows, and not at all from twice.
-        const float trust = step.weight * limited(2 - event.misfit / power, 0, 1);
-        if (trust > 0)
-            put(out, k, get(out, k) + trust * (lag * (before + scale * change) - get(out, k)));
+        const float share = step.weight * limited(2 - event.misfit / power, 0, 1);
+        if (share > 0)
+            put(out, k, get(out, k) + share * (lag * (before + scale * change) - get(out, k)));
     }
     store(&event.fit[0], fit[0]);
     store(&event.fit[lane_count], fit[1]);
@@ -140,7 +157,7 @@ void subcycle::process(const float* in, complex* out, std::size_t count)
         const offset_part offset(spacing_, dft_.length(), parts(step_));
         std::size_t done = 0;
         const auto finish_to = [&](std::size_t end) {
-            if (detuning_.spin.imag() == 0)
+            if (detuning_.rotation.imag() == 0)
                 remove_offset(sums + done, sums_.overlap(), spacing_, offset, turn + done,
                               phasors + done, end - done);
             else
@@ -191,7 +208,7 @@ void subcycle::follow_events(const float* samples, const complex* carrier, compl
             last_ = out[at - 1];
         if (at < count) {
             event_ = {{}, last_ * std::conj(detuning_.lag), carrier[at]};
-            event_.spin = detuning_.spin;
+            event_.rotation = detuning_.rotation;
             event_.lag = detuning_.lag;
         }
     }

@@ -25,7 +25,8 @@ constexpr int passes = 3;
 constexpr double steady_s = 0.1;
 /// The arcing and ringing after a step hide further steps. For so long, a ROCOF in Hz/s that is
 /// beyond a power system's, even an island's, is put down to one.
-constexpr double aftermath_s = 0.5, wildest_rocof = 5;
+constexpr double post_step_s = 0.5;
+constexpr double largest_rocof = 5; // Hz/s
 
 bool is_finite(precise z) { return std::isfinite(z.real()) && std::isfinite(z.imag()); }
 
@@ -64,7 +65,7 @@ synchrophasor::synchrophasor(pmu_design design, std::vector<std::unique_ptr<phas
     : design_(std::move(design)),
       filters_(std::move(filters)),
       clock_(design_.samp_rate, design_.nominal_freq, design_.frame_rate),
-      watch_(design_.phases, design_.samp_rate / design_.nominal_freq, span()),
+      signal_(design_.phases, design_.samp_rate / design_.nominal_freq, span()),
       steps_(design_.phases, design_.samp_rate / design_.nominal_freq)
 {
     if ((design_.phases != 1 && design_.phases != 3) || channels() < design_.phases)
@@ -106,7 +107,7 @@ void synchrophasor::push(const float* const* in, std::size_t first, std::size_t 
 {
     for (std::size_t channel = 0; channel < channels(); ++channel)
         filters_[channel]->push(in[channel] + first, count);
-    watch_.push(in, first, count);
+    signal_.push(in, first, count);
     steps_.push(in, first, count);
     taken_ += count;
     since_jump_ += count;
@@ -121,7 +122,7 @@ const synchrophasor::frame& synchrophasor::pop()
     if (since_jump_ >= span())
         measure();
     if (frame_.transient || std::isnan(frame_.frequency))
-        calm_.clear();
+        steady_.clear();
     clock_.next_frame();
     return frame_;
 }
@@ -132,7 +133,7 @@ void synchrophasor::measure()
     double ahead = clock_.frame_after(taken_ - 1 - latency());
     std::array<triple, 3> phases{};
     std::array<bool, 3> usable{};
-    swing found{0, 0};
+    frequency_estimate found{0, 0};
     if (nuller_) {
         // Its ticks lie on the frames, between samples if need be.
         nuller_->move_to(filters_, taken_ - 1, latency() - std::exchange(ahead, 0), since_jump_);
@@ -146,11 +147,11 @@ void synchrophasor::measure()
             nuller_ ? nuller_->around_frame(phase)
                     : triple{filter.phasor(2 * stride), filter.phasor(stride), filter.phasor(0)};
     }
-    const bool present = hold_a_signal(phases, usable);
+    const bool present = have_signal(phases, usable);
     if (present && !nuller_)
-        found = measure_swing(phases);
+        found = measure_frequency(phases);
     if (!present && nuller_)
-        nuller_->let_go();
+        nuller_->reset_tuning();
     if (const double hz = out_of_range_hz(present, found.offset_hz); hz > 0) {
         if (refused_hz_ == 0 && ++refused_frames_ >= steady_s * design_.frame_rate)
             refused_hz_ = hz;
@@ -160,13 +161,14 @@ void synchrophasor::measure()
     // A step can read as any frequency. One that is out of range is unknown, and corrects nothing.
     const bool is_known =
         present && !(design_.keeps_to_range && std::abs(found.offset_hz) > design_.range_hz);
-    const auto [offset_hz, rocof] = is_known ? found : swing{present ? calm_offset_hz_ : 0, 0};
+    const auto [offset_hz, rocof] =
+        is_known ? found : frequency_estimate{present ? steady_offset_hz_ : 0, 0};
     if (!frame_.transient)
-        calm_offset_hz_ = offset_hz;
+        steady_offset_hz_ = offset_hz;
     const double ahead_s = ahead / design_.samp_rate;
     const double turns = (design_.nominal_freq + offset_hz) * ahead_s + offset_hz * design_.lag_s;
     const precise rotation = std::polar(1.0, two_pi * turns) * clock_.to_utc();
-    const equaliser equalise(design_, offset_hz), equalise_further(design_, calm_offset_hz_);
+    const equaliser equalise(design_, offset_hz), equalise_further(design_, steady_offset_hz_);
 
     auto& phasors = frame_.phasors;
     for (std::size_t channel = 0; channel < channels(); ++channel) {
@@ -185,15 +187,15 @@ void synchrophasor::measure()
         phasors.back() = (phasors[0] + a * phasors[1] + std::conj(a) * phasors[2]) / 3.0f;
     }
     if (is_known) {
-        if (!frame_.transient && std::abs(rocof) > wildest_rocof)
-            frame_.transient = steps_.step_within(window() + aftermath_s * design_.samp_rate);
+        if (!frame_.transient && std::abs(rocof) > largest_rocof)
+            frame_.transient = steps_.step_within(window() + post_step_s * design_.samp_rate);
         const double at_frame_hz = offset_hz + rocof * (ahead_s + design_.frequency_lag_s);
         frame_.frequency = design_.nominal_freq + at_frame_hz;
         frame_.rocof = frame_.transient ? rocof : smoothed_rocof({at_frame_hz, rocof});
     }
 }
 
-bool synchrophasor::hold_a_signal(std::array<triple, 3>& phases, std::array<bool, 3>& usable) const
+bool synchrophasor::have_signal(std::array<triple, 3>& phases, std::array<bool, 3>& usable) const
 {
     double power = 0, fundamental = 0;
     for (std::size_t phase = 0; phase < design_.phases; ++phase) {
@@ -203,50 +205,53 @@ bool synchrophasor::hold_a_signal(std::array<triple, 3>& phases, std::array<bool
             found = {};
         for (std::size_t k = 0; usable[phase] && k < found.size(); ++k) {
             fundamental += std::norm(found[k]);
-            power += watch_.power(phase, design_.delay + k * design_.stride);
+            power += signal_.power(phase, design_.delay + k * design_.stride);
         }
     }
-    return !watch_.heard_silence() && fundamental > least_share * power;
+    return !signal_.has_dropout() && fundamental > least_share * power;
 }
 
 double synchrophasor::out_of_range_hz(bool present, double offset_hz) const
 {
-    if (!design_.keeps_to_range || frame_.transient || watch_.heard_silence())
+    if (!design_.keeps_to_range || frame_.transient || signal_.has_dropout())
         return 0;
     const double hz =
-        present ? design_.nominal_freq + offset_hz : watch_.tone() * design_.samp_rate;
+        present ? design_.nominal_freq + offset_hz : signal_.tone() * design_.samp_rate;
     return std::abs(hz - design_.nominal_freq) > design_.range_hz ? hz : 0;
 }
 
-double synchrophasor::smoothed_rocof(swing newest)
+double synchrophasor::smoothed_rocof(frequency_estimate newest)
 {
-    if (calm_.size() > design_.smoothing.size())
-        calm_.pop_back();
-    calm_.insert(calm_.begin(), newest);
-    if (calm_.size() == 1)
+    if (steady_.size() > design_.smoothing.size())
+        steady_.pop_back();
+    steady_.insert(steady_.begin(), newest);
+    if (steady_.size() == 1)
         return newest.rocof;
-    const std::vector<double>& weights = design_.smoothing[calm_.size() - 2];
+    const std::vector<double>& weights = design_.smoothing[steady_.size() - 2];
     double rocof = 0;
-    for (std::size_t k = 0; k < calm_.size(); ++k)
-        rocof += weights.at(2 * k) * calm_[k].offset_hz + weights.at(2 * k + 1) * calm_[k].rocof;
+    for (std::size_t k = 0; k < steady_.size(); ++k)
+        rocof +=
+            weights.at(2 * k) * steady_[k].offset_hz + weights.at(2 * k + 1) * steady_[k].rocof;
     return rocof;
 }
 
-synchrophasor::swing synchrophasor::measure_swing(const std::array<triple, 3>& phases) const
+synchrophasor::frequency_estimate
+synchrophasor::measure_frequency(const std::array<triple, 3>& phases) const
 {
     if (filters_[0]->frequency(0)) {
-        const swing found = from_filters(phases);
+        const frequency_estimate found = from_filters(phases);
         if (std::isfinite(found.offset_hz) && std::isfinite(found.rocof))
             return found;
     }
     return from_angles(phases);
 }
 
-synchrophasor::swing synchrophasor::from_angles(const std::array<triple, 3>& phases) const
+synchrophasor::frequency_estimate
+synchrophasor::from_angles(const std::array<triple, 3>& phases) const
 {
     const double stride_s = design_.stride / design_.samp_rate;
     const precise nominal_advance = std::polar(1.0, -two_pi * design_.nominal_freq * stride_s);
-    swing found{0, 0};
+    frequency_estimate found{0, 0};
     for (int pass = 0; pass < passes; ++pass) {
         const equaliser equalise(design_, found.offset_hz);
         precise early, late;
@@ -261,7 +266,8 @@ synchrophasor::swing synchrophasor::from_angles(const std::array<triple, 3>& pha
     return found;
 }
 
-synchrophasor::swing synchrophasor::from_filters(const std::array<triple, 3>& phases) const
+synchrophasor::frequency_estimate
+synchrophasor::from_filters(const std::array<triple, 3>& phases) const
 {
     const std::size_t stride = design_.stride;
     double weights = 0, now_hz = 0, change_hz = 0;

@@ -88,9 +88,9 @@ class SmartDft:
         self,
         cycle: int,
         spacing: int,
-        lowest: float,
-        highest: float,
-        polynomials: _Matrix,
+        near: Sequence[Any],
+        wide: Sequence[Any],
+        frequency: _Vector,
         prefilter: DcRemoval | None,
         /,
     ) -> None: ...

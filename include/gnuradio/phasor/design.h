@@ -8,13 +8,14 @@
 
 #include <optional>
 
-/// From settings to a kernel, for the blocks that C++ and Python both offer. The kernels' headers
-/// have the equations and their sources. A setting that cannot work throws std::invalid_argument.
+/// Designs a kernel from settings, for the blocks that C++ and Python both offer. The kernels'
+/// headers have the equations and their sources. A setting that cannot work throws
+/// std::invalid_argument.
 namespace gr::phasor::design
 {
 
 struct plan {
-    kernel::any_kernel kernel;  ///< Unused.
+    kernel::any_kernel kernel;  ///< It has not processed any sample.
     std::size_t settling;       ///< So many outputs have not settled at the start or after a NaN.
     std::vector<int> harmonics; ///< The frame in which each of the first outputs stands still.
 };

@@ -43,7 +43,7 @@ private:
     std::size_t settling_;
 };
 
-/// One that knows its rates, in S/s and Hz.
+/// A designed block that has a sample rate in S/s and a nominal frequency in Hz.
 class sampled_block : public designed_block
 {
 public:

@@ -14,7 +14,9 @@ class sampling
 {
 public:
     /// A quarter of a cycle must be a sample at least. The others bound a design's time and memory.
-    static constexpr int fewest_per_cycle = 4, most_per_cycle = 100'000, most_harmonics = 50;
+    static constexpr int fewest_per_cycle = 4;
+    static constexpr int most_per_cycle = 100'000;
+    static constexpr int most_harmonics = 50;
 
     sampling(std::string name, double samp_rate, double nominal_freq);
 

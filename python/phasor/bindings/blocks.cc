@@ -53,11 +53,11 @@ py::tuple process(any_kernel& kernel, const py::args& arguments)
 void process_rows(const any_kernel& kernel, const dense<float>& rows, std::size_t port,
                   py::array result)
 {
-    if (kernel.inputs != std::vector{item::real} || rows.ndim() != 2 ||
+    if (kernel.inputs != std::vector{item::real} || rows.size() == 0 || rows.ndim() == 0 ||
         port >= kernel.outputs.size() || result.itemsize() != int(kernel.outputs[port]) ||
         result.size() != rows.size() || !(result.flags() & py::array::c_style))
         throw py::value_error("the arrays do not fit the kernel");
-    const std::size_t row_count = rows.shape(0), count = rows.shape(1);
+    const std::size_t count = rows.shape(rows.ndim() - 1), row_count = rows.size() / count;
     const float* samples = rows.data();
     auto* const first = static_cast<char*>(result.mutable_data());
 

@@ -8,6 +8,7 @@
 #include <gnuradio/phasor/kernel/mimic.h>
 #include <gnuradio/phasor/kernel/orthogonal.h>
 #include <gnuradio/phasor/kernel/restarting_kalman.h>
+#include <gnuradio/phasor/kernel/sinusoid_filter.h>
 #include <gnuradio/phasor/kernel/subcycle.h>
 #include <gnuradio/phasor/kernel/transforms.h>
 #include <pybind11/complex.h>
@@ -25,6 +26,17 @@ any_kernel make(Arguments... arguments)
     return make_any(Kernel{std::move(arguments)...});
 }
 
+/// The range of a smart DFT's correction, and its four polynomials.
+template <size_t terms>
+using fitted = std::tuple<float, float, std::array<std::array<float, terms>, 4>>;
+
+template <size_t terms>
+smart_dft::correction<terms> to_correction(const fitted<terms>& fit)
+{
+    const auto& [lowest, highest, p] = fit;
+    return {lowest, highest, p[0], p[1], p[2], p[3]};
+}
+
 } // namespace
 
 void bind_kernels(py::module_& module)
@@ -38,16 +50,21 @@ void bind_kernels(py::module_& module)
     py::class_<subcycle::step>(module, "FitStep")
         .def(py::init<subcycle::vector, subcycle::vector, float, float, float, float>());
     py::class_<smart_dft>(module, "SmartDft")
-        .def(py::init([](size_t cycle, size_t spacing, float lowest, float highest,
-                         const std::array<smart_dft::polynomial, 5>& p,
+        .def(py::init([](size_t cycle, size_t spacing, const fitted<4>& near, const fitted<8>& wide,
+                         const std::array<float, 8>& frequency,
                          std::optional<dc_removal> prefilter) {
-            return smart_dft(cycle, {spacing, lowest, highest, p[0], p[1], p[2], p[3], p[4]},
+            return smart_dft(cycle, {spacing, to_correction(near), to_correction(wide), frequency},
                              prefilter);
         }))
         .def("kernel", [](const smart_dft& filter) { return make_any(filter, 1); });
 
     module.def("sliding_dft", &make<sliding_dft, double, size_t>);
-    module.def("least_squares", &make<least_squares, size_t, std::vector<least_squares::term>>);
+    module.def("least_squares", [](size_t length, const std::vector<least_squares::term>& terms) {
+        const bool fits_a_vector = terms.size() <= sinusoid_filter::most_terms &&
+                                   length <= sinusoid_filter::longest_window;
+        return terms.size() > 1 && fits_a_vector ? make<sinusoid_filter>(length, terms)
+                                                 : make<least_squares>(length, terms);
+    });
     module.def("cosine", &make<cosine, size_t>);
     module.def("walsh", &make<walsh, size_t>);
     module.def("mimic_dft", &make<mimic_dft, size_t, double>);

@@ -3,6 +3,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from .user_methods import UserMethod
 
 # Below this a thread costs more than it saves.
 _SAMPLES_PER_THREAD = 1 << 19
+_NUMBERS = {int, float, np.float64}
 
 
 def estimate(
@@ -34,6 +36,8 @@ def estimate(
     fill, which saves the time that fresh memory takes. The built-in methods release the GIL, and
     spread many rows over the processor's cores.
     """
+    if type(method) is str and not options and {type(samp_rate), type(nominal_freq)} <= _NUMBERS:
+        return run_rows(_kernel(method, samp_rate, nominal_freq), x, 0, np.complex64, out)
     chosen = lookup(method)
     if not isinstance(chosen, UserMethod):
         kernel = chosen.design(samp_rate, nominal_freq, **options).kernel
@@ -76,6 +80,12 @@ def find_saturation(x: ArrayLike, samp_rate: float, nominal_freq: float) -> NDAr
     return run_rows(kernel, x, 1, np.float32) > 0
 
 
+@lru_cache(maxsize=64)
+def _kernel(method: str, samp_rate: float, nominal_freq: float) -> _native.Kernel:
+    """Is cached, since checking these takes longer than the DFT of a fault record."""
+    return lookup(method).design(samp_rate, nominal_freq).kernel
+
+
 def _arrays(x: ArrayLike, dtype: DTypeLike, out: NDArray | None) -> tuple[NDArray, NDArray]:
     """The samples, and the array for their results."""
     samples = np.asarray(x)
@@ -102,18 +112,17 @@ def run_rows(
     samples, out = _arrays(x, dtype, out)
     if samples.size == 0:
         return out
-    rows, result = (each.reshape(-1, samples.shape[-1]) for each in (samples, out))
-
-    def run(part: NDArray[Any], into: NDArray[Any]) -> None:
+    if samples.dtype.char != "f":
         with np.errstate(over="ignore"):
-            kernel.process_rows(np.ascontiguousarray(part, np.float32), port, into)
-
+            samples = samples.astype(np.float32)
+    if samples.size < 2 * _SAMPLES_PER_THREAD:
+        kernel.process_rows(samples, port, out)
+        return out
+    rows, result = (each.reshape(-1, samples.shape[-1]) for each in (samples, out))
     threads = min(len(rows), rows.size // _SAMPLES_PER_THREAD, core_count())
-    if threads > 1:
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(run, np.array_split(rows, threads), np.array_split(result, threads)))
-    else:
-        run(rows, result)
+    parts = np.array_split(rows, threads), [port] * threads, np.array_split(result, threads)
+    with ThreadPoolExecutor(threads) as pool:
+        list((pool.map if threads > 1 else map)(kernel.process_rows, *parts))
     return out
 
 

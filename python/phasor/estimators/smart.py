@@ -2,15 +2,16 @@
 """Designs of the smart DFT, which measures the frequency and corrects the phasor for it."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _native
 from .design import Design, Sampling
 from .offset import dc_filter
 
-# Shares of nominal frequency. Beyond them the correction and the frequency stay at the edge.
-_LOWEST, _HIGHEST = 0.75, 1.25
-# That of the kernel's polynomials, which hold the correction to 1e-4 of TVE.
-_DEGREE = 7
+_WIDE_RANGE = 0.25  # of nominal frequency; beyond it, correction and frequency stay at the edge
+_WIDE_DEGREE = 7  # as in smart_dft.h; it holds the correction to 1e-4 of TVE over that range
+_NEAR_RANGE = 0.05  # of nominal frequency; a cubic is as accurate here
+_NEAR_DEGREE = 3  # as in smart_dft.h
 
 
 def smart_dft(sampling: Sampling) -> Design:
@@ -30,10 +31,20 @@ def dc_removal_sdft(
 def smart_filter(
     sampling: Sampling, nominal: float, prefilter: _native.DcRemoval | None = None
 ) -> _native.SmartDft:
-    """The filter, whose frequency output reads ``nominal`` at nominal frequency."""
+    """Returns the filter, whose frequency output reads ``nominal`` at nominal frequency."""
+    *near, _ = _polynomials(sampling, prefilter, _NEAR_RANGE, _NEAR_DEGREE)
+    *wide, frequency = _polynomials(sampling, prefilter, _WIDE_RANGE, _WIDE_DEGREE)
+    cycle, spacing = sampling.whole_cycle(), _spacing(sampling)
+    return _native.SmartDft(cycle, spacing, near, wide, nominal * frequency, prefilter)
+
+
+def _polynomials(
+    sampling: Sampling, prefilter: _native.DcRemoval | None, deviation: float, degree: int
+) -> tuple[float, float, list[NDArray], NDArray]:
+    """Returns the range of c, and the polynomials of the correction and of f / nominal."""
     cycle, spacing = sampling.whole_cycle(), _spacing(sampling)
     step = 2 * np.pi / cycle
-    lowest, highest = np.cos(step * spacing * np.array([_HIGHEST, _LOWEST]))
+    lowest, highest = np.cos(step * spacing * np.array([1 + deviation, 1 - deviation]))
     nodes = (highest + lowest + (highest - lowest) * np.polynomial.chebyshev.chebpts1(32)) / 2
     omega = np.arccos(nodes) / spacing
 
@@ -48,9 +59,9 @@ def smart_filter(
     if prefilter:
         divisor = divisor * np.array([prefilter.response(w / 2 / np.pi) for w in omega])
     a, b = (direct.conj() - image) / divisor, 1j * (direct.conj() + image) / divisor
-    curves = [a.real, a.imag, b.real, b.imag, nominal * omega / step]
-    fits = [np.polyfit(nodes, curve, _DEGREE) for curve in curves]
-    return _native.SmartDft(cycle, spacing, lowest, highest, fits, prefilter)
+    curves = [a.real, a.imag, b.real, b.imag, omega / step]
+    fits = [np.polyfit(nodes, curve, degree) for curve in curves]
+    return lowest, highest, fits[:4], fits[4]
 
 
 def _spacing(sampling: Sampling) -> int:

@@ -31,6 +31,9 @@ private:
 /// out[k] = in[k]·turn[k]. `out` may be `in`.
 void rotate(const complex* in, const complex* turn, complex* out, std::size_t count);
 
+/// out[k] −= in[k]·turn[k].
+void subtract_rotated(const complex* in, const complex* turn, complex* out, std::size_t count);
+
 /// out[k] = gain·in[k]·turn[k].
 void mix(const float* in, const complex* turn, float gain, complex* out, std::size_t count);
 

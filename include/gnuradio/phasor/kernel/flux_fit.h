@@ -6,7 +6,7 @@
 namespace gr::phasor::kernel
 {
 
-struct core_finding;
+struct core_estimate;
 struct current_window;
 
 /// The primary current's phasor behind a CT that may saturate, and `subcycle` where it does not.
@@ -27,11 +27,11 @@ public:
 private:
     /// `next` points behind the newest sample, in the delay line.
     void note_onset(const float* next);
-    void glance(const float* next, complex plain);
-    void look(const float* next);
+    void monitor(const float* next, complex plain);
+    void inspect(const float* next);
     void move_start(const float* next);
     void fit(const float* next);
-    void adopt(const core_finding& core, double scale);
+    void adopt(const core_estimate& core, double scale);
     /// Fills `window` with the last `length` samples, and returns the peak that it divided by.
     double gather(const float* next, std::size_t length, current_window& window) const;
     void write(complex* out, float* saturated, std::size_t count);
@@ -46,17 +46,17 @@ private:
     // Places in the stream: the detector's last onset, the window's earliest start, and when the
     // distortion last grew, saturation was proven and a fit was adopted.
     std::uint64_t now_ = 0, onset_ = 0, start_ = 0, distorted_ = 0, proven_ = 0, last_fit_ = 0;
-    std::uint64_t next_look_, next_glance_;
+    std::uint64_t next_inspection_, next_monitor_;
     float peak_before_onset_ = 0;
     double usual_distortion_ = 0;
-    double background_ = 0; ///< The distortion when last at rest, in the samples' units.
-    complex seen_;          ///< `subcycle` at the last look.
-    bool alert_ = false;    ///< Whether to glance at it until the next.
+    double background_ = 0;   ///< The distortion when last at rest, in the samples' units.
+    complex last_plain_;      ///< `subcycle` at the last inspection.
+    bool monitoring_ = false; ///< Whether to monitor it until the next.
 
-    enum class verdict { healthy, likely, proven } verdict_ = verdict::healthy;
-    bool mattered_ = false, saturated_ = false;
-    std::complex<double> phasor_, spin_;
-    double doubt_ = 0; ///< The variance of `phasor_`.
+    enum class ct_state { healthy, likely, proven } state_ = ct_state::healthy;
+    bool significant_ = false, saturated_ = false;
+    std::complex<double> phasor_, rotation_;
+    double variance_ = 0; ///< The variance of `phasor_`.
 };
 
 } // namespace gr::phasor::kernel

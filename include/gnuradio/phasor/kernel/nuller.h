@@ -37,9 +37,9 @@ public:
         /// Give ROCOF from the frequency over each stride, the one after the frame first.
         std::vector<double> rocof_weights;
     };
-    struct swing {
+    struct frequency_estimate {
         double offset; ///< From nominal, as a share of it.
-        double rocof;  ///< Likewise, in a second.
+        double rocof;  ///< In shares of nominal a second.
     };
 
     nuller(design settings, std::size_t channels);
@@ -50,12 +50,14 @@ public:
                  double age, std::size_t known);
     /// Measures the first `phases` channels, and tunes to their frequency. `after_step` is
     /// the number of samples from their last step to the frame.
-    swing follow(std::size_t phases, double after_step);
+    frequency_estimate follow(std::size_t phases, double after_step);
     /// Tunes to nominal frequency, for want of a signal on the phases.
-    void let_go();
-    /// Still rotating, and with the first stage's droop. NaN if too few samples are known.
+    void reset_tuning();
+    /// Returns the phasor, still rotating and with the first stage's droop. It is NaN if too few
+    /// samples are known.
     phasor at_frame(std::size_t channel);
-    /// Of a phase that `follow` has measured: a stride before the frame, at it and a stride after.
+    /// Returns the phasors of a phase that `follow` has measured: a stride before the frame, at it
+    /// and a stride after.
     const std::array<phasor, 3>& around_frame(std::size_t phase) const { return around_[phase]; }
 
 private:
@@ -74,7 +76,7 @@ private:
     std::vector<history> channels_;
     std::int64_t last_newest_ = 0;
     double last_age_ = 0;
-    int calm_back_ = most_back; ///< So many ticks before the frame may be used for a fit.
+    int steady_back_ = most_back; ///< So many ticks before the frame may be used for a fit.
     bool tuned_ = false, holding_ = false;
     double coarse_ = 0, fine_ = 0;
     ticks turns_, at_rest_;

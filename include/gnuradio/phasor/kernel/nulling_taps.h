@@ -34,7 +34,7 @@ public:
 
     /// With nothing to null, they are a mean over a cycle and a further mean over `smoothing`
     /// phasors, which is even and at most 10.
-    taps near_means(int smoothing) const;
+    taps with_smoothing(int smoothing) const;
 
     static phasor apply(const taps& w, const phasor* centre);
     static double gain(const taps& w, double radians);

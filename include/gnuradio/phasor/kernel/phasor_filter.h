@@ -17,7 +17,7 @@ public:
     virtual void push(const float* in, std::size_t count) = 0;
     /// The RMS phasor, still rotating, as it could be known `age` samples ago.
     virtual std::complex<double> phasor(std::size_t age) const = 0;
-    /// Likewise the frequency in Hz, if the filter measures it.
+    /// Returns the frequency in Hz at that age, if the filter measures it.
     virtual std::optional<double> frequency(std::size_t /*age*/) const { return std::nullopt; }
 };
 

@@ -17,11 +17,11 @@ public:
     void process(const float* in, complex* out, std::size_t count);
 
     /// What a tile was made of, for the kernels that build on this one.
-    struct ingredients {
+    struct intermediates {
         const complex* carrier;
         const complex* products; ///< u, which reaches L + 1 samples back.
     };
-    ingredients process_tile(const float* in, complex* out, std::size_t count);
+    intermediates process_tile(const float* in, complex* out, std::size_t count);
 
     std::size_t length() const { return length_; }
 

@@ -21,7 +21,7 @@ public:
     /// `in` must come from a delay line of at least `length`.
     void process(const complex* in, complex* out, std::size_t count);
 
-    /// The same on floats: out[k] = in[k] + in[k − 2] + …, `length` terms.
+    /// Sums every second float: out[k] = in[k] + in[k − 2] + …, `length` terms.
     void process(const float* in, float* out, std::size_t count);
 
 private:

@@ -13,15 +13,22 @@ namespace gr::phasor::kernel
 ///
 /// With z the DFT referred to the newest sample, any sinusoid of frequency ω obeys
 /// c = cos(ωm) = Re[(z[k] + z[k−2m])/(2·z[k−m])], and its phasor is a(c)·Re z + b(c)·Im z.
-/// a, b and the frequency are polynomials in c, so that a sample needs no trigonometry.
+/// a, b and the frequency are polynomials in c, so that a sample needs no trigonometry. Near
+/// nominal frequency, a and b are cubics, which take half the time.
 class smart_dft
 {
 public:
-    using polynomial = std::array<float, 8>; ///< Highest power first.
+    /// a and b as polynomials in c, highest power first, from c = `lowest` to `highest`.
+    template <std::size_t terms>
+    struct correction {
+        float lowest, highest;
+        std::array<float, terms> a_real, a_imag, b_real, b_imag;
+    };
     struct design {
-        std::size_t spacing;   ///< m, about N/4
-        float lowest, highest; ///< The range of c over which the polynomials hold.
-        polynomial a_real, a_imag, b_real, b_imag, frequency;
+        std::size_t spacing; ///< m, about N/4
+        correction<4> near;
+        correction<8> wide;
+        std::array<float, 8> frequency; ///< Over the range of `wide`.
     };
 
     /// With a `prefilter`, a and b must include the inverse of its gain.

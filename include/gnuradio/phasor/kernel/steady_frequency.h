@@ -14,7 +14,7 @@ namespace gr::phasor::kernel
 class steady_frequency
 {
 public:
-    /// Takes the DFT at the end of each cycle. True if the deviation has changed.
+    /// Takes the DFT at the end of each cycle. Returns true if the deviation has changed.
     bool update(complex dft)
     {
         const complex expected{last_.real() * turn_.real() - last_.imag() * turn_.imag(),
@@ -32,7 +32,7 @@ public:
     /// The frequency over the nominal one, less 1.
     double deviation() const { return deviation_; }
 
-    /// If not, as on a dead line, the deviation is 0.
+    /// Whether a frequency was measured lately. If not, as on a dead line, the deviation is 0.
     bool known() const { return unsteady_cycles_ < memory_cycles; }
 
 private:

@@ -44,13 +44,13 @@ public:
         complex before, turn; ///< The phasor and the carrier at the onset.
         float lowest = 0, highest = 0, misfit = 0;
         std::size_t age = 0;
-        complex spin = 1, lag = 1; ///< Those of `detuning` at the onset.
+        complex rotation = 1, lag = 1; ///< Those of `detuning` at the onset.
     };
 
     /// What a sinusoid off nominal does to the DFT X and to the sums. L is its phasor half a cycle
     /// ago, and c the carrier.
     struct detuning {
-        complex spin = 1;         ///< The phasor's turn in a sample.
+        complex rotation = 1;     ///< The phasor's turn in a sample.
         complex lag = 1;          ///< L over the present phasor.
         float direct = 1;         ///< L = direct·X − image·conj(X)·c²
         complex image;            ///< See `direct`.

@@ -4,8 +4,8 @@
 #include <gnuradio/phasor/kernel/frame_clock.h>
 #include <gnuradio/phasor/kernel/nuller.h>
 #include <gnuradio/phasor/kernel/phasor_filter.h>
-#include <gnuradio/phasor/kernel/signal_watch.h>
-#include <gnuradio/phasor/kernel/step_watch.h>
+#include <gnuradio/phasor/kernel/signal_detector.h>
+#include <gnuradio/phasor/kernel/step_detector.h>
 
 #include <array>
 #include <memory>
@@ -85,7 +85,7 @@ public:
 private:
     /// One phase's phasors a stride before the frame, at it, and a stride after.
     using triple = std::array<std::complex<double>, 3>;
-    struct swing {
+    struct frequency_estimate {
         double offset_hz;
         double rocof;
     };
@@ -94,22 +94,23 @@ private:
     std::size_t window() const;
     void measure();
     /// Whether the phases hold a signal. Those that are not finite become 0, and not `usable`.
-    bool hold_a_signal(std::array<triple, 3>& phases, std::array<bool, 3>& usable) const;
+    bool have_signal(std::array<triple, 3>& phases, std::array<bool, 3>& usable) const;
     /// The frequency of a steady signal that the filter cannot measure, or else 0.
     double out_of_range_hz(bool present, double offset_hz) const;
-    double smoothed_rocof(swing newest);
-    swing measure_swing(const std::array<triple, 3>& phases) const;
-    swing from_angles(const std::array<triple, 3>& phases) const;
-    swing from_filters(const std::array<triple, 3>& phases) const;
+    double smoothed_rocof(frequency_estimate newest);
+    frequency_estimate measure_frequency(const std::array<triple, 3>& phases) const;
+    frequency_estimate from_angles(const std::array<triple, 3>& phases) const;
+    frequency_estimate from_filters(const std::array<triple, 3>& phases) const;
 
     pmu_design design_;
     std::vector<std::unique_ptr<phasor_filter>> filters_;
     frame_clock clock_;
-    signal_watch watch_;
-    step_watch steps_;
+    signal_detector signal_;
+    step_detector steps_;
     std::optional<nuller> nuller_;
-    std::vector<swing> calm_;   ///< Of the last frames with a signal and no step, newest first.
-    double calm_offset_hz_ = 0; ///< Of the last frame without a step.
+    /// The last frames with a signal and no step, newest first.
+    std::vector<frequency_estimate> steady_;
+    double steady_offset_hz_ = 0; ///< Of the last frame without a step.
     double refused_hz_ = 0;
     int refused_frames_ = 0; ///< In a row.
     std::int64_t taken_ = 0;

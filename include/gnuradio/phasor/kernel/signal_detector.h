@@ -11,18 +11,18 @@ namespace gr::phasor::kernel
 {
 
 /// Tells a power-system waveform from silence, noise or a bare offset, whatever its scale.
-class signal_watch
+class signal_detector
 {
 public:
     /// It watches the first `phases` channels, and remembers `span` samples.
-    signal_watch(std::size_t phases, double samples_per_cycle, std::size_t span);
+    signal_detector(std::size_t phases, double samples_per_cycle, std::size_t span);
 
     /// Takes samples `first` to `first + count` of each channel.
     void push(const float* const* in, std::size_t first, std::size_t count);
 
     /// Whether the span holds a part of a quarter cycle in which every phase was 0 or missing, or
     /// of a time in which every phase stood still for longer than a square wave does.
-    bool heard_silence() const { return since_silence_ < span_; }
+    bool has_dropout() const { return since_dropout_ < span_; }
 
     /// The mean square, less the offset, of the cycle around the sample `age` before the newest.
     /// It is never below the rounding noise of that offset.
@@ -41,7 +41,7 @@ private:
     std::size_t quiet_ = 0;
     std::size_t still_ = 0;
     std::array<float, 3> last_{};
-    std::size_t since_silence_;
+    std::size_t since_dropout_;
     std::vector<recent_samples<float>> samples_;
 };
 

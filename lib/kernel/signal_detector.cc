@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "simd.h"
 
-#include <gnuradio/phasor/kernel/signal_watch.h>
+#include <gnuradio/phasor/kernel/signal_detector.h>
 
 #include <algorithm>
 #include <cmath>
@@ -12,7 +12,8 @@ namespace gr::phasor::kernel
 namespace
 {
 
-/// Of a tone's power. Harmonics of 10 % leave less, and noise leaves twenty times as much.
+/// This is a share of a tone's power. Harmonics of 10 % leave less, and noise leaves twenty times
+/// as much.
 constexpr double most_unexplained = 0.05;
 
 /// The sum and the sum of squares, in four parts that a processor adds side by side.
@@ -37,37 +38,37 @@ PHASOR_VECTORISED std::pair<double, double> moments(const float* x, std::size_t 
 
 } // namespace
 
-signal_watch::signal_watch(std::size_t phases, double samples_per_cycle, std::size_t span)
-    : cycle_(std::lround(samples_per_cycle)), span_(span), since_silence_(span)
+signal_detector::signal_detector(std::size_t phases, double samples_per_cycle, std::size_t span)
+    : cycle_(std::lround(samples_per_cycle)), span_(span), since_dropout_(span)
 {
     while (samples_.size() < phases)
         samples_.emplace_back(std::max(span, cycle_) + cycle_);
 }
 
-void signal_watch::push(const float* const* in, std::size_t first, std::size_t count)
+void signal_detector::push(const float* const* in, std::size_t first, std::size_t count)
 {
     const std::size_t phases = samples_.size();
     const std::size_t longest_quiet = std::max<std::size_t>(cycle_ / 4, 2);
     const std::size_t longest_still = cycle_ * 3 / 4;
-    std::size_t quiet = quiet_, since_silence = since_silence_;
+    std::size_t quiet = quiet_, since_dropout = since_dropout_;
     for (std::size_t k = first; k < first + count; ++k) {
-        const bool heard =
+        const bool has_signal =
             std::abs(in[0][k]) > 0 ||
             std::any_of(in + 1, in + phases, [k](const float* x) { return std::abs(x[k]) > 0; });
-        quiet = heard ? 0 : quiet + 1;
+        quiet = has_signal ? 0 : quiet + 1;
         bool moved = false;
         for (std::size_t phase = 0; phase < phases; ++phase)
             moved |= std::abs(in[phase][k] - std::exchange(last_[phase], in[phase][k])) > 0;
         still_ = moved ? 0 : still_ + 1;
-        since_silence = quiet > longest_quiet || still_ > longest_still ? 0 : since_silence + 1;
+        since_dropout = quiet > longest_quiet || still_ > longest_still ? 0 : since_dropout + 1;
     }
     quiet_ = quiet;
-    since_silence_ = since_silence;
+    since_dropout_ = since_dropout;
     for (std::size_t phase = 0; phase < phases; ++phase)
         samples_[phase].push(in[phase] + first, count);
 }
 
-double signal_watch::power(std::size_t phase, std::size_t age) const
+double signal_detector::power(std::size_t phase, std::size_t age) const
 {
     const float* x = samples_[phase].from(std::max(age + cycle_ / 2, cycle_ - 1));
     const auto [sum, squares] = moments(x, cycle_);
@@ -75,7 +76,7 @@ double signal_watch::power(std::size_t phase, std::size_t age) const
     return squares / cycle_ - offset * offset * (1 - 1e-9);
 }
 
-double signal_watch::tone() const
+double signal_detector::tone() const
 {
     // A long lag is the most exact, but it folds a tone that goes half a turn in it, or nearly.
     std::size_t lag = std::max<std::size_t>(cycle_ / 4, 1);
@@ -90,7 +91,7 @@ double signal_watch::tone() const
     return radians / (two_pi * lag);
 }
 
-double signal_watch::turn(std::size_t lag) const
+double signal_detector::turn(std::size_t lag) const
 {
     // A tone's differences u obey u[k − lag] + u[k + lag] = 2·cos(ω·lag)·u[k], and hold no offset.
     double products = 0, squares = 0, outer_squares = 0;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "simd.h"
 
-#include <gnuradio/phasor/kernel/step_watch.h>
+#include <gnuradio/phasor/kernel/step_detector.h>
 
 #include <algorithm>
 #include <cmath>
@@ -14,10 +14,12 @@ namespace
 
 /// In ticks. Fewer may all lie at a zero crossing.
 constexpr std::size_t least_background = 3;
-/// Unrest becomes the background once it has been steady for six cycles, and anyway after thirty.
-constexpr std::int64_t steady_cycles = 6, patience_cycles = 30;
+/// A transient becomes the background once it has been stationary for six cycles, and anyway after
+/// thirty.
+constexpr std::int64_t stationary_cycles = 6;
+constexpr std::int64_t longest_transient_cycles = 30;
 /// Between its energies in spans of two cycles. The slowest tone, at 10 Hz, ripples by 1.6.
-constexpr double steady_ratio = 1.7;
+constexpr double stationary_ratio = 1.7;
 constexpr std::int64_t long_ago = -(std::int64_t{1} << 60);
 
 double sum_of(const float* x, std::size_t count)
@@ -37,23 +39,23 @@ double larger(double largest, double x) { return x > largest ? x : largest; }
 
 } // namespace
 
-step_watch::notch::notch(std::size_t lag, double nominal, double freedom)
-    : lag_(lag), nominal_(nominal), freedom_(freedom), fitted_(nominal), calm_(nominal)
+step_detector::notch::notch(std::size_t lag, double nominal, double range)
+    : lag_(lag), nominal_(nominal), range_(range), fitted_(nominal), steady_(nominal)
 {
 }
 
-double step_watch::notch::residue(const recent_ticks& changes) const
+double step_detector::notch::residual(const recent_ticks& changes) const
 {
-    double with_fitted = -1, with_calm = -1;
+    double with_fitted = -1, with_steady = -1;
     for (std::size_t phase = 0; phase < changes[0].size(); ++phase) {
         const double outer = changes[0][phase] + changes[2 * lag_][phase];
         with_fitted = larger(with_fitted, square(outer - fitted_ * changes[lag_][phase]));
-        with_calm = larger(with_calm, square(outer - calm_ * changes[lag_][phase]));
+        with_steady = larger(with_steady, square(outer - steady_ * changes[lag_][phase]));
     }
-    return with_fitted < 0 ? not_a_number : std::min(with_fitted, with_calm);
+    return with_fitted < 0 ? not_a_number : std::min(with_fitted, with_steady);
 }
 
-void step_watch::notch::learn(const recent_ticks& changes, bool calm)
+void step_detector::notch::learn(const recent_ticks& changes, bool steady)
 {
     double products = 0, squares = 0;
     for (std::size_t phase = 0; phase < changes[0].size(); ++phase) {
@@ -68,20 +70,20 @@ void step_watch::notch::learn(const recent_ticks& changes, bool calm)
     squares = std::accumulate(squares_.begin(), squares_.end(), 0.0);
     products = std::accumulate(products_.begin(), products_.end(), 0.0);
     if (squares > 0)
-        fitted_ = std::clamp(products / squares, nominal_ - freedom_, nominal_ + freedom_);
-    if (calm)
-        calm_ = fitted_;
+        fitted_ = std::clamp(products / squares, nominal_ - range_, nominal_ + range_);
+    if (steady)
+        steady_ = fitted_;
     ++ticks_;
 }
 
-step_watch::threshold::threshold(std::size_t ticks, double floor, double ratio)
+step_detector::threshold::threshold(std::size_t ticks, double floor, double ratio)
     : ticks_(ticks), floor_(floor), ratio_(ratio)
 {
 }
 
-bool step_watch::threshold::is_passed(double residue, double peak_squared) const
+bool step_detector::threshold::is_passed(double residual, double peak_squared) const
 {
-    const double mean = (residue + earlier_[0] + earlier_[1] + earlier_[2]) / ticks_;
+    const double mean = (residual + earlier_[0] + earlier_[1] + earlier_[2]) / ticks_;
     const double floor = square(floor_) * peak_squared;
     if (!(mean > floor) || kept_ < least_background)
         return false;
@@ -91,46 +93,46 @@ bool step_watch::threshold::is_passed(double residue, double peak_squared) const
     return mean > floor + square(ratio_ * shortfall) * background;
 }
 
-void step_watch::threshold::learn(double residue, bool calm)
+void step_detector::threshold::learn(double residual, bool steady)
 {
-    const double mean = (residue + earlier_[0] + earlier_[1] + earlier_[2]) / ticks_;
+    const double mean = (residual + earlier_[0] + earlier_[1] + earlier_[2]) / ticks_;
     if (ticks_ > 1)
-        earlier_[seen_ % (ticks_ - 1)] = residue;
+        earlier_[seen_ % (ticks_ - 1)] = residual;
     latest_[seen_ % latest_.size()] = mean;
-    // The first residue had no fit to go by.
-    if (seen_++ < ticks_ || !calm) {
-        calm_ticks_ = 0;
+    // The first residual had no fit to go by.
+    if (seen_++ < ticks_ || !steady) {
+        steady_ticks_ = 0;
         return;
     }
-    double& waited = waiting_[calm_ticks_ % guard()];
-    if (calm_ticks_++ >= guard())
+    double& waited = waiting_[steady_ticks_ % guard()];
+    if (steady_ticks_++ >= guard())
         background_[kept_++ % background_.size()] = waited;
     waited = mean;
 }
 
-bool step_watch::threshold::is_steady() const
+bool step_detector::threshold::is_stationary() const
 {
     std::array<double, 3> energies{};
     for (std::size_t k = 0; k < latest_.size(); ++k)
         energies[k * energies.size() / latest_.size()] += latest_[(seen_ + k) % latest_.size()];
     const auto [least, most] = std::minmax_element(energies.begin(), energies.end());
-    return *most < steady_ratio * *least;
+    return *most < stationary_ratio * *least;
 }
 
-void step_watch::threshold::accept()
+void step_detector::threshold::accept()
 {
     background_ = latest_;
     kept_ = seen_;
 }
 
-step_watch::model::model(double radians_a_tick, std::size_t samples_a_tick)
+step_detector::model::model(double radians_a_tick, std::size_t samples_a_tick)
     : // It follows the fundamental up to 16 % off nominal.
       fundamental(longest_lag, 2 * std::cos(longest_lag * radians_a_tick), 0.5),
       // It follows any tone, as long as the fundamental is near nominal.
       tone(1, 2 * std::cos(radians_a_tick), 4),
       // The floor lies between the 0.13 % that a ramp of 1 Hz/s leaves and the 0.35 % of a jump by
       // 0.2°. Three times the peak of six cycles of noise is about seven standard deviations.
-      at_once(1, 0.002, 3),
+      instantaneous(1, 0.002, 3),
       // Over half a cycle, that jump has an RMS of 0.25 %, and noise is steadier. Ticks of few
       // samples let noise at 60 dB reach the floor, and then the ratio alone must keep it out.
       in_noise(4, 0.0016, samples_a_tick < 6 ? 2.6 : 2),
@@ -139,7 +141,7 @@ step_watch::model::model(double radians_a_tick, std::size_t samples_a_tick)
 {
 }
 
-step_watch::step_watch(std::size_t phases, double samples_per_cycle)
+step_detector::step_detector(std::size_t phases, double samples_per_cycle)
     : cycle_(std::lround(samples_per_cycle)),
       tick_(std::max(std::lround(samples_per_cycle / ticks_a_cycle), 1L)),
       radians_a_tick_(two_pi * tick_ / samples_per_cycle),
@@ -150,16 +152,16 @@ step_watch::step_watch(std::size_t phases, double samples_per_cycle)
     restart();
 }
 
-void step_watch::restart()
+void step_detector::restart()
 {
     taken_ = 0;
-    step_at_ = unrest_from_ = unrest_until_ = long_ago;
+    step_at_ = transient_from_ = transient_until_ = long_ago;
     for (per_phase& changes : changes_)
         changes.fill(not_a_number);
     model_ = model(radians_a_tick_, tick_);
 }
 
-void step_watch::push(const float* const* in, std::size_t first, std::size_t count)
+void step_detector::push(const float* const* in, std::size_t first, std::size_t count)
 {
     for_each_tile(count, [&](std::size_t at, std::size_t size) {
         for (std::size_t phase = 0; phase < samples_.size(); ++phase)
@@ -171,7 +173,7 @@ void step_watch::push(const float* const* in, std::size_t first, std::size_t cou
     });
 }
 
-void step_watch::measure(std::size_t age, per_phase& sums, per_phase& changes) const
+void step_detector::measure(std::size_t age, per_phase& sums, per_phase& changes) const
 {
     sums.fill(not_a_number);
     changes.fill(not_a_number);
@@ -186,7 +188,7 @@ void step_watch::measure(std::size_t age, per_phase& sums, per_phase& changes) c
     }
 }
 
-void step_watch::end_tick(std::size_t age)
+void step_detector::end_tick(std::size_t age)
 {
     std::copy_backward(sums_.begin(), sums_.end() - 1, sums_.end());
     std::copy_backward(changes_.begin(), changes_.end() - 1, changes_.end());
@@ -199,46 +201,46 @@ void step_watch::end_tick(std::size_t age)
         peak_squared_ = larger(peak_squared_, square(sine) + square(cosine));
     }
 
-    const double of_fundamental = model_.fundamental.residue(changes_);
-    const double of_tone = model_.tone.residue(changes_);
+    const double of_fundamental = model_.fundamental.residual(changes_);
+    const double of_tone = model_.tone.residual(changes_);
     if (std::isnan(of_fundamental)) {
         model_ = model(radians_a_tick_, tick_);
         return;
     }
     const std::int64_t now = taken_ - age, cycle = cycle_;
     if (const std::size_t ticks = ticks_to_find(of_fundamental, of_tone)) {
-        if (now > unrest_until_)
-            step_at_ = unrest_from_ = now - (ticks - 1) * tick_;
-        unrest_until_ = now + cycle;
+        if (now > transient_until_)
+            step_at_ = transient_from_ = now - (ticks - 1) * tick_;
+        transient_until_ = now + cycle;
         // A step echoes for a cycle and two lags. What comes later is a further step.
         const std::int64_t echo = cycle + (2 * longest_lag + ticks - 1) * tick_;
         step_at_ = std::max(step_at_, now - echo);
     }
-    const bool calm = now > unrest_until_;
-    model_.fundamental.learn(changes_, calm);
-    model_.tone.learn(changes_, calm);
-    model_.at_once.learn(of_fundamental, calm);
-    model_.in_noise.learn(of_fundamental, calm);
-    model_.in_interference.learn(larger(0, of_tone), calm);
+    const bool steady = now > transient_until_;
+    model_.fundamental.learn(changes_, steady);
+    model_.tone.learn(changes_, steady);
+    model_.instantaneous.learn(of_fundamental, steady);
+    model_.in_noise.learn(of_fundamental, steady);
+    model_.in_interference.learn(larger(0, of_tone), steady);
 
-    const std::int64_t cycles = (now - unrest_from_) / cycle;
-    if (!calm && cycles >= steady_cycles &&
-        (cycles >= patience_cycles || model_.at_once.is_steady())) {
-        for (threshold* each : {&model_.at_once, &model_.in_noise, &model_.in_interference})
+    const std::int64_t cycles = (now - transient_from_) / cycle;
+    if (!steady && cycles >= stationary_cycles &&
+        (cycles >= longest_transient_cycles || model_.instantaneous.is_stationary())) {
+        for (threshold* each : {&model_.instantaneous, &model_.in_noise, &model_.in_interference})
             each->accept();
-        unrest_until_ = now;
+        transient_until_ = now;
     }
 }
 
-std::size_t step_watch::ticks_to_find(double of_fundamental, double of_tone) const
+std::size_t step_detector::ticks_to_find(double of_fundamental, double of_tone) const
 {
-    if (model_.at_once.is_passed(of_fundamental, peak_squared_) ||
+    if (model_.instantaneous.is_passed(of_fundamental, peak_squared_) ||
         model_.in_interference.is_passed(of_tone, peak_squared_))
         return 1;
     return model_.in_noise.is_passed(of_fundamental, peak_squared_) ? model_.in_noise.ticks() : 0;
 }
 
-bool step_watch::step_within(std::size_t count) const
+bool step_detector::step_within(std::size_t count) const
 {
     if (taken_ - step_at_ < static_cast<std::int64_t>(count))
         return true;
@@ -249,7 +251,7 @@ bool step_watch::step_within(std::size_t count) const
     per_phase sums;
     for (std::size_t k = 0; k < changes.size(); ++k)
         measure(k * tick_, sums, changes[k]);
-    return ticks_to_find(model_.fundamental.residue(changes), model_.tone.residue(changes)) == 1;
+    return ticks_to_find(model_.fundamental.residual(changes), model_.tone.residual(changes)) == 1;
 }
 
 } // namespace gr::phasor::kernel
