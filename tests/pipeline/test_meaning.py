@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas
 import pytest
 from gnuradio import phasor
@@ -83,3 +84,16 @@ def test_the_tables_at_a_time_say_primary_or_secondary(tmp_path):
         assert f"Values are {side}" in heading
         assert [table.startswith(side) for table in tables] == [True] * 3
         assert volts in tables[0]
+
+
+@pytest.mark.parametrize("command", ["estimate", "pmu"])
+def test_files_of_secondary_phasors_say_so(tmp_path, command):
+    record = record_of()
+    record = replace(record, channels=tuple(replace(c, to_primary=100) for c in record.channels))
+    record.write(path := tmp_path / "in.cfg")
+    assert "values are secondary" in gr_phasor(command, path, "-o", tmp_path / "o.npz").stderr
+    assert set(np.load(tmp_path / "o.npz")["sides"]) == {"secondary"}
+    gr_phasor(command, path, "-o", tmp_path / "o.cfg")
+    assert phasor.read(tmp_path / "o.cfg").channels[0].to_primary == 100
+    assert "secondary" not in gr_phasor(command, path, "--primary").stderr
+    assert set(phasor.estimate_record(record, primary=True).sides) == {"primary"}

@@ -11,6 +11,7 @@ from ..outputs.csv_writer import CsvWriter
 from ..pipeline.base import Pipeline
 from ..pipeline.outputs import open_outputs
 from ..signals.record import Recording
+from ..signals.sides import sides_sentence
 from .display.live_table import live_table
 from .flags.options import progress
 
@@ -32,6 +33,8 @@ def run(pipeline: Pipeline, wanted: Mapping[str, Any], *, plotted: bool = False)
     if file.path is None and file.rotate_s is None and seen_elsewhere and sys.stdout.isatty():
         wanted["file"] = None
     writers = open_outputs(wanted, layout, source.live)
+    if any(channel.side == "secondary" for channel in layout.channels):
+        log.info("%s", sides_sentence(source.channels))
     if file.utc and source.record:
         source.block.zone_unknown = False
         if not _has_date(source.record.recording):

@@ -29,6 +29,7 @@ def save_npz(path: Path, layout: FrameLayout, rows: Rows) -> None:
     facts: dict[str, Any] = {
         "names": layout.names,
         "units": layout.units,
+        "sides": [channel.side for channel in layout.channels],
         "nominal_freq": float(layout.nominal_freq),
         "station": layout.station,
         "start_time": float(rows.origin) if rows.is_utc or not rows.origin.second else math.nan,

@@ -2,6 +2,7 @@
 """Frames as a table: the measured values, then the Unix time and the marks."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,13 +24,14 @@ def columns_of(layout: FrameLayout) -> list[Channel]:
     columns = []
     uses: Counter[str] = Counter()
     taken = set(layout.names)
-    for given, unit in zip(layout.names, layout.units, strict=True):
+    for channel in layout.channels:
+        given = channel.name
         uses[given] += 1
         name, number = given, uses[given]
         while uses[given] > 1 and name in taken:
             name, number = f"{given}_{number}", number + 1
         taken.add(name)
-        columns += [Channel(f"{name}_mag", unit), Channel(f"{name}_deg", "deg")]
+        columns += [replace(channel, name=f"{name}_mag"), Channel(f"{name}_deg", "deg")]
     if layout.has_frequency:
         columns.append(Channel("freq_hz", "Hz"))
     if layout.has_rocof:

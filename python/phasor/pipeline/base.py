@@ -91,6 +91,7 @@ class Pipeline:
             recording = record.recording
             facts = "time_quality", "leap_second", "trigger_s"
             more |= {name: getattr(recording, name) for name in facts}
+            more.setdefault("to_primary", tuple(record.to_primary))
         freq = self.source.nominal_freq
         return FrameLayout(tuple(names), tuple(units), freq, rate, self.station, **more)
 

@@ -2,7 +2,6 @@
 """Feeds a run's waveforms and frames to its plot."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from gnuradio import gr
@@ -55,12 +54,8 @@ class PictureSink(PythonBlock, gr.sync_block):
 class PmuPictureWriter(Writer):
     """Feeds a PMU's frames to its ``picture``."""
 
-    def __init__(self, source: Source, layout: FrameLayout) -> None:
-        channels = source.channels
-        # The positive sequence follows the channels, in the terms of the first with its unit.
-        for name, unit in list(zip(layout.names, layout.units, strict=True))[len(channels) :]:
-            channels.append(replace(next(c for c in channels if c.unit == unit), name=name))
-        self.picture = PmuPicture(panels_of(channels), layout.frame_rate)
+    def __init__(self, layout: FrameLayout) -> None:
+        self.picture = PmuPicture(panels_of(layout.channels), layout.frame_rate)
 
     def write(self, frames: Frames) -> None:
         measures = frames.frequency, frames.rocof, frames.transient

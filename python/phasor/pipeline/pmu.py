@@ -64,7 +64,9 @@ class PmuPipeline(Pipeline):
         ports = sorted(range(len(order)), key=order.__getitem__)
         ports += range(len(order), block.output_signature().max_streams())
         self.streams, self.stream_rate = [(block, port) for port in ports], block.frame_rate
+        ratios = [channel.to_primary for channel in source.channels]
         if len(rows) == 3:
+            ratios.append(ratios[rows[0]])
             names += (sequence_name(self._phase_names, "positive"),)
             units += (units[rows[0]],)
         self.layout = self._layout(
@@ -73,6 +75,7 @@ class PmuPipeline(Pipeline):
             block.frame_rate,
             has_frequency=True,
             has_rocof=True,
+            to_primary=tuple(ratios),
             perf_class=perf_class.upper(),
             latency_s=block.latency_s,
         )

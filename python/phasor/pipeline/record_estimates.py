@@ -42,6 +42,8 @@ class Estimates(Result):
     nominal_freq: float
     names: tuple[str, ...]
     units: tuple[str, ...]
+    sides: tuple[str, ...]
+    """For each name: primary, secondary, or empty if the record does not say."""
     time: NDArray[np.float64]
     """Seconds after the record's first sample. A capture's count from the cycle of UTC before."""
     phasors: NDArray[np.complex64]
@@ -166,10 +168,11 @@ def estimate_record(
     pipeline.run([kept := _Kept()])
     layout, frames = pipeline.layout, kept.joined()
     facts = label_of(method), layout.nominal_freq, layout.names, layout.units
+    sides = tuple(channel.side for channel in layout.channels)
     values = frames.time, frames.phasors.T, frames.frequency
     # Without its blocks the result can be pickled, as a pool of processes needs.
     opened = replace(opened, block=None, watched=())
-    return Estimates(*facts, *values, given, opened, layout, frames)
+    return Estimates(*facts, sides, *values, given, opened, layout, frames)
 
 
 class _Kept(Writer):

@@ -42,6 +42,14 @@ class FrameLayout:
     perf_class: str = ""
     latency_s: float = 0.0
     """The delay of a PMU's filter, if it is known."""
+    to_primary: tuple[float | None, ...] = ()
+    """As in ``Channel``, for each name. It is empty if the input states no ratios."""
+
+    @property
+    def channels(self) -> list[Channel]:
+        ratios = self.to_primary or [None] * len(self.names)
+        facts = zip(self.names, self.units, ratios, strict=True)
+        return [Channel(name, unit, to_primary=ratio) for name, unit, ratio in facts]
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,7 @@ def command(
 
     layout = pipeline.layout
     with figure_file(plot) as figure:
-        pipeline.pictures.append(writer := PmuPictureWriter(source, layout))
+        pipeline.pictures.append(writer := PmuPictureWriter(layout))
         run(pipeline, wanted, plotted=True)
         measured_by = label_of(method) if method else f"class {perf_class}"
         title = f"{Path(given.input).name}: {measured_by}, {layout.nominal_freq:g} Hz"
