@@ -109,7 +109,7 @@ templates:
 documentation: |-
   A sound card, an SDR or a merging unit, ready for the estimators: at Sample Rate, which must be a whole number of samples a cycle, on the UTC grid and with time tags. Lost, clipped and invalid samples are NaN. A device that is unplugged is reopened.
 
-  Input: what the command line takes, such as audio:hw:1, soapy:driver=rtlsdr,direct_samp=2, sv:eth0, zmq:tcp://127.0.0.1:5555 or the name of a pcap file. "gr_phasor devices" lists them.
+  Input: what the command line takes, such as audio:hw:1, soapy:driver=rtlsdr,direct_samp=2, sv:eth0, openpmu:48001, zmq:tcp://127.0.0.1:5555 or the name of a pcap file. "gr_phasor devices" lists them.
 
   Channels: a list of numbers from 1 or of names, such as [1, 2] or ['VA', 'IA']. Sampled values by 9-2LE have IA, IB, IC, IN, VA, VB, VC and VN, in amperes and volts.
 

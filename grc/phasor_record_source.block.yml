@@ -95,7 +95,7 @@ templates:
         sample_format=${sample_format} or None, channel_count=${channel_count} or None)
 
 documentation: |-
-  Plays a record into the estimators, with an output for each channel. It reads COMTRADE, an SEL event report, ATP, MATLAB, Excel, CSV, WAV, FLAC, NumPy, a capture of sampled values, or raw samples.
+  Plays a record into the estimators, with an output for each channel. It reads what a File Meta Sink wrote, SigMF, COMTRADE, an SEL event report, ATP, PSCAD, MATLAB, Excel, CSV, WAV, FLAC, NumPy, a capture of sampled values or of OpenPMU, or raw samples.
 
   Whatever rate the file has, the outputs run at Sample Rate: choose a whole number of samples a cycle. A file that already has that rate passes untouched. Any other is resampled with no delay. Channel skew is corrected, missing samples and gaps are NaN, and tags carry the record's time to the sinks.
 

@@ -116,11 +116,12 @@ def test_a_file_is_read_in_its_own_encoding(written, encoding):
     assert Scl(path).describe(MU01).data_set.members[0].name == "保护电流"
 
 
-def test_info_takes_the_file_too_and_doubts_another_revision(capture, written):
-    bus, path = capture(packets_of(waves(0, 400) * COUNTS)), written(scl("IIIIUUUU", conf_rev=2))
+def test_info_takes_the_file_too_and_refuses_another_revision(capture, written):
+    bus, path = capture(packets_of(waves(0, 400) * COUNTS)), written(scl("IIIIUUUU", conf_rev=1))
     done = gr_phasor("info", bus, "--scl", path, "--json")
     assert [channel["name"] for channel in json.loads(done.stdout)["channels"]] == list(NAMES)
-    assert "confRev 1, but the SCL file 2" in done.stdout + done.stderr
+    done = gr_phasor("info", bus, "--scl", written(scl("IIIIUUUU", conf_rev=2)), status=2)
+    assert "confRev 1, but the SCL file 2" in done.stderr
 
 
 def test_no_entity_is_expanded(bus, written):

@@ -1,13 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What every reader is given."""
 
+import zipfile
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from ..base.keywords import keyword
 from .file_remarks import FileRemarks
 from .sv.choice import StreamChoice
 
+ZIP_MARK = b"PK\3\4"
 HEAD_BYTES = 4096  # by which a format is known
 
 
@@ -28,6 +31,17 @@ class InputFile:
     @property
     def suffix(self) -> str:
         return self.path.suffix.lower()
+
+    @cached_property
+    def zip_names(self) -> list[str]:
+        """What a ZIP holds. Any other file, and a damaged ZIP, holds nothing."""
+        if not self.head.startswith(ZIP_MARK):
+            return []
+        try:
+            with zipfile.ZipFile(self.path) as archive:
+                return archive.namelist()
+        except (zipfile.BadZipFile, NotImplementedError, OSError, OverflowError, ValueError):
+            return []
 
     def given_rate(self) -> float:
         """The rate that the user gave, which a file that states none needs."""

@@ -49,7 +49,8 @@ def number(cell: str) -> float:
         if _MISSING.fullmatch(cell):
             return np.nan
     try:
-        # With a typographer's minus, or Fortran's exponent.
+        # With a typographer's minus, or Fortran's exponent: with a D, or of three digits alone.
+        cell = re.sub(r"(?<=\.\d{4})(\d*)([-+]\d{3})$", r"\1e\2", cell)
         return float(cell.replace("−", "-").lower().replace("d", "e"))
     except ValueError:
         raise ValueError("is not a number") from None

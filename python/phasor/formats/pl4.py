@@ -1,13 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""ATP's plot files, in the Pisa format and in the older C-like one.
+"""ATP's plot files: in the Pisa format, in the older C-like one, or as text.
 
-Both have a date, a few 32-bit integers and the variables' names, and then a row of floats for
-each step: the time, and each variable. Places in the file are counted from 1.
+The first two have a date, a few 32-bit integers and the variables' names, and then a row of
+floats for each step: the time, and each variable. Places in the file are counted from 1.
 """
 
 import re
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,11 @@ from ..base.wording import printable
 from ..signals.record import Channel
 from . import time_axes
 from .alignment import aligned
+from .encodings import ascii_compatible
 from .file_remarks import FileRemarks
 from .input_file import InputFile
-from .limits import MAX_CHANNELS
+from .limits import MAX_CHANNELS, MAX_LINE_BYTES
+from .number_rows import RowParser, blocks
 from .record import Record
 from .time_axes import Floats, TimeAxis
 
@@ -39,6 +42,9 @@ _KINDS = {
     "8": ("v", "V"),
     "9": ("c", "A"),
 }
+_TEXT_KINDS = {"V-no": "4", "V-br": "8", "I-br": "9", "Powe": "6", "Ener": "7"}
+_TEXT_HEAD = re.compile(rb"\s*?( *Time(?: +\S+)+) *\r*\n( +in\b.*?)\r*\n( *second\b.*?)\r*\n")
+_TEXT_END = re.compile(rb"^ *-9999\.", re.MULTILINE)
 _OWNERS = {"TACS": "2", "MODE": "3", "MACH": "1"}
 _ADVICE = "Run ATP with NEWPL4 = 2 and FMTPL4 blank in its STARTUP file."
 
@@ -54,20 +60,18 @@ class _Header:
 
 
 def is_pl4(file: InputFile) -> bool:
-    return _DATE.match(file.head) is not None
+    return bool(_DATE.match(file.head) or re.match(rb"\s*Time +[VI]-(bran|node)", file.head))
 
 
 def read_pl4(file: InputFile) -> Record:
     remarks = file.remarks
-    if not re.match(rb"\x84|[ \d]\d-", file.head) or b"\0" not in file.head[:60]:
-        raise remarks.error(f"this is not a plot file in ATP's Pisa or C-like format. {_ADVICE}")
     data = file.path.read_bytes()
-    try:
-        header = _pisa(data, remarks) if data.startswith(_PISA) else _c_like(data, remarks)
-    except (struct.error, IndexError):
-        raise remarks.error("the header of ATP's plot file is cut off or damaged") from None
     with np.errstate(all="ignore"):
-        rows = _rows(data, header, remarks)
+        if re.match(rb"\x84|[ \d]\d-", data) and b"\0" in data[:60]:
+            header = _binary_header(data, remarks)
+            rows = _rows(data, header, remarks)
+        else:
+            header, rows = _text_file(ascii_compatible(data, None)[0], remarks)
         samples = np.array(rows[:, 1:].T, np.float32, order="C")
         samples[np.isinf(samples)] = np.nan
         stamps = rows[:, 0].astype(np.float64)
@@ -76,10 +80,49 @@ def read_pl4(file: InputFile) -> Record:
     return Record(
         samples=samples,
         time=axis.time,
-        channels=header.channels,
+        channels=_without_false_phases(header.channels),
         stretches=axis.stretches,
         format=f"ATP plot file, {header.variant}",
     )
+
+
+def _binary_header(data: bytes, remarks: FileRemarks) -> _Header:
+    try:
+        return _pisa(data, remarks) if data.startswith(_PISA) else _c_like(data, remarks)
+    except (struct.error, IndexError):
+        raise remarks.error("the header of ATP's plot file is cut off or damaged") from None
+
+
+def _text_file(data: bytes, remarks: FileRemarks) -> tuple[_Header, Floats]:
+    """Three lines of titles give each variable's kind and its two names, in fixed columns."""
+    head = _TEXT_HEAD.match(data, 0, MAX_LINE_BYTES)
+    if not head:
+        raise remarks.error(f"this is no plot file in ATP's Pisa, C-like or text format. {_ADVICE}")
+    kinds, *names = (line.decode("latin-1") for line in head.groups())
+    ends = [word.end() for word in re.finditer(r"\S+", kinds)]
+    _count(2 * (len(ends) - 1), remarks)
+    channels = []
+    for start, stop in pairwise(ends):
+        kind, one, other = (_text(line[start:stop].encode("latin-1")) for line in (kinds, *names))
+        owner = _OWNERS.get(kind[:4].upper()) or _OWNERS.get(one[:4])
+        if owner:
+            channels.append(_channel(owner, "", other or one))
+        else:
+            channels.append(_channel(_TEXT_KINDS.get(kind[:4], ""), one, other))
+    end = _TEXT_END.search(data, head.end())
+    # Without the end mark ATP was stopped, perhaps in the middle of a number.
+    body = data[head.end() : end.start() if end else data.rfind(b"\n") + 1]
+    parser = RowParser(len(ends), range(len(ends)), None, remarks, "the header")
+    parts = [np.empty((0, len(ends)))]
+    for block in blocks(body, data.count(b"\n", 0, head.end()) + 1, remarks):
+        rows = parser.in_bulk(block)
+        if rows is None:
+            rows = np.array([parser.row(fields, line) for line, fields in parser.fields(block)])
+        parts.append(rows.reshape(-1, len(ends)))
+    rows = np.vstack(parts)
+    if len(rows) < 2 or not np.isfinite(rows[:, 0]).all():
+        raise remarks.error("the file holds no steps of a simulation")
+    return _Header("text", tuple(channels), 0, 0), rows
 
 
 def _pisa(data: bytes, remarks: FileRemarks) -> _Header:
@@ -145,9 +188,19 @@ def _channel(kind: str, one: str, other: str) -> Channel:
         return Channel(f"{prefix}:{other}", to_primary=1.0)
     # The earth has no name, or is called TERRA. ATPDraw ends a node's name with its phase.
     ends = [end for end in (one, other) if end not in ("", "TERRA")]
-    phases = {end[-1] for end in ends}
+    # The nodes that ATPDraw names itself, such as XX0005, are of a single phase.
+    phases = {end[-1] for end in ends if not re.fullmatch(r"XX\d{4}", end)}
     phase = phases.pop() if unit and len(phases) == 1 and phases <= set("ABC") else ""
     return Channel(f"{prefix}:{'-'.join(ends)}", unit, phase, to_primary=1.0)
+
+
+def _without_false_phases(channels: tuple[Channel, ...]) -> tuple[Channel, ...]:
+    """Where all currents or all voltages end in C, as IASEC and IBSEC do, that is no phase."""
+    phases: dict[str, list[str]] = {}
+    for channel in channels:
+        phases.setdefault(channel.unit, []).append(channel.phase)
+    false = {unit for unit, found in phases.items() if len(found) > 2 and set(found) == {"C"}}
+    return tuple(replace(each, phase="") if each.unit in false else each for each in channels)
 
 
 def _rows(data: bytes, header: _Header, remarks: FileRemarks) -> NDArray[np.floating]:

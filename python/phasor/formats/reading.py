@@ -4,6 +4,7 @@
 import logging
 import os
 import stat
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -15,15 +16,14 @@ from ..base.checks import require_number
 from ..base.keywords import keyword
 from ..base.wording import counted, listed
 from ..signals.record import Channel, Recording
-from .comtrade.parts import BESIDE_A_CFG, sibling
-from .comtrade.reader import container_of
 from .encodings import check_encoding
 from .file_remarks import FileRemarks
 from .input_file import HEAD_BYTES, InputFile
 from .limits import MAX_CHANNELS
 from .record import Record, uniform_record
 from .sv.choice import StreamChoice
-from .table import SUFFIXES, format_of
+from .table import FORMATS, SUFFIXES, format_by_contents, format_of
+from .time_axes import sample_times
 
 RecordLike = Recording | FilePath | ArrayLike
 """A record, the path of one, or an array ``[6, time]`` of IA, IB, IC, VA, VB and VC."""
@@ -70,10 +70,10 @@ def read(
     )
     if isinstance(recording, Record):
         return recording
-    (stretch,) = recording.stretches
+    rows, count = range(len(recording.channels)), recording.stretches[-1].stop
     return Record(
-        samples=recording.read_samples(range(len(recording.channels)), 0, stretch.stop),
-        time=np.arange(stretch.stop) / stretch.samp_rate,
+        samples=recording.read_samples(rows, 0, count),
+        time=sample_times(recording.stretches),
         **{field.name: getattr(recording, field.name) for field in fields(Recording)},
     )
 
@@ -89,7 +89,7 @@ def open_recording(
     sample_format: str | None = None,
     channel_count: int | None = None,
 ) -> Recording:
-    """As ``read``, but the samples of sound, ``.npy`` and raw files stay on disk until wanted."""
+    """As ``read``, but the samples of files that can be long stay on disk until wanted."""
     if encoding:
         check_encoding(encoding)
     if channel_count is not None:
@@ -143,19 +143,41 @@ def as_recording(
     return uniform_record(samples, float(samp_rate or 0), _ARRAY_CHANNELS)
 
 
+def _all_files(path: Path) -> list[Path]:
+    """The record's files, the main one first."""
+    with suppress(OSError, ValueError):
+        return next(filter(None, (each.files(path) for each in FORMATS)), [path])
+    return [path]
+
+
 def files_of(path: FilePath) -> list[Path]:
     """Every file that the record consists of, ``path`` first."""
-    path = Path(path)
-    if container_of(path, b"") != "CFG":
-        return [path]
-    others = (sibling(path, suffix) for suffix in (".cfg", *BESIDE_A_CFG))
-    return list(dict.fromkeys([path, *filter(None, others)]))
+    return list(dict.fromkeys([Path(path), *_all_files(Path(path))]))
+
+
+def main_file_of(path: FilePath) -> Path:
+    """The file by which a record is listed, whichever of its files ``path`` is."""
+    return _all_files(Path(path))[0]
 
 
 def names_a_record(path: Path) -> bool:
-    """Whether a search of a folder takes this file. A DAT counts only where its CFG is missing."""
-    suffix = path.suffix.lower()
-    return suffix in SUFFIXES or (suffix == ".dat" and len(files_of(path)) == 1)
+    """Whether a search of a folder takes this file, by its name or by its contents.
+
+    A DAT counts where its CFG is missing, so that the list says so.
+    """
+    if main_file_of(path) != path:
+        return False
+    return path.suffix.lower() in (*SUFFIXES, ".dat") or known_format(path) is not None
+
+
+def known_format(path: Path) -> str | None:
+    """The name of the format that the file's contents show, if they show one."""
+    remarks = FileRemarks(str(path))
+    try:
+        found = format_by_contents(InputFile(path, _head(path, remarks), remarks))
+    except (OSError, ValueError):
+        return None
+    return found.name if found else None
 
 
 def _head(path: Path, remarks: FileRemarks) -> bytes:

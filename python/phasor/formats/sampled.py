@@ -18,6 +18,7 @@ from ..base.wording import counted
 from ..signals.record import Channel, RecordError, Recording, Stretch
 from .file_remarks import FileRemarks
 from .input_file import InputFile
+from .interleaved_file import InterleavedFile
 from .limits import MAX_CHANNELS
 from .raw_check import why_not_samples
 from .sample_formats import PCM_CLIP_LEVEL, Interleaved, binary_format
@@ -77,24 +78,6 @@ class _ArrayFile(Recording):
             return _finite(values.astype(np.float32, copy=False))
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class InterleavedFile(Recording):
-    """Raw samples from the byte ``offset`` on."""
-
-    path: Path
-    offset: int
-    layout: Interleaved | WavHeader
-
-    def read_samples(self, rows: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
-        size, count = self.layout.size, max(0, min(stop, self.stretches[0].stop) - start)
-        with self.path.open("rb") as file:
-            file.seek(self.offset + start * size)
-            data = file.read(count * size)
-        if len(data) < count * size:
-            raise FileRemarks(self.source).error("the file shrank while it was read")
-        return _finite(self.layout.samples(data)[list(rows)])
-
-
 def _alsa_header(file: InputFile) -> WavHeader | None:
     """The header of a WAV with 24 bits in 32, which libsndfile misreads. None for any other."""
     try:
@@ -120,7 +103,7 @@ def open_sound(file: InputFile) -> Recording:
         layout = _layout(header.count, count, header.samp_rate, file)
         return InterleavedFile(
             path=path,
-            offset=header.offset,
+            segments=((0, header.offset),),
             layout=header,
             format="WAV S24_LE",
             clip_level=PCM_CLIP_LEVEL,
@@ -193,7 +176,7 @@ def open_raw(file: InputFile) -> Recording:
         remarks.odd(f"the file ends with {counted(spare, 'byte')} of an incomplete sample")
     return InterleavedFile(
         path=path,
-        offset=0,
+        segments=((0, 0),),
         layout=layout,
         format=f"raw {file.sample_format or 'float32'}",
         clip_level=layout.format.clip_level,

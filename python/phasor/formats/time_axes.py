@@ -66,7 +66,7 @@ def from_rates(
         rate = table[int(np.searchsorted(ends, stop))][1]
         check_rate(rate, remarks)
         pieces.append(Stretch(start, stop, rate, _next_time(pieces, jumps.get(start))))
-    return _finished(_sample_times(pieces), pieces, jumps, remarks)
+    return _finished(sample_times(pieces), pieces, jumps, remarks)
 
 
 def from_rounded(
@@ -137,7 +137,7 @@ def from_stamps(
         else:
             uneven = True
             pieces.append(replace(piece, samp_rate=(len(own) - 1) / float(own[-1])))
-    time = _sample_times(pieces)
+    time = sample_times(pieces)
     if uneven or short > 2:
         exact = stamps - stamps[0]
         time = exact if (np.diff(exact) > 0).all() else time
@@ -265,7 +265,7 @@ def _next_time(pieces: Sequence[Stretch], jump_s: float | None) -> float:
     return end + (jump_s - 1 / last.samp_rate if jump_s > 0 else 1 / last.samp_rate)
 
 
-def _sample_times(pieces: Sequence[Stretch]) -> Floats:
+def sample_times(pieces: Sequence[Stretch]) -> Floats:
     time = np.arange(pieces[-1].stop, dtype=np.float64)
     for piece in pieces:
         part = time[piece.start : piece.stop]

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from .encodings import ascii_compatible
-from .input_file import InputFile
+from .input_file import ZIP_MARK, InputFile
 
 _EXPORT = "Export the data as CSV or COMTRADE."
 _UNPACK = "Unpack it first."
@@ -39,7 +39,10 @@ _UNSUPPORTED = (
     _Unsupported("a binary Excel workbook", ".xlsb", "Save it as .xlsx or CSV."),
     _Unsupported("an OpenDocument spreadsheet", ".ods", "Save it as .xlsx or CSV."),
     _Unsupported(
-        "an oscilloscope's own file", ".wfm .isf .trc .wdf .wvf .psdata", "Export it as CSV."
+        "an oscilloscope's own file",
+        ".wfm .isf .trc .wdf .wvf .psdata .lsf",
+        "Export it as CSV.",
+        rb"(?:AG|RG)\d\d.{3}\0|..:WFM#|:WFMP|.{0,21}WAVEDESC",
     ),
     _Unsupported("an HDF5 file", ".h5 .hdf5 .hdf", "Export it as CSV or .npy.", rb"\x89HDF\r\n"),
     _Unsupported("a Parquet file", ".parquet", "Export it as CSV."),
@@ -67,6 +70,28 @@ _UNSUPPORTED = (
         rb"(?is).*(?:Date: *\d+/\d+/\d+ +Time:.*\sFID *=|\sCurrents +\((?:amps )?(?:pri|sec)\))",
     ),
     _Unsupported(
+        "a SPICE raw file",
+        ".qraw .tr0",
+        "Export the waveforms as text, as with LTspice's Export Data or ngspice's wrdata.",
+        rb"(?s).{0,3}T\0?i\0?t\0?l\0?e\0?:.*P\0?l\0?o\0?t\0?n\0?a\0?m\0?e\0?:",
+    ),
+    _Unsupported("a PSS/E channel file", ".outx", "Export it as CSV.", rb"FuP_pHyS"),
+    _Unsupported("a logic analyser's session", ".sr .sal .logicdata", "Export it as CSV."),
+    _Unsupported("a SigMF collection", ".sigmf-collection", "Name one of its recordings."),
+    _Unsupported(
+        "a sound file in a lossy format",
+        ".mp3 .ogg .opus .m4a .aac .wma",
+        "Record it as WAV or FLAC.",
+        rb"ID3[\2-\4]\0|OggS\0",
+    ),
+    _Unsupported(
+        "a picture",
+        ".png .jpg .jpeg .bmp .gif",
+        "Save the waveform as CSV or COMTRADE.",
+        rb"\x89PNG\r\n|\xff\xd8\xff[\xe0\xe1]..(?:JFIF|Exif)",
+    ),
+    _Unsupported("a database", ".sqlite .db .mdb", "Export it as CSV.", rb"SQLite format 3"),
+    _Unsupported(
         "a key for encryption",
         ".key .key_secret .pem",
         "Name a record or a table of samples.",
@@ -80,3 +105,5 @@ def check_supported(file: InputFile) -> None:
     for each in _UNSUPPORTED:
         if file.suffix in each.suffixes.split() or re.match(each.mark, text):
             raise file.remarks.error(f"this is {each.what}, which cannot be read. {each.advice}")
+    if file.head.startswith(ZIP_MARK) and file.suffix not in (".xlsx", ".xlsm"):
+        raise file.remarks.error(f"this is a ZIP with no whole COMTRADE record in it. {_UNPACK}")

@@ -32,7 +32,7 @@ class _Sheet:
 
 
 def is_workbook(file: InputFile) -> bool:
-    return file.head.startswith(b"PK\3\4") and file.suffix == ".xls"
+    return "xl/workbook.xml" in file.zip_names
 
 
 def read_workbook(file: InputFile) -> Record:
@@ -67,7 +67,13 @@ def _sheets(file: InputFile) -> list[_Sheet]:
     with file.path.open("rb") as stream, warnings.catch_warnings():
         # It warns of each style and extension that it does not know.
         warnings.simplefilter("ignore")
-        _check_sizes(zipfile.ZipFile(stream).infolist(), file.remarks)
+        archive = zipfile.ZipFile(stream)
+        _check_sizes(archive.infolist(), file.remarks)
+        with archive.open("xl/workbook.xml") as part:
+            if b"purl.oclc.org/ooxml" in part.read(1000):
+                raise file.remarks.error(
+                    "this is a Strict Open XML Spreadsheet. Save it as an Excel Workbook or as CSV."
+                )
         book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         # openpyxl would round dates and times to the millisecond.
         book._date_formats = set()

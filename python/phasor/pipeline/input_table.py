@@ -11,6 +11,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+from ..formats.reading import known_format
 from ..live.feeds.feed import Device, Feed
 
 _PACKAGE = __name__.rsplit(".", 2)[0]
@@ -71,6 +72,9 @@ INPUTS = {
         finder="live.feeds.discovery:interfaces",
         has_primary=True,
     ),
+    "openpmu": InputKind(
+        "openpmu:[HOST:]PORT", "OpenPMU's sampled values", "live.feeds.openpmu:OpenPmuFeed"
+    ),
     "zmq": InputKind(
         "zmq:ENDPOINT", "publisher of raw samples", "live.feeds.zmq_samples:ZmqFeed", _RAW
     ),
@@ -101,7 +105,8 @@ def kind_of(text: str) -> str:
             return key
     if text == "-":
         return "stdin"
-    return "capture" if Path(text).suffix.lower() in _CAPTURE_SUFFIXES else "record"
+    is_capture = Path(text).suffix.lower() in _CAPTURE_SUFFIXES
+    return "capture" if is_capture and known_format(Path(text)) != "OpenPMU" else "record"
 
 
 def live_usages() -> list[str]:

@@ -13,8 +13,9 @@ from typing import Any
 from ..archive.run import Running, outcomes
 from ..archive.workers import Outcome, Row, Task
 from ..base.atomic import PendingFile
+from ..base.wording import counted, listed
 from ..events.listing import Event
-from ..formats.reading import names_a_record
+from ..formats.reading import files_of, main_file_of, names_a_record
 from ..formats.table import SUFFIXES
 from ..formats.writing import spreadsheet_text
 from .caveats import collected_warnings
@@ -28,12 +29,23 @@ _FIRST_COLUMNS = ",".join(COLUMNS[: COLUMNS.index("error") + 1]).encode()
 
 def records_in(folder: Path) -> list[str]:
     """The records in a folder and below it, without the lists that earlier runs wrote."""
-    paths = [
-        str(each) for each in _files_in(folder) if names_a_record(each) and not _is_a_list(each)
-    ]
+    files = [each for each in _files_in(folder) if not _is_a_list(each)]
+    paths = list(filter(names_a_record, files))
     if not paths:
         raise ValueError(f"{folder} holds no record: no file ends in {', '.join(SUFFIXES)}")
-    return paths
+    used = {file for path in paths for file in files_of(path)}
+    if others := [each.name for each in files if each not in used]:
+        text = "%s: passed over %s in no format that is known by its name or contents (%s)"
+        log.info(text, folder, counted(len(others), "file"), listed(others, 3))
+    return list(map(str, paths))
+
+
+def each_once(paths: Iterable[str]) -> list[str]:
+    """One path for each record, where a pattern such as ``r.*`` has named all of its files."""
+    groups: dict[Path, list[str]] = {}
+    for path in paths:
+        groups.setdefault(main_file_of(path), []).append(path)
+    return [str(main) if len(named) > 1 else named[0] for main, named in groups.items()]
 
 
 def judged_in_turn(

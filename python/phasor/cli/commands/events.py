@@ -46,7 +46,7 @@ def command(
     from ...archive.run import Running
     from ...formats.reading import files_of
     from ...report.entry import ReportRequest, judged
-    from ...report.lists import judged_in_turn, list_writer, records_in
+    from ...report.lists import each_once, judged_in_turn, list_writer, records_in
 
     if output and output.suffix.lower() != ".csv":
         raise ValueError(f"cannot write {output}: a list of events must end in .csv")
@@ -56,6 +56,7 @@ def command(
         if not path.exists():
             raise ValueError(f"{path}: No such file or directory")
         records += records_in(path) if path.is_dir() else [str(path)]
+    records = each_once(records)
     refuse_to_replace([output], (file for record in records for file in files_of(record)))
 
     if len(paths) == 1 and not paths[0].is_dir() and scheduler is None:

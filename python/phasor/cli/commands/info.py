@@ -14,6 +14,7 @@ from ...formats.table import listed
 from ...pipeline.inputs import Input
 from ...signals.nominal import unstated_freq
 from ...signals.record import Recording
+from ...signals.relay_data import RelayData
 from ..display.columns import aligned
 from ..flags import inputs, options
 
@@ -75,7 +76,20 @@ def _facts(recording: Recording, nominal_freq: float | None) -> dict[str, Any]:
         ],
         "channels": [asdict(channel) for channel in recording.channels],
         "digital": digital,
+        "relay": recording.relay and _relay_facts(recording.relay),
+        "prefiltered": recording.prefiltered,
+        "clip_level": recording.clip_level,
+        "time_quality": recording.time_quality,
+        "leap_second": recording.leap_second,
         "oddities": oddities,
+    }
+
+
+def _relay_facts(relay: RelayData) -> dict[str, Any]:
+    """An impedance becomes its resistance and its reactance."""
+    return {
+        name: [value.real, value.imag] if isinstance(value, complex) else value
+        for name, value in asdict(relay).items()
     }
 
 

@@ -22,19 +22,28 @@ from .timing import rate_table, time_axis
 _DAT_ROWS = re.compile(rb"\s*0*[01] *,[-\d ]*,.*\s+0*[12] *,")
 
 
-def container_of(path: Path, head: bytes) -> str | None:
-    """``CFG`` for a pair of files, ``CFF`` or ``ZIP``, by the file's first bytes or its name."""
-    if parts.starts_cff(head):
-        return "CFF"
+def comtrade_files(path: Path) -> list[Path]:
+    """The CFG and the files beside it, if ``path`` is one of them."""
     suffix = path.suffix.lower()
-    if suffix in (".cfg", ".cff", ".zip"):
-        return suffix[1:].upper()
-    return "CFG" if suffix in parts.BESIDE_A_CFG and parts.sibling(path, ".cfg") else None
+    cfg = path if suffix == ".cfg" else suffix in parts.BESIDE_A_CFG and parts.sibling(path, ".cfg")
+    if not cfg:
+        return []
+    return [cfg, *filter(None, (parts.sibling(path, each) for each in parts.BESIDE_A_CFG))]
+
+
+def _container(file: InputFile) -> str | None:
+    """``CFG`` for a pair of files, ``CFF`` or ``ZIP``, by the file's contents or its name."""
+    if parts.starts_cff(file.head):
+        return "CFF"
+    if any(name.lower().endswith((".cfg", ".cff")) for name in file.zip_names):
+        return "ZIP"
+    if file.suffix in (".cff", ".zip") and "xl/workbook.xml" not in file.zip_names:
+        return file.suffix[1:].upper()
+    return "CFG" if comtrade_files(file.path) else None
 
 
 def is_comtrade(file: InputFile) -> bool:
-    """Leaves a ZIP to its name, since workbooks are ZIPs too."""
-    return container_of(file.path, file.head) in ("CFG", "CFF")
+    return _container(file) is not None
 
 
 def check_not_a_lone_dat(file: InputFile, is_text: bool) -> None:
@@ -48,7 +57,7 @@ def check_not_a_lone_dat(file: InputFile, is_text: bool) -> None:
 
 
 def read_comtrade(file: InputFile) -> Record:
-    path, remarks, container = file.path, file.remarks, container_of(file.path, file.head)
+    path, remarks, container = file.path, file.remarks, _container(file)
     dat: parts.Part | None
     if container == "ZIP":
         cfg, dat = parts.from_zip(path, remarks)

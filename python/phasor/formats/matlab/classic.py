@@ -8,6 +8,7 @@ MathWorks' "MAT-File Format".
 
 import io
 import math
+import re
 import struct
 import warnings
 import zlib
@@ -24,11 +25,14 @@ _HEADER_BYTES = 128
 # Types of data elements, from "MAT-File Format".
 _MATRIX = 14
 _COMPRESSED = 15
+_UTF8 = 16
+_TWO_BYTE_TEXT = (4, 17)
 _PLAIN_TYPES = frozenset([*range(1, 8), 9, 12, 13, 16, 17, 18])
 # Classes of arrays.
 _CELL = 1
 _STRUCT = 2
 _OBJECT = 3
+_CHAR = 4
 _SPARSE = 5
 _FUNCTION = 16
 _OPAQUE = 17
@@ -40,7 +44,7 @@ _COMPLEX = 0x800  # among an array's flags
 def load_classic(data: bytes, remarks: FileRemarks) -> dict[str, Any]:
     from scipy.io import loadmat
 
-    budget = SizeBudget(remarks)
+    budget = SizeBudget(remarks, len(data))
     # Version 4 has no header, and starts with a small integer.
     if 0 not in data[:4]:
         data = _checked(data, budget)
@@ -55,7 +59,7 @@ def _checked(data: bytes, budget: SizeBudget) -> bytes:
     if data[126:_HEADER_BYTES] not in (b"IM", b"MI"):
         raise ValueError("it has no MAT-file's header")
     order = "<" if data[126:_HEADER_BYTES] == b"IM" else ">"
-    variables = list(_elements(memoryview(data)[_HEADER_BYTES:], order, padded=False))
+    variables = list(_elements(memoryview(bytearray(data))[_HEADER_BYTES:], order, padded=False))
     sizes = []
     for kind, body in variables:
         tag = zlib.decompressobj().decompress(body[:4096], 8) if kind == _COMPRESSED else None
@@ -64,7 +68,7 @@ def _checked(data: bytes, budget: SizeBudget) -> bytes:
     parts: list[Any] = [data[:_HEADER_BYTES]]
     for (kind, body), size in zip(variables, sizes, strict=True):
         if kind == _COMPRESSED:
-            body = memoryview(zlib.decompressobj().decompress(body, 8 + size))[8:]
+            body = memoryview(bytearray(zlib.decompressobj().decompress(body, 8 + size)))[8:]
         _check_array(body, order, 0, budget)
         parts += [struct.pack(f"{order}II", _MATRIX, len(body)), body]
     return b"".join(parts)
@@ -102,6 +106,8 @@ def _check_array(data: memoryview, order: str, depth: int, budget: SizeBudget) -
     plain = [each for _, each in zip(range(plain_count), elements, strict=False)]
     if len(plain) < plain_count or not {code for code, _ in plain} <= _PLAIN_TYPES:
         raise damaged
+    if kind == _CHAR:
+        _replace_wide_characters(*plain[-1], order)
     inner = 1
     if kind not in (_FUNCTION, _OPAQUE):
         count = math.prod(np.frombuffer(plain[0][1][:128], f"{order}u4").tolist())
@@ -122,6 +128,15 @@ def _check_array(data: memoryview, order: str, depth: int, budget: SizeBudget) -
         _check_array(body, order, depth + 1, budget)
     if inner:
         raise damaged
+
+
+def _replace_wide_characters(code: int, text: memoryview, order: str) -> None:
+    """MATLAB counts an emoji as two characters and SciPy as one, so two others take its place."""
+    if code == _UTF8:
+        text[:] = re.sub(rb"[\xf0-\xf4][\x80-\xbf]{3}", "··".encode(), bytes(text))
+    elif code in _TWO_BYTE_TEXT:
+        units = np.frombuffer(text, f"{order}u2", len(text) // 2)
+        units[(units >= 0xD800) & (units <= 0xDFFF)] = ord("·")
 
 
 def _tree(value: Any) -> Any:

@@ -16,7 +16,7 @@ from .size_budget import SAMPLE_BYTES, SizeBudget
 def load_hdf5(path: Path, remarks: FileRemarks) -> dict[str, Any]:
     with path.open("rb") as stream, h5py.File(stream, "r") as file:
         # All sizes are added up before any samples are read.
-        return dict(_filled(_members(file, 0, SizeBudget(remarks))))
+        return dict(_filled(_members(file, 0, SizeBudget(remarks, path.stat().st_size))))
 
 
 def _members(group: h5py.Group, depth: int, budget: SizeBudget) -> dict[str, Any]:
@@ -24,7 +24,12 @@ def _members(group: h5py.Group, depth: int, budget: SizeBudget) -> dict[str, Any
     names = [name for name in group if not name.startswith("#")]
     if "MATLAB_fields" in group.attrs:
         # HDF5 sorts the names, and this has them in the struct's order.
-        listed = [each.tobytes().decode("latin-1") for each in group.attrs["MATLAB_fields"]]
+        fields = group.attrs["MATLAB_fields"]
+        # A long list does not fit an attribute, which then refers to it.
+        if isinstance(fields, h5py.Reference):
+            stored = group.file[fields]
+            fields = stored[()].ravel() if stored.size == len(names) and not stored.external else []
+        listed = [each.tobytes().decode("latin-1") for each in fields]
         names = listed if sorted(listed) == sorted(names) else names
     return {
         name: _outline(group[name], depth, budget)

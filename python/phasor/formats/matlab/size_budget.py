@@ -4,8 +4,9 @@
 from dataclasses import dataclass
 
 from ..file_remarks import FileRemarks
-from ..limits import MAX_NESTING, MAX_UNPACKED_BYTES, MAX_VARIABLES
+from ..limits import MAX_NESTING, MAX_PACKING, MAX_UNPACKED_BYTES, MAX_VARIABLES
 
+_SMALL_BYTES = 100_000_000  # so much does no harm, however well it is packed
 SAMPLE_BYTES = 4
 """What a number takes as a sample, however narrowly it is stored."""
 
@@ -13,6 +14,7 @@ SAMPLE_BYTES = 4
 @dataclass
 class SizeBudget:
     remarks: FileRemarks
+    file_bytes: int
     _bytes: int = 0
     _variables: int = 0
 
@@ -22,6 +24,11 @@ class SizeBudget:
             raise self.remarks.error(
                 f"the variables unpack to {self._bytes} bytes or more, "
                 f"and the limit is {MAX_UNPACKED_BYTES}"
+            )
+        if self._bytes > max(_SMALL_BYTES, MAX_PACKING * self.file_bytes):
+            raise self.remarks.error(
+                f"the variables unpack to {self._bytes} bytes or more, "
+                f"and the limit is {MAX_PACKING} times the file's size"
             )
 
     def take_variable(self, depth: int) -> None:

@@ -12,9 +12,9 @@ from .frames import Asdu, StreamId
 
 SURVEY_S = 1.1
 """How long a stream is watched before it is read: smpCnt restarts within this, at its rate."""
-_MAX_SURVEYED = 200_000
-_MAX_STREAMS = 1000
-_LISTED = 8
+_MAX_SURVEYED = 200_000  # ASDUs; two seconds at the highest standard rate
+_MAX_STREAMS = 1000  # far more than one process bus carries
+_LISTED = 8  # streams in a message
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,6 @@ class StreamSurvey:
 
 
 def _listed(streams: list[StreamId]) -> str:
-    """With the senders, where only they tell two streams apart."""
+    """Lists the streams, with their senders where only those tell two apart."""
     alike = len(set(map(str, streams))) < len(streams)
     return ", ".join(each.with_sender if alike else str(each) for each in streams[:_LISTED])

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 VALIDITY = 0x3
 """In a quality word: good if these bits are 0."""
-QUESTIONABLE = 0x3
+QUESTIONABLE = 0x3  # a value of those bits, from IEC 61850-7-3
 DETAILS = 0x3FC
 """Overflow, failure and the other reasons why a value is not good."""
-TEST = 0x800
+TEST = 0x800  # the test bit of a quality word
 
-LE_NAMES = ("IA", "IB", "IC", "IN", "VA", "VB", "VC", "VN")
+LE_NAMES = ("IA", "IB", "IC", "IN", "VA", "VB", "VC", "VN")  # 9-2LE's data set
 COUNTS = {"A": 1e-3, "V": 1e-2}
 """What an integer counts, in 9-2LE and in IEC 61869-9 alike."""
 

@@ -10,13 +10,22 @@ from ...base.wording import shortened
 from ..packets import Packet
 
 ETHERTYPE = 0x88BA
-_HEADER_BYTES = 8
-_SIMULATE = 0x80
-_SAV_PDU, _ASDUS, _ASDU = 0x60, 0xA2, 0x30
-_SV_ID, _DAT_SET, _SMP_CNT, _CONF_REV = 0x80, 0x81, 0x82, 0x83
-_SMP_SYNCH, _SMP_RATE, _DATA, _SMP_MOD = 0x85, 0x86, 0x87, 0x88
-_GLOBAL_SYNCH = 2
-_LONGEST_SV_ID = 129
+_HEADER_BYTES = 8  # APPID, the length and two reserved words
+_SIMULATE = 0x80  # the bit in the first reserved word
+# BER tags, from IEC 61850-9-2.
+_SAV_PDU = 0x60
+_ASDUS = 0xA2
+_ASDU = 0x30
+_SV_ID = 0x80
+_DAT_SET = 0x81
+_SMP_CNT = 0x82
+_CONF_REV = 0x83
+_SMP_SYNCH = 0x85
+_SMP_RATE = 0x86
+_DATA = 0x87
+_SMP_MOD = 0x88
+_GLOBAL_SYNCH = 2  # smpSynch's value for a global clock
+_LONGEST_SV_ID = 129  # characters
 
 
 class StreamId(NamedTuple):

@@ -14,8 +14,8 @@ Numbered = tuple[int, Asdu]
 _FILE_HOLD_S = 2.0
 # A copy that comes later than this cannot be told from the sample of the next second.
 _LIVE_HOLD_S = 0.5
-_MEMORY_S = 2 * _FILE_HOLD_S
-_MAX_REMEMBERED = 1 << 19
+_MEMORY_S = 2 * _FILE_HOLD_S  # for which copies are recognised
+_MAX_REMEMBERED = 1 << 19  # samples; bounds the memory
 # A frame that follows on is merely late, unless it is late by whole seconds to within this.
 _WHOLE_WITHIN_S = 0.01
 
@@ -65,15 +65,15 @@ class Numbering:
         return ready
 
     def _step(self, last: Asdu, asdu: Asdu) -> int:
-        """The samples from one ASDU to another: by the count, and by the time for whole laps."""
+        """The samples from one ASDU to another: by the count, and by the time for whole wraps."""
         elapsed_s = asdu.stamp - last.stamp
         if self.runs_free:
             self._learn_wrap(last.smp_cnt, asdu.smp_cnt, elapsed_s)
         step = (asdu.smp_cnt - last.smp_cnt) % self._wrap
-        laps = (elapsed_s * self._samp_rate - step) / self._wrap
-        if step == 1 and (self.runs_free or abs(laps - round(laps)) >= _WHOLE_WITHIN_S):
+        wraps = (elapsed_s * self._samp_rate - step) / self._wrap
+        if step == 1 and (self.runs_free or abs(wraps - round(wraps)) >= _WHOLE_WITHIN_S):
             return 1
-        return step + self._wrap * round(laps)
+        return step + self._wrap * round(wraps)
 
     def _learn_wrap(self, before: int, count: int, elapsed_s: float) -> None:
         """A free count shows where it restarts only when it gets there."""

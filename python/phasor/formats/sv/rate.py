@@ -24,12 +24,14 @@ USUAL_RATES = {
 FREE_WRAP = 0xFFFF
 """Where libiec61850 restarts a count that nobody resets. Others go one further."""
 
-PER_CYCLE, PER_SECOND = 0, 1
+# smpMod's values.
+PER_CYCLE = 0
+PER_SECOND = 1
 # Times of capture show a rate to within this share.
-_PACE_ERROR = 0.03
+_OBSERVED_RATE_ERROR = 0.03
 # So much of a count's end may be lost, and its restart still shows the rate.
 _LOST_AT_WRAP = 0.02
-_COPY_WITHIN_S = 0.5
+_COPY_WITHIN_S = 0.5  # a redundant network's copy comes sooner than this
 
 
 class Rate(NamedTuple):
@@ -44,34 +46,34 @@ def rate_of(
     seen: Sequence[Asdu], stated: tuple[int, int], given: float | None, warn: Callable[[str], None]
 ) -> Rate:
     """``stated`` is smpRate, or 0, and smpMod. Raises ValueError if nothing shows the rate."""
-    highest, wrap, pace = _watch(seen)
+    highest, wrap, observed_rate = _observe(seen)
 
-    def paced_at(rate: int) -> bool:
-        return pace is not None and abs(pace / rate - 1) < _PACE_ERROR
+    def arrives_at(rate: int) -> bool:
+        return observed_rate is not None and abs(observed_rate / rate - 1) < _OBSERVED_RATE_ERROR
 
-    offers = _offers(*stated)
-    measured = next(filter(paced_at, [*filter(None, [wrap]), *USUAL_RATES]), None)
-    fitting = [rate for rate in offers if rate == wrap] or list(filter(paced_at, offers))
+    candidates = _candidate_rates(*stated)
+    measured = next(filter(arrives_at, [*filter(None, [wrap]), *USUAL_RATES]), None)
+    fitting = [rate for rate in candidates if rate == wrap] or list(filter(arrives_at, candidates))
     if given:
         rate = round(given)
         if rate < 1 or (measured not in (None, rate) and (highest >= rate or wrap == measured)):
             raise ValueError(f"it counts to {highest}, so it is not at {given:g} S/s")
     elif fitting:
         rate = fitting[0]
-    elif len(offers) == 1 and not measured:
-        (rate,) = offers
+    elif len(candidates) == 1 and not measured:
+        (rate,) = candidates
     elif wrap in USUAL_RATES or measured or (wrap and wrap < (1 - _LOST_AT_WRAP) * FREE_WRAP):
         rate = (wrap if wrap in USUAL_RATES else measured or wrap) or 0
-        if offers:
+        if candidates:
             warn(f"smpRate is {stated[0]}, but the samples come at {rate} S/s, which is used")
     else:
         raise ValueError(f"it does not show its rate. Give {keyword('samp_rate')}.")
-    if wrap is None or (wrap < rate and not paced_at(rate)):
+    if wrap is None or (wrap < rate and not arrives_at(rate)):
         wrap = rate if highest < rate else max(FREE_WRAP, highest + 1)
-    return Rate(rate, wrap, offers.get(rate))
+    return Rate(rate, wrap, candidates.get(rate))
 
 
-def _offers(smp_rate: int, smp_mod: int) -> dict[int, float | None]:
+def _candidate_rates(smp_rate: int, smp_mod: int) -> dict[int, float | None]:
     """The rates that a statement may mean, each with the nominal frequency that follows."""
     if not smp_rate:
         return {}
@@ -83,7 +85,7 @@ def _offers(smp_rate: int, smp_mod: int) -> dict[int, float | None]:
     raise ValueError(f"it sends a sample every {smp_rate} s, which is no waveform")
 
 
-def _watch(seen: Sequence[Asdu]) -> tuple[int, int | None, float | None]:
+def _observe(seen: Sequence[Asdu]) -> tuple[int, int | None, float | None]:
     """The highest count, where it restarts, and the counts in a second of capture."""
     firsts = _without_copies(seen)
     counts = np.array([asdu.smp_cnt for asdu in firsts])
@@ -91,24 +93,28 @@ def _watch(seen: Sequence[Asdu]) -> tuple[int, int | None, float | None]:
     highest, steps = int(counts.max()), np.diff(counts)
     breaks = np.flatnonzero(np.abs(steps) > max(highest / 2, 1)) + 1
     run = max(np.split(np.arange(len(counts)), breaks), key=len)
-    pace = None
+    observed_rate = None
     if np.ptp(stamps[run]) > 0 and np.ptp(counts[run]) > 0:
         times = stamps[run] - stamps[run].mean()
-        pace = float(times @ counts[run] / (times @ times))
+        observed_rate = float(times @ counts[run] / (times @ times))
     if not (steps < -highest / 2).any():
-        return highest, None, pace
+        return highest, None, observed_rate
     for usual in (*USUAL_RATES, FREE_WRAP):
         if highest < usual < (1 + _LOST_AT_WRAP) * highest:
-            return highest, usual, pace
-    return highest, highest + 1 if (steps == -highest).any() else None, pace
+            return highest, usual, observed_rate
+    return highest, highest + 1 if (steps == -highest).any() else None, observed_rate
 
 
 def _without_copies(seen: Sequence[Asdu]) -> list[Asdu]:
     firsts = []
     last: dict[int, Asdu] = {}
     for asdu in sorted(seen, key=lambda asdu: asdu.stamp):
-        twin = last.get(asdu.smp_cnt)
-        if not twin or twin.data != asdu.data or asdu.stamp - twin.stamp > _COPY_WITHIN_S:
+        duplicate = last.get(asdu.smp_cnt)
+        if (
+            not duplicate
+            or duplicate.data != asdu.data
+            or asdu.stamp - duplicate.stamp > _COPY_WITHIN_S
+        ):
             firsts.append(asdu)
             last[asdu.smp_cnt] = asdu
     return firsts

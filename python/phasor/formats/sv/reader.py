@@ -21,24 +21,24 @@ from ..record import Record
 from .choice import StreamChoice, StreamSurvey
 from .frames import Asdu
 from .scl import Scl
-from .stream import Audience, SampleRun, SvStream, asdus_of
+from .stream import MessageLog, SampleRun, SvStream, asdus_of
 
-_BATCH = 4096
+_BATCH = 4096  # ASDUs at a time
 
 
 class Capture:
     """Gives a file's samples a piece at a time. Raises ValueError if it has no such stream."""
 
     def __init__(
-        self, path: Path, choice: StreamChoice, samp_rate: float | None, audience: Audience
+        self, path: Path, choice: StreamChoice, samp_rate: float | None, messages: MessageLog
     ) -> None:
         scl = Scl(choice.scl) if choice.scl else None
-        self._asdus = _read(path, audience)
+        self._asdus = _read(path, messages)
         survey = StreamSurvey(choice)
         try:
             survey.add(self._asdus)
-            with closing(_read(path, audience)) as again:
-                self.stream = SvStream(survey, scl, samp_rate, audience, later=again)
+            with closing(_read(path, messages)) as again:
+                self.stream = SvStream(survey, scl, samp_rate, messages, later=again)
         except BaseException:
             self.close()
             raise
@@ -54,9 +54,9 @@ class Capture:
         self._asdus.close()
 
 
-def _read(path: Path, audience: Audience) -> Generator[Asdu, None, None]:
+def _read(path: Path, messages: MessageLog) -> Generator[Asdu, None, None]:
     with path.open("rb") as file:
-        yield from asdus_of(packets(file, lambda text: audience.warn("end", text)), audience)
+        yield from asdus_of(packets(file, lambda text: messages.warn("end", text)), messages)
 
 
 class _Remarks:

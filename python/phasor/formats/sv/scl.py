@@ -35,7 +35,7 @@ _PHASES = ("A", "B", "C", "N", "AB", "BC", "CA")
 # An Ethernet frame holds fewer attributes than this, and real types nest four deep.
 _MAX_ATTRIBUTES = 10_000
 _MAX_NESTING = 12
-_LISTED = 8
+_LISTED = 8  # names in a message
 
 Names = tuple[str, ...]
 

@@ -10,7 +10,7 @@ from xml.parsers import expat
 
 MAX_BYTES = 500_000_000
 """A large substation's SCD has a fifth of this."""
-MAX_DEPTH = 100
+MAX_DEPTH = 100  # of nested elements; real files reach about ten
 _ENCODING = re.compile(rb"""<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 # Most of a file is about other things, and would take gigabytes as a tree.
 _SKIPPED = {"Private", "Inputs", "ReportControl", "GSEControl", "Services", "EnumType", "Header"}

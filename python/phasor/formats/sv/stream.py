@@ -15,7 +15,7 @@ from ...base.keywords import keyword
 from ...base.once_log import OnceLog
 from ...signals.nominal import detect_nominal_freq
 from ..packets import Packet
-from . import evidence
+from . import data_set_guess
 from .choice import StreamSurvey
 from .data_set import DETAILS, LE_NAMES, QUESTIONABLE, TEST, VALIDITY, DataSet
 from .frames import Asdu, StreamId, decode
@@ -25,12 +25,12 @@ from .scl import Described, Scl
 
 # The time of capture names the second, which is in doubt once it is this far off the count.
 _DOUBTFUL_S = 0.3
-# Floats that come alive are judged by so many samples, since the first may be tiny.
+# Floats that stop being zero are judged by so many samples, since the first may be tiny.
 _FLOAT_SAMPLES = 100
 
 
-class Audience(Protocol):
-    """Takes what there is to say of a stream."""
+class MessageLog(Protocol):
+    """Takes the notes and warnings about a stream."""
 
     def note(self, message: str) -> None: ...
 
@@ -53,12 +53,12 @@ class SampleRun(NamedTuple):
     """Whether the capturing clock is too far off the sender's to tell which second it is."""
 
 
-def asdus_of(packets: Iterable[Packet], audience: Audience) -> Iterator[Asdu]:
+def asdus_of(packets: Iterable[Packet], messages: MessageLog) -> Iterator[Asdu]:
     for packet in packets:
         try:
             yield from decode(packet)
         except ValueError as error:
-            audience.warn("garbled", str(error))
+            messages.warn("garbled", str(error))
 
 
 class SvStream:
@@ -72,20 +72,20 @@ class SvStream:
         survey: StreamSurvey,
         scl: Scl | None,
         samp_rate: float | None,
-        audience: Audience,
+        messages: MessageLog,
         later: Iterable[Asdu] | None = None,
     ) -> None:
-        self.id, self._audience = survey.chosen(), audience
+        self.id, self._messages = survey.chosen(), messages
         self._said = OnceLog()
         for other in survey.streams:
-            self._pass_over(other)
+            self._ignore_stream(other)
         described = scl.describe(self.id) if scl else None
         sizes = [len(asdu.data) for asdu in survey.kept]
         self._size = max(set(sizes), key=sizes.count)
         seen = [asdu for asdu in survey.kept if len(asdu.data) == self._size]
-        stater = seen[0] if seen[0].smp_rate or not described else described
-        stated = stater.smp_rate, stater.smp_mod
-        self._rate = rate_of(seen, stated, samp_rate, lambda text: audience.warn("rate", text))
+        rate_source = seen[0] if seen[0].smp_rate or not described else described
+        stated = rate_source.smp_rate, rate_source.smp_mod
+        self._rate = rate_of(seen, stated, samp_rate, lambda text: messages.warn("rate", text))
         self.samp_rate, self.stated_freq = self._rate.samp_rate, self._rate.nominal_freq
         self._numbering = Numbering(self._rate, live=later is None)
 
@@ -93,9 +93,9 @@ class SvStream:
         shown = opening
         self.data_set = self._checked(described, seen[0]) if described else self._guess(opening)
         self._judged = 0
-        self._type_unknown = not described and evidence.float_rows(opening) is None
-        if later is not None and not self._is_alive(opening):
-            shown = self._first_alive(later) or opening
+        self._type_unknown = not described and data_set_guess.float_rows(opening) is None
+        if later is not None and not self._is_energized(opening):
+            shown = self._first_energized(later) or opening
             self.data_set = self.data_set if described else self._guess(shown)
         if not described:
             self._explain_guess(seen[0])
@@ -119,13 +119,13 @@ class SvStream:
         numbering = self._numbering
         for asdu in asdus:
             if asdu.stream != self.id:
-                self._pass_over(asdu.stream)
+                self._ignore_stream(asdu.stream)
             elif len(asdu.data) == self._size and (
                 asdu.smp_cnt < self.samp_rate or numbering.runs_free
             ):
                 numbering.add(asdu)
             else:
-                self._audience.warn(
+                self._messages.warn(
                     "layout",
                     f"passing over frames that do not fit {len(self.names)} channels at "
                     f"{self.samp_rate} S/s",
@@ -138,18 +138,20 @@ class SvStream:
 
     def _once(self, topic: str, message: str) -> None:
         if self._said.is_due(topic):
-            self._audience.warn(topic, message)
+            self._messages.warn(topic, message)
 
-    def _pass_over(self, other: StreamId) -> None:
+    def _ignore_stream(self, other: StreamId) -> None:
         if other[:2] != self.id[:2] or other == self.id:
             return
         if other.simulated and not self.id.simulated and self._said.is_due("simulated"):
-            self._audience.note(
+            self._messages.note(
                 f"leaving out the frames of a test set, {other.with_sender}. "
                 f"{keyword('simulated', True)} takes those instead."
             )
         elif other.simulated == self.id.simulated:
-            self._once("twin", f"leaving out a second stream of that name, {other.with_sender}")
+            self._once(
+                "duplicate", f"leaving out a second stream of that name, {other.with_sender}"
+            )
 
     def _in_order(self, asdus: Sequence[Asdu]) -> list[Asdu]:
         numbering = Numbering(self._rate, live=False)
@@ -160,22 +162,22 @@ class SvStream:
     def _unpack(self, asdus: Iterable[Asdu]) -> tuple[NDArray[np.float32], NDArray[np.uint32]]:
         data = b"".join(asdu.data for asdu in asdus)
         if self._type_unknown:
-            data = evidence.without_negative_zeros(data)
+            data = data_set_guess.without_negative_zeros(data)
         return self.data_set.unpack(data)
 
     def _guess(self, asdus: Sequence[Asdu]) -> DataSet:
-        return evidence.guess_data_set(asdus, self.samp_rate)
+        return data_set_guess.guess_data_set(asdus, self.samp_rate)
 
-    def _is_alive(self, asdus: Sequence[Asdu]) -> bool:
-        return bool(evidence.mains_phasors(self._unpack(asdus)[0], self.samp_rate).any())
+    def _is_energized(self, asdus: Sequence[Asdu]) -> bool:
+        return bool(data_set_guess.mains_phasors(self._unpack(asdus)[0], self.samp_rate).any())
 
-    def _first_alive(self, asdus: Iterable[Asdu]) -> list[Asdu]:
+    def _first_energized(self, asdus: Iterable[Asdu]) -> list[Asdu]:
         """The first second of the stream that shows a waveform, with the next."""
         ours = (a for a in asdus if a.stream == self.id and len(a.data) == self._size)
         while second := self._in_order(list(itertools.islice(ours, self.samp_rate))):
             if self._type_unknown:
                 self._learn_type(second)
-            if self._is_alive(second):
+            if self._is_energized(second):
                 return self._in_order([*second, *itertools.islice(ours, self.samp_rate)])
         return []
 
@@ -186,22 +188,21 @@ class SvStream:
                 f"has {described.data_set.size}"
             )
         if described.conf_rev and described.conf_rev != asdu.conf_rev:
-            self._audience.warn(
-                "revision",
+            raise ValueError(
                 f"the stream has confRev {asdu.conf_rev}, but the SCL file {described.conf_rev}, "
-                "so the names and scales may be out of date",
+                "so its names and scales may be out of date. Export the SCL file again."
             )
         return described.data_set
 
     def _explain_guess(self, asdu: Asdu) -> None:
         scl = keyword("scl")
         if self.names != LE_NAMES:
-            self._audience.note(
+            self._messages.note(
                 "nothing shows what the channels measure, so they are numbered and unscaled. "
                 f"Give the substation's file with {scl}."
             )
-        elif not evidence.says_le(asdu, self.samp_rate):
-            self._audience.note(
+        elif not data_set_guess.declares_le(asdu, self.samp_rate):
+            self._messages.note(
                 f"by their waveforms, the channels are four currents and four voltages. Give {scl} "
                 "if they are not."
             )
@@ -214,7 +215,7 @@ class SvStream:
         unused &= (validity == 0).any()
         if unused.any():
             names = ", ".join(np.compress(unused, self.names))
-            self._audience.note(
+            self._messages.note(
                 f"the sender marks {names} as invalid from the start. They count as unused, and "
                 "make no frame invalid."
             )
@@ -239,7 +240,7 @@ class SvStream:
 
     def _learn_type(self, asdus: Sequence[Asdu]) -> None:
         """Zeros are the same as integers and as floats, so only later values can tell."""
-        if (floats := evidence.float_rows(asdus)) is None:
+        if (floats := data_set_guess.float_rows(asdus)) is None:
             return
         self._judged += len(asdus)
         self._type_unknown = not floats.any() and self._judged < _FLOAT_SAMPLES
@@ -256,7 +257,7 @@ class SvStream:
         bad[self._unused] = False
         if bad.any():
             names = ", ".join(np.compress(bad.any(axis=1), self.names))
-            self._audience.warn("quality", f"the sender marks {names} as invalid or questionable")
+            self._messages.warn("quality", f"the sender marks {names} as invalid or questionable")
         # In IEC 61850, only a receiver that is itself under test takes these as valid.
         tested = (quality & TEST != 0) & (not self.id.simulated)
         if tested.any():

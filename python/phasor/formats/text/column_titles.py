@@ -38,6 +38,10 @@ def is_unit(text: str) -> bool:
 
 def split_unit(title: str) -> tuple[str, str]:
     title = re.sub(r"^'(?=[-=+@])", "", title)
+    # Rohde & Schwarz give time no name, and Arduino's clocks are named for their unit.
+    if match := re.fullmatch(r"in (\w{1,2})|(milli|micro)s(?:\(\))?", title):
+        unit = match[1] or f"{match[2]}s"
+        return ("time", unit) if seconds_in(unit) else (title, "")
     if match := re.fullmatch(r"(.*\S) ?\[(\D[^\[\]]{0,15})\]", title):
         return match[1], match[2]
     if (match := re.fullmatch(r"(.*?\S)( ?)\((\S{1,12})\)", title)) and (

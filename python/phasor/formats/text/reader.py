@@ -24,6 +24,8 @@ from ..time_axes import Floats
 from .cells import Kind, Timestamps, kind_of
 from .column_titles import is_time_name
 from .layout import TableLayout, find_layout, rows_as_columns
+from .paired_values import with_envelope_averaged, with_split_time_joined
+from .segments import joined_segments
 from .time_column import Table, find_time
 from .titles import Titles, parse_titles
 
@@ -68,7 +70,19 @@ def _from_lines(data: bytes, file: InputFile) -> Record:
 
 
 def read_table(data: bytes, encoding: str | None, file: InputFile) -> Record:
-    remarks = file.remarks
+    table, layout = parse_table(data, encoding, file.remarks)
+    with np.errstate(all="ignore"):
+        record = table_record(table, file)
+    if len(layout.kinds) == 1:
+        return replace(record, format="text")
+    return replace(record, format=f"text, separated by {_SEPARATORS[layout.delimiter]}")
+
+
+def parse_table(
+    data: bytes, encoding: str | None, remarks: FileRemarks
+) -> tuple[Table, TableLayout]:
+    """The columns of numbers under their titles, before any of them is taken for time."""
+    data, segments = joined_segments(data, remarks)
     layout = find_layout(data, remarks)
     if turned := rows_as_columns(data, layout):
         remarks.odd("each row of the table is a channel")
@@ -85,10 +99,9 @@ def read_table(data: bytes, encoding: str | None, file: InputFile) -> Record:
             layout.first_line,
         )
     with np.errstate(all="ignore"):
-        record = table_record(_table(data[layout.offset :], layout, titles, remarks), file)
-    if len(layout.kinds) == 1:
-        return replace(record, format="text")
-    return replace(record, format=f"text, separated by {_SEPARATORS[layout.delimiter]}")
+        table = _table(data[layout.offset :], layout, titles, remarks)
+        table = with_split_time_joined(replace(table, segments=segments))
+        return with_envelope_averaged(table, remarks), layout
 
 
 def table_record(table: Table, file: InputFile, digital: Collection[int] = ()) -> Record:

@@ -3,8 +3,9 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,7 @@ _INDEX_NAME = re.compile(
 _AMBIGUOUS_NAME = re.compile(r"|t|x|(date|datum)([ _/]?(time|zeit))?")
 """Such a column is time if it rises."""
 _NUMBERED_TIME = re.compile(r"[tx]\d+|t_\w+|time[ _.]?\w{1,12}|\w+[ _](t|time)", re.IGNORECASE)
+_SEGMENT_ERROR_S = 1e-3  # a header's time of day is rounded to this
 _SLOWEST_WAVEFORM = 130.0
 """S/s: eight samples a cycle at 16.7 Hz. Time that has no unit and is slower is not in seconds."""
 _SAME_RATE = 0.01
@@ -34,7 +36,7 @@ _FEWEST_STEPS_ON = 0.05
 """The share in which it must advance, however coarsely it is rounded."""
 _EVEN = 0.05
 """A column with any other name is time only if all but this share of its steps are so alike."""
-_UNIX_TIMES = (1e9, 2.5e9)  # seconds, from 2001 to 2049
+UNIX_TIMES = (1e9, 2.5e9)  # seconds, from 2001 to 2049
 _DAY_COUNTS = {datetime(1899, 12, 30).toordinal(): "a spreadsheet", -366: "MATLAB"}
 """The programs that count days, by the ordinal of the day that each calls 0."""
 _DATES = (datetime(1970, 1, 1).toordinal(), datetime(2100, 1, 1).toordinal())
@@ -49,6 +51,8 @@ class Table:
     clock: tuple[Floats, datetime | None] | None
     """From a column of dates and times: seconds from the first row, and that row's time."""
     titles: Titles
+    segments: dict[int, float | None] = field(default_factory=dict)
+    """The first row under each repeated header, with its seconds after row 0 if they are known."""
 
 
 @dataclass(frozen=True)
@@ -79,8 +83,9 @@ def find_time(table: Table, samp_rate: float | None, remarks: FileRemarks) -> Ti
         stamps, stated = _stamps(table, times, remarks)
         if not stated and (days := _as_days(stamps, remarks)):
             stamps, start_time, stated = *days, True
-        if not start_time and _UNIX_TIMES[0] < stamps[0] < _UNIX_TIMES[1]:
+        if not start_time and UNIX_TIMES[0] < stamps[0] < UNIX_TIMES[1]:
             start_time = datetime.fromtimestamp(stamps[0], UTC)
+        stamps = _counted_on(stamps, table.segments)
         rows = _rows_kept(stamps, remarks)
         stamps = stamps[rows]
         too_coarse = rate is not None and np.sum(stamps[1:] == stamps[:-1]) > len(stamps) / 2
@@ -128,7 +133,26 @@ def _at_rate(table: Table, counters: list[int], rate: float, remarks: FileRemark
     steps = np.diff(table.columns[counters[0]]) if counters else np.ones(0)
     jumps = {int(at) + 1: float(steps[at]) / rate for at in np.flatnonzero(steps != 1)}
     count = len(next(iter(table.columns.values())))
+    last_row, last_s = 0, 0.0
+    for row, start_s in table.segments.items():
+        if not last_row < row < count:
+            continue
+        if start_s is None:
+            # Nothing tells for how long the logger paused, unless the rows are numbered.
+            jumps |= {} if counters else {row: 0.0}
+        elif abs(late_s := start_s - last_s - (row - last_row) / rate) > _SEGMENT_ERROR_S:
+            jumps[row], last_row, last_s = late_s + 1 / rate, row, start_s
     return time_axes.from_rates([(count, float(rate))], jumps, remarks)
+
+
+def _counted_on(stamps: Floats, segments: dict[int, float | None]) -> Floats:
+    """Where time starts again in each segment, the segment's own start is added."""
+    stamps = stamps.copy() if segments else stamps
+    for row, stop in pairwise([*segments, len(stamps)]):
+        start_s = segments[row]
+        if start_s is not None and 0 < row < len(stamps) and stamps[row] <= stamps[row - 1]:
+            stamps[row:stop] += start_s + stamps[0] - stamps[row]
+    return stamps
 
 
 def _rows_kept(stamps: Floats, remarks: FileRemarks) -> slice | NDArray[np.intp]:
@@ -256,7 +280,7 @@ def _stamps(table: Table, times: list[int], remarks: FileRemarks) -> tuple[Float
     if table.clock and not scale and table.clock[0].any():
         return table.clock[0], True
     for unit in (1.0, 1e-3, 1e-6, 1e-9):
-        if not units[first] and _UNIX_TIMES[0] < values[0] * unit < _UNIX_TIMES[1]:
+        if not units[first] and UNIX_TIMES[0] < values[0] * unit < UNIX_TIMES[1]:
             scale = scale or unit
     if units[first] and not scale:
         raise remarks.error(

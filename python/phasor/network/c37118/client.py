@@ -10,9 +10,9 @@ import socket
 import time
 
 from ...base.once_log import OnceLog
+from ...formats.flows import Payload
 from .. import datagrams
 from ..addresses import Address
-from ..flows import Payload
 from .framing import ANY_IDCODE, MAX_FRAME_BYTES, UNRELIABLE_TIME, Command, Frame, Kind
 from .readers import ONLY_FLOW, Reader, datagram
 

@@ -17,10 +17,10 @@ from typing import cast
 
 from ...base.once_log import OnceLog
 from ...base.wording import printable
+from ...formats.flows import MAX_FLOWS, Flow, Payload, payloads
 from ...formats.packets import is_capture, packets
 from .. import datagrams
 from ..addresses import Address
-from ..flows import MAX_FLOWS, Flow, Payload, payloads
 from ..message import Message, Receiver
 from .decoder import Decoder
 from .framing import MAX_FRAME_BYTES, Frame, Splitter

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from ...base.keywords import keyword
 from ...base.once_log import OnceLog
-from ..flows import MAX_FLOWS, Flow
+from ...formats.flows import MAX_FLOWS, Flow
 from .config import decode_config
 from .config3 import Fragments
 from .framing import Frame, Kind

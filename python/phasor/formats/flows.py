@@ -10,7 +10,7 @@ import struct
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from ..formats.packets import IPV4, IPV6, Packet
+from .packets import IPV4, IPV6, Packet
 
 MAX_FLOWS = 4096
 """With more flows than this at once, the one that has been idle longest is forgotten."""

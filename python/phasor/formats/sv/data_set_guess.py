@@ -13,25 +13,25 @@ from ...base.keywords import keyword
 from .data_set import COUNTS, LE_NAMES, DataSet, Member
 from .frames import Asdu
 
-_PAIR_BYTES = 8
+_PAIR_BYTES = 8  # a value and its quality word
 # The exponents of floats from 1e-12 to 1e12. As integers they would be 700 kA or 7 MV at least.
 _FLOAT_EXPONENTS = (87, 167)
-_FLOAT_SHARE = 0.75
-_NEGATIVE_ZERO = 0x80000000
+_FLOAT_SHARE = 0.75  # of the values that must have such an exponent
+_NEGATIVE_ZERO = 0x80000000  # as FLOAT32
 # The rates of 9-2LE, each with its ASDUs a frame.
 _LE_FRAMINGS = {(4000, 1), (4800, 1), (5760, 1), (12800, 8), (15360, 8)}
 _LE_SV_ID = re.compile(r"MU\d\d0[12]$")
 _LE_DAT_SET = re.compile(r"\bPhsMeas1$")
-# The least share of a channel's power that lies at mains frequency, if it is alive.
-_ALIVE_SHARE = 0.5
+# The least share of a channel's power that lies at mains frequency, if it is energized.
+_ENERGIZED_SHARE = 0.5
 # A three-phase set has less than this in its other sequences.
 _UNBALANCE = 0.2
 # Phases of one set differ less than this, even in most faults.
-_UNLIKE = 3.0
-_SAME_WITHIN = 0.02
+_MOST_PHASE_RATIO = 3.0
+_SAME_WITHIN = 0.02  # of the magnitude
 # In counts, a high voltage is over this many times its line's load, and a second current is not.
 _VOLTS_OVER_AMPS = 5.0
-_WINDOW_S = 0.1
+_WINDOW_S = 0.1  # whole cycles at 50 and at 60 Hz
 
 
 def guess_data_set(seen: Sequence[Asdu], samp_rate: int) -> DataSet:
@@ -57,7 +57,7 @@ def guess_data_set(seen: Sequence[Asdu], samp_rate: int) -> DataSet:
     ]
     raw = DataSet(tuple(members), size)
     if len(members) != len(LE_NAMES) or not (
-        says_le(seen[0], samp_rate) if dead else _is_le(seen, raw, samp_rate, any(floats))
+        declares_le(seen[0], samp_rate) if dead else _is_le(seen, raw, samp_rate, any(floats))
     ):
         return raw
     named = (
@@ -84,7 +84,7 @@ def without_negative_zeros(data: bytes) -> bytes:
     return np.where(words == _NEGATIVE_ZERO, 0, words).astype(">u4").tobytes()
 
 
-def says_le(asdu: Asdu, samp_rate: int) -> bool:
+def declares_le(asdu: Asdu, samp_rate: int) -> bool:
     """Whether a stream has 9-2LE's rate and framing, or a name that 9-2LE prescribes."""
     named = _LE_SV_ID.search(asdu.stream.name) or _LE_DAT_SET.search(asdu.dat_set)
     return bool(named) or (samp_rate, asdu.per_frame) in _LE_FRAMINGS
@@ -100,7 +100,7 @@ def mains_phasors(samples: NDArray[np.floating], samp_rate: int) -> NDArray[np.c
     turns = -2j * np.pi * np.arange(length) / samp_rate
     both = [np.sqrt(2) * windows @ np.exp(turns * freq) / length for freq in (50, 60)]
     phasors = max(both, key=lambda each: np.abs(each).sum())
-    return np.where(np.abs(phasors) ** 2 > _ALIVE_SHARE * (windows**2).mean(axis=2), phasors, 0)
+    return np.where(np.abs(phasors) ** 2 > _ENERGIZED_SHARE * (windows**2).mean(axis=2), phasors, 0)
 
 
 def _words(seen: Sequence[Asdu]) -> NDArray[np.uint32]:
@@ -116,19 +116,19 @@ def _is_le(seen: Sequence[Asdu], raw: DataSet, samp_rate: int, in_units: bool) -
     if sizes[2] and any(_same(amps * sign, volts) for sign in (1, -1)):
         return False
     is_set = _three_phase(volts)
-    if says_le(seen[0], samp_rate):
+    if declares_le(seen[0], samp_rate):
         shifted = (_three_phase(phasors[:, 3:6]) | _three_phase(phasors[:, 5:8])).any()
-        return bool(is_set.any() or not (shifted or 0 < _UNLIKE * sizes[1] < sizes[2]))
+        return bool(is_set.any() or not (shifted or 0 < _MOST_PHASE_RATIO * sizes[1] < sizes[2]))
     per_amp = _VOLTS_OVER_AMPS * (COUNTS["V"] / COUNTS["A"] if in_units else 1)
     return bool((is_set & (np.abs(volts[:, 0]) > per_amp * np.abs(amps).max(axis=1))).any())
 
 
 def _same(one: NDArray[np.complex128], other: NDArray[np.complex128]) -> bool:
-    """As are two cores of a CT, or the two sides of a busbar."""
+    """Whether they are equal, as are two cores of a CT, or the two sides of a busbar."""
     return bool(np.abs(one - other).max() < _SAME_WITHIN * np.abs(other).max())
 
 
 def _three_phase(phasors: NDArray[np.complex128]) -> NDArray[np.bool_]:
     """In which windows three channels are a balanced set, of either rotation."""
-    zero, *turning = np.abs(np.fft.fft(phasors, axis=1)).T
-    return zero + np.minimum(*turning) < _UNBALANCE * np.maximum(*turning)
+    zero, *sequences = np.abs(np.fft.fft(phasors, axis=1)).T
+    return zero + np.minimum(*sequences) < _UNBALANCE * np.maximum(*sequences)
