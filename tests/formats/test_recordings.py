@@ -181,7 +181,8 @@ def lvm(x_column, starts, length=200):
     text = "LabVIEW Measurement\t\nDate\t2024/03/05\nTime\t10:15:00\n***End_of_Header***\t\n"
     for number, (x0, second) in enumerate(starts):
         text += f"\t\nChannels\t1\t\nSamples\t{length}\t\nTime\t10:15:{second:06.3f}\t\n"
-        text += f"X0\t{x0:.6E}\t\nDelta_X\t0.000250\t\n***End_of_Header***\t\t\nX_Value\tVoltage\tComment\n"
+        text += f"X0\t{x0:.6E}\t\nDelta_X\t0.000250\t\n***End_of_Header***\t\t\n"
+        text += "X_Value\tVoltage\tComment\n"
         for row in range(length):
             x = f"{x0 + row / 4000:.6f}" if x_column else ""
             text += f"{x}\t{WAVES[0, number * length + row]:.4f}\n"
