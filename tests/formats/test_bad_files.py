@@ -2,9 +2,7 @@
 
 import io
 import os
-import tempfile
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.comtrade_files import COUNTS, cff_bytes, cfg_text, dat_bytes, write_pair
+from support.foreign_files import assert_sound_or_one_line
 
 CFG = cfg_text()
 
@@ -152,18 +151,4 @@ def test_a_damaged_file_gives_a_sound_record_or_one_line(files, edits):
         data = files[names[which % len(names)]]
         at %= len(data) + 1
         files[names[which % len(names)]] = data[:at] + splinter + data[at + lost :]
-    with tempfile.TemporaryDirectory() as folder:
-        for name, data in files.items():
-            Path(folder, name).write_bytes(data)
-        try:
-            record, message = phasor.read(Path(folder, names[0]), samp_rate=1200), ""
-        except phasor.RecordError as error:
-            record, message = None, str(error)
-    if record is None:
-        assert message.startswith(folder)
-        assert message.isprintable()
-    else:
-        assert record.samples.shape == (len(record.names), record.stretches[-1].stop)
-        assert len(record.time) == record.stretches[-1].stop
-        assert (np.diff(record.time) > 0).all()
-        assert not np.isinf(record.samples).any()
+    assert_sound_or_one_line(files, 1200)

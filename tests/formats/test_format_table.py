@@ -1,7 +1,6 @@
 """Every row of the table of formats is in the manual, in GRC and in the search of a folder."""
 
 import json
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,15 @@ from hypothesis import strategies as st
 
 from support.files import ROOT
 from support.flowgraphs import stream as run_block
-from support.foreign_files import cev_bytes, fault_waves, mat_bytes, pl4_bytes, printed, xlsx_bytes
+from support.foreign_files import (
+    assert_sound_or_one_line,
+    cev_bytes,
+    fault_waves,
+    mat_bytes,
+    pl4_bytes,
+    printed,
+    xlsx_bytes,
+)
 from support.merging_unit import RMS, packets, stream, write_capture
 
 WAVES = fault_waves(16, 4, filtered=True)
@@ -75,19 +82,7 @@ def test_a_damaged_file_gives_a_sound_record_or_one_line(file, edits):
     for at, lost, splinter in edits:
         at %= len(data) + 1
         data = data[:at] + splinter + data[at + (len(splinter) if lost is None else lost) :]
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, name).write_bytes(data)
-        try:
-            record, message = phasor.read(Path(folder, name), samp_rate=960), ""
-        except phasor.RecordError as error:
-            record, message = None, str(error)
-    if record is None:
-        assert message.startswith(folder)
-        assert message.isprintable()
-    else:
-        assert record.samples.shape == (len(record.names), len(record.time))
-        assert (np.diff(record.time) > 0).all()
-        assert not np.isinf(record.samples).any()
+    assert_sound_or_one_line({name: data}, 960)
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,6 @@
 import io
 import json
 import tarfile
-import tempfile
 import zipfile
 from datetime import UTC, datetime
 from pathlib import Path
@@ -21,6 +20,7 @@ from hypothesis import strategies as st
 from support.commands import gr_phasor
 from support.comtrade_files import cfg_text, dat_bytes
 from support.foreign_files import (
+    assert_sound_or_one_line,
     cev_bytes,
     fault_waves,
     hdf5_mat_bytes,
@@ -344,18 +344,7 @@ def test_a_damaged_recording_gives_a_sound_record_or_one_line(intact, which, edi
         data = files[name := names[number % len(names)]]
         at %= len(data) + 1
         files[name] = data[:at] + splinter + data[at + (len(splinter) if lost is None else lost) :]
-    with tempfile.TemporaryDirectory() as folder:
-        try:
-            record, message = phasor.read(written(folder, files), samp_rate=4000), ""
-        except phasor.RecordError as error:
-            record, message = None, str(error)
-    if record is None:
-        assert message.startswith(folder)
-        assert message.isprintable()
-    else:
-        assert record.samples.shape == (len(record.names), len(record.time))
-        assert (np.diff(record.time) > 0).all()
-        assert not np.isinf(record.samples).any()
+    assert_sound_or_one_line(files, 4000)
 
 
 def test_a_folder_s_run_lists_each_record_once(tmp_path):

@@ -2,6 +2,8 @@
 
 import io
 import struct
+import tempfile
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -161,3 +163,22 @@ def printed(*args):
 def read_bytes(folder, name, data, **options):
     (folder / name).write_bytes(data)
     return phasor.read(folder / name, **options)
+
+
+def assert_sound_or_one_line(files, samp_rate):
+    """Reads the first of the files, which may be damaged in any way."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name, data in files.items():
+            Path(folder, name).write_bytes(data)
+        try:
+            record, message = phasor.read(Path(folder, next(iter(files))), samp_rate=samp_rate), ""
+        except phasor.RecordError as error:
+            record, message = None, str(error)
+    if record is None:
+        assert message.startswith(folder)
+        assert message.isprintable()
+    else:
+        assert record.samples.shape == (len(record.names), len(record.time))
+        assert len(record.time) == record.stretches[-1].stop
+        assert (np.diff(record.time) > 0).all()
+        assert not np.isinf(record.samples).any()

@@ -68,6 +68,11 @@ class Block:
         return self.text.decode(errors="replace").split("\n")
 
 
+def with_line_feeds(data: bytes) -> bytes:
+    """The text with LF for each CR, if it has only CR, as from an old Mac or a terminal."""
+    return data if b"\n" in data[:MAX_LINE_BYTES] else data.replace(b"\r", b"\n")
+
+
 def blocks(data: bytes, first_line: int, remarks: FileRemarks) -> Iterator[Block]:
     """Cuts the text between lines, and ends each line with LF alone."""
     line_end = b"\n" if b"\n" in data[:MAX_LINE_BYTES] else b"\r"

@@ -4,10 +4,11 @@
 Its senders' time stamps jump by whole seconds, so the samples are counted by ``Frame``.
 """
 
-import base64
+import binascii
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from statistics import mode
 from xml.etree import ElementTree
 
@@ -86,22 +87,35 @@ def _datagram(root: ElementTree.Element) -> Datagram:
     require_number("Frame", frame, 0, 2**32)
     if bits not in (8, 16, 24, 32):
         raise ValueError(f"its samples have {bits} bits")
-    value, channels, rows = SampleFormat("i", bits // 8, ">"), [], []
+    value, titles, parts = SampleFormat("i", bits // 8, ">"), [], []
     for row in range(width):
         if (element := root.find(f"Channel_{row}")) is None:
             raise ValueError(f"it has no Channel_{row}")
-        payload = base64.b64decode(_field(element, "Payload"))
-        if len(payload) != count * value.width:
+        parts.append(binascii.a2b_base64(_field(element, "Payload")))
+        if len(parts[-1]) != count * value.width:
             raise ValueError(f"Channel_{row} does not hold {count} samples")
-        full_scale = float(_field(element, "Range"))
-        require_number("Range", full_scale, 1e-12, 1e12)
-        name, kind, phase = (element.findtext(key, "").strip() for key in ("Name", "Type", "Phase"))
-        name, unit = shortened(name, 64) or f"ch{row + 1}", _UNITS.get(kind.upper(), "")
-        channels.append(Channel(name, unit, shortened(phase, 4).upper()))
-        rows.append(value.values(payload, count) * np.float32(full_scale))
+        titles.append(
+            tuple(element.findtext(key, "") for key in ("Name", "Type", "Phase", "Range"))
+        )
+    channels, full_scales = _channels(tuple(titles))
+    samples = value.values(b"".join(parts), width * count).reshape(width, count) * full_scales
     stamp = datetime.fromisoformat(f"{_field(root, 'Date')}T{_field(root, 'Time')}")
     stamp_s = stamp.replace(tzinfo=stamp.tzinfo or UTC).timestamp()
-    return Datagram(tuple(channels), np.array(rows), rate, frame, stamp_s)
+    return Datagram(channels, samples, rate, frame, stamp_s)
+
+
+@lru_cache(maxsize=4)
+def _channels(
+    titles: tuple[tuple[str, ...], ...],
+) -> tuple[tuple[Channel, ...], NDArray[np.float32]]:
+    """The channels and a column of their ranges, which every datagram of a stream repeats."""
+    channels, full_scales = [], []
+    for row, (name, kind, phase, full_scale) in enumerate(titles):
+        require_number("Range", float(full_scale), 1e-12, 1e12)
+        name, unit = shortened(name, 64) or f"ch{row + 1}", _UNITS.get(kind.strip().upper(), "")
+        channels.append(Channel(name, unit, shortened(phase, 4).upper()))
+        full_scales.append([float(full_scale)])
+    return tuple(channels), np.array(full_scales, np.float32)
 
 
 def exact_start(datagram: Datagram) -> tuple[int, float]:

@@ -22,7 +22,7 @@ from .encodings import ascii_compatible
 from .file_remarks import FileRemarks
 from .input_file import InputFile
 from .limits import MAX_CHANNELS, MAX_LINE_BYTES
-from .number_rows import RowParser, blocks
+from .number_rows import RowParser, blocks, with_line_feeds
 from .record import Record
 from .time_axes import Floats, TimeAxis
 
@@ -71,7 +71,10 @@ def read_pl4(file: InputFile) -> Record:
             header = _binary_header(data, remarks)
             rows = _rows(data, header, remarks)
         else:
-            header, rows = _text_file(ascii_compatible(data, None)[0], remarks)
+            text, _ = ascii_compatible(data, None)
+            header, rows = _text_file(
+                with_line_feeds(text.replace("\u00a0".encode(), b" ")), remarks
+            )
         samples = np.array(rows[:, 1:].T, np.float32, order="C")
         samples[np.isinf(samples)] = np.nan
         stamps = rows[:, 0].astype(np.float64)

@@ -9,45 +9,41 @@ import numpy as np
 
 from ...base.unit_prefixes import prefix_factor
 from ..file_remarks import FileRemarks
+from .column_titles import is_time_name
 from .time_column import UNIX_TIMES, Table
 
 _SECONDS_NAME = re.compile(r"(?:\w+[_.])?(?:s|secs?|seconds?)")
-_FRACTION_NAME = re.compile(r"(?:\w+[_.])?(n|u|m|nano|micro|milli)(?:s|secs?|seconds?)", re.I)
+_FRACTION_NAME = re.compile(r"(?:\w+[_.])?(n|u|m|nano|micro|milli)(?:s|secs?|seconds?)")
 _FEWEST_PAIRS = 16  # fewer may all rise or fall by chance
 
 
 def with_split_time_joined(table: Table) -> Table:
     """Joins columns of whole seconds and of their fraction, as VILLASnode writes them."""
-    names = {table.titles.names[column].lower(): column for column in table.columns}
-    for name, column in names.items():
-        part = (
-            _FRACTION_NAME.fullmatch(table.titles.names[column + 1])
-            if column + 1 in table.columns
-            else None
-        )
-        if not (part and _SECONDS_NAME.fullmatch(name)) or table.clock:
-            continue
-        whole, fraction = (
-            table.columns[column],
-            table.columns[column + 1] * prefix_factor(part[1].lower()),
-        )
-        if not (np.isfinite(whole + fraction).all() and np.ptp(fraction) < 1):
-            continue
-        start = None
-        if UNIX_TIMES[0] < whole[0] < UNIX_TIMES[1] and 0 <= fraction[0] < 1:
-            start = datetime.fromtimestamp(whole[0], UTC) + timedelta(seconds=fraction[0])
-        used = {column, column + 1}
-        if {"offset", "sequence"} <= names.keys():
-            used |= {names["offset"], names["sequence"]}
-        columns = {key: values for key, values in table.columns.items() if key not in used}
-        clock = whole - whole[0] + fraction - fraction[0], start
-        return replace(table, columns=columns, clock=clock) if columns else table
-    return table
+    names = {table.titles.names[column].lower().lstrip("# "): column for column in table.columns}
+    seconds = next(filter(_SECONDS_NAME.fullmatch, names), None)
+    part = next(filter(None, map(_FRACTION_NAME.fullmatch, names)), None)
+    if table.clock or not (seconds and part):
+        return table
+    whole = table.columns[names[seconds]]
+    fraction = table.columns[names[part[0]]] * prefix_factor(part[1])
+    if not (np.isfinite(fraction).all() and np.ptp(fraction) < 1) or (whole % 1 != 0).any():
+        return table
+    start = None
+    if UNIX_TIMES[0] < whole[0] < UNIX_TIMES[1] and 0 <= fraction[0] < 1:
+        start = datetime.fromtimestamp(whole[0], UTC) + timedelta(seconds=fraction[0])
+    used = {names[seconds], names[part[0]]}
+    if {"offset", "sequence"} <= names.keys():
+        used |= {names["offset"], names["sequence"]}
+    columns = {key: values for key, values in table.columns.items() if key not in used}
+    clock = whole - whole[0] + fraction - fraction[0], start
+    return replace(table, columns=columns, clock=clock) if columns else table
 
 
 def with_envelope_averaged(table: Table, remarks: FileRemarks) -> Table:
     """In peak-detect mode, a scope writes each instant twice: with its least and greatest value."""
-    time, *channels = table.columns.values()
+    names = table.titles.names
+    order = sorted(table.columns, key=lambda column: not is_time_name(names[column]))
+    time, *channels = (table.columns[column] for column in order)
     if table.clock or table.segments or not channels or len(time) < _FEWEST_PAIRS * 2:
         return table
     firsts, seconds = slice(0, len(time) - 1, 2), slice(1, None, 2)

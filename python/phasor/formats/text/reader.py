@@ -16,7 +16,7 @@ from ..encodings import ascii_compatible, decode
 from ..file_remarks import FileRemarks
 from ..input_file import InputFile
 from ..limits import MAX_CHANNELS
-from ..number_rows import PADDING, Block, RowParser, blocks
+from ..number_rows import PADDING, Block, RowParser, blocks, with_line_feeds
 from ..record import Record
 from ..sample_formats import TEXT
 from ..text_lines import LineParser, has_labels
@@ -82,7 +82,7 @@ def parse_table(
     data: bytes, encoding: str | None, remarks: FileRemarks
 ) -> tuple[Table, TableLayout]:
     """The columns of numbers under their titles, before any of them is taken for time."""
-    data, segments = joined_segments(data, remarks)
+    data, segments = joined_segments(with_line_feeds(data), remarks)
     layout = find_layout(data, remarks)
     if turned := rows_as_columns(data, layout):
         remarks.odd("each row of the table is a channel")
