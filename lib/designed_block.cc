@@ -63,7 +63,7 @@ designed_block::designed_block(const std::string& name, const settings& given, d
                                const design::plan& first)
     : kernel_block(name, first.kernel), settings_(given), design_(design), settling_(first.settling)
 {
-    set_frames(frames_of(given, first));
+    set_frames(frames_of(given, first), first.settling);
     if (given.empty())
         return;
     message_port_register_in(pmt::mp("cmd"));

@@ -1,9 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
+#include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 #include <gnuradio/phasor/kernel_block.h>
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <stdexcept>
 #include <utility>
 
@@ -84,11 +88,29 @@ kernel_block::kernel_block(const std::string& name, const kernel::any_kernel& ke
         set_min_output_buffer(port, std::max(buffered_items / channels, usual_items));
 }
 
-void kernel_block::set_frames(const frames& reference)
+void kernel_block::set_frames(const frames& reference, std::size_t settling)
 {
     if (!are_phasors(output_items_, reference.harmonics.size()))
         throw std::invalid_argument("only a phasor has a frame");
     current_.reference = reference;
+    settling_s_ = reference.samp_rate > 0 ? settling / reference.samp_rate : 0;
+}
+
+double kernel_block::settling_s_before(const gr::block& block)
+{
+    std::map<const gr::block*, double> known;
+    const std::function<double(const gr::block&)> before = [&](const gr::block& here) {
+        if (const auto found = known.find(&here); found != known.end())
+            return found->second;
+        double longest = 0;
+        for (int port = 0; port < here.detail()->ninputs(); ++port) {
+            const gr::block_sptr upstream = here.detail()->input(port)->buffer()->link();
+            const auto* ours = dynamic_cast<const kernel_block*>(upstream.get());
+            longest = std::max(longest, before(*upstream) + (ours ? ours->settling_s_.load() : 0));
+        }
+        return known[&here] = longest;
+    };
+    return before(block);
 }
 
 void kernel_block::retune(const kernel::any_kernel& kernel, std::size_t settling,
@@ -101,6 +123,7 @@ void kernel_block::retune(const kernel::any_kernel& kernel, std::size_t settling
         kernel.outputs.size() - kernel.optional_outputs > std::min(ports, needed_outputs_) ||
         !are_phasors(kernel.outputs, reference.harmonics.size()))
         throw std::invalid_argument("the kernel does not fit the ports of " + name());
+    settling_s_ = reference.samp_rate > 0 ? settling / reference.samp_rate : 0;
     settling = std::min<double>(settling, longest_overlap_cycles * reference.samples_per_cycle);
     bank next{std::vector(channels_, kernel), ports, settling, reference};
     const std::lock_guard lock(change_mutex_);

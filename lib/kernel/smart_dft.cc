@@ -93,8 +93,8 @@ PHASOR_VECTORISED void to_frequency(const float* cosines, const smart_dft::desig
 {
     for (std::size_t k = 0; k < count; ++k) {
         const float c = cosines[k];
-        out[k] =
-            c == c ? evaluate(fit.frequency, limited(c, fit.wide.lowest, fit.wide.highest)) : c;
+        const bool in_range = (c >= fit.wide.lowest) & (c <= fit.wide.highest);
+        out[k] = in_range ? evaluate(fit.frequency, c) : not_a_number;
     }
 }
 

@@ -19,7 +19,7 @@ def test_the_later_steady_phasor_is_the_one_that_was_simulated(freq):
     currents = list(fault_currents(run.record, 32))
     assert [abs(each.truth[0]) for each in currents] == pytest.approx(abs(run.fault[1:3]), rel=0.01)
     for each in currents:
-        assert each.holds_still
+        assert each.is_steady
         dft = phasor.estimate(each.samples, 1920, 60, "subcycle")[-1]
         assert abs(dft / each.truth[-1] - 1) < 0.06
 
@@ -42,12 +42,12 @@ def test_the_command_takes_a_folder_and_names_what_it_leaves_out(tmp_path):
     done = gr_phasor("compare", tmp_path, "--methods", "recursive_dft,subcycle", "--json")
     result = json.loads(done.stdout)
     assert result["title"] == "1 fault current in 1 of 3 records"
-    assert "broken.cfg" in done.stderr
+    assert "broken.cfg" in result["doubts"][0]
     dft, subcycle = (row["median_cycles_to_5_percent"] for row in result["rows"])
     assert subcycle < 1 < dft
 
 
-def test_subcycle_settles_within_a_cycle_on_a_real_fault_that_holds_still():
+def test_subcycle_settles_within_a_cycle_on_a_real_fault_that_is_steady():
     path = real_record("zhangsonggui__comtradeOfPython/xtz.cfg")
     (row,) = phasor.compare_on_faults(path, "subcycle").rows
     assert row["still_cycles_to_5_percent"] < 1

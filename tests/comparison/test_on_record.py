@@ -59,9 +59,16 @@ def test_start_and_stop_choose_a_later_event():
     ("settings", "warning"),
     [({"fault_type": None}, "no event"), ({"ct": CurrentTransformer(3000)}, "scores are rough")],
 )
-def test_a_doubtful_record_gets_a_warning(settings, warning, caplog):
-    compare_on_record(phasor.simulate(**settings).record, "les")
-    assert warning in caplog.text
+def test_a_doubtful_record_gets_a_doubt(settings, warning):
+    (doubt,) = compare_on_record(phasor.simulate(**settings).record, "les").doubts
+    assert warning in doubt
+
+
+def test_a_clipped_channel_gets_a_doubt():
+    current = phasor.simulate().record.samples[0]
+    for limit, is_clipped in (1e6, False), (0.9 * abs(current[-64:]).max(), True):
+        record = phasor.Record.from_arrays({"IA": current.clip(-limit, limit)}, 1920, 60)
+        assert ("clipped" in "".join(compare_on_record(record, "les").doubts)) == is_clipped
 
 
 def test_an_event_ends_at_a_missing_sample():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio.phasor import METHODS
-from gnuradio.phasor.comparison.contenders import contenders, labelled
+from gnuradio.phasor.comparison.candidates import candidates, labelled
 from gnuradio.phasor.comparison.studies import run_study
 
 
@@ -13,7 +13,7 @@ def rows_of(comparison):
 
 @pytest.mark.parametrize(("label", "window"), [("recursive_dft", 20), ("dft:window_cycles=2", 40)])
 def test_a_dft_has_its_textbook_noise_gain_and_response(label, window):
-    (dft,) = contenders(label, 20, 50)
+    (dft,) = candidates(label, 20, 50)
     assert dft.noise_gain() == pytest.approx(np.sqrt(2 / window), rel=1e-3)
     harmonics = np.arange(0, 10.01, 0.25)
     kernel = np.exp(2j * np.pi * np.arange(window) / 20) / window
@@ -27,13 +27,13 @@ def test_all_stands_for_every_method_once():
 
 
 def test_an_option_can_be_a_list():
-    kalman, _ = contenders("kalman:harmonics=[1,3],les", 32, 50)
+    kalman, _ = candidates("kalman:harmonics=[1,3],les", 32, 50)
     assert kalman.response(np.array([3])) < 1e-3
 
 
-def test_a_method_too_slow_for_the_load_cycles_gets_a_warning(caplog):
-    contenders("dft:window_cycles=30", 16, 50)
-    assert "30 cycles" in caplog.text
+def test_a_method_too_slow_for_the_load_cycles_gets_a_doubt():
+    (doubt,) = run_study("distortion", "cosine,dft:window_cycles=30").as_dict()["doubts"]
+    assert "30 cycles" in doubt
 
 
 def test_gdsc_equals_the_dft_on_the_distorted_phases_until_stages_are_missing():

@@ -66,3 +66,8 @@ def test_the_callers_array_is_filled_and_returned():
 def test_an_array_that_cannot_take_the_result_is_refused(out):
     with pytest.raises(ValueError, match=r"out must be .* complex64 and of shape \(8,\)"):
         phasor.estimate(np.ones(8), 3200, 50, out=out)
+
+
+@pytest.mark.parametrize("freq", [30, 70])
+def test_a_frequency_out_of_range_is_unknown(freq):
+    assert np.isnan(phasor.estimate_frequency(tone(1, 0, freq), 3200, 50)[128:]).all()

@@ -115,3 +115,11 @@ def test_a_block_gives_numbers_once_it_is_set_right(source, tmp_path):
     block.set_nominal_freq(FREQ)
     found = output_of(phasor.record_source(RATE, FREQ, tmp_path / "x.cfg"), block)
     assert tve(found[2 * RATE // FREQ :], polar(100, 30)) < 1e-3
+
+
+def test_a_sink_marks_what_the_estimators_before_it_have_not_settled(source, tmp_path):
+    chain = phasor.mimic(RATE, FREQ), phasor.recursive_dft(RATE, FREQ), blocks.copy(8)
+    output_of(source, *chain, phasor.csv_sink(RATE, FREQ, tmp_path / "x.csv", names=["VA"]))
+    table = np.genfromtxt(tmp_path / "x.csv", delimiter=",", names=True)
+    assert table["valid"].argmax() == RATE // FREQ
+    np.testing.assert_allclose(table["VA_mag"][table["valid"] == 1], 100, rtol=1e-3)

@@ -31,8 +31,12 @@ public:
 
     /// Call this before the block runs. GNU Radio drops what is in its buffers when a flowgraph is
     /// locked or stopped. If an rx_time tag then shows how much, the block takes that as missing
-    /// samples, and its angles keep their reference.
-    void set_frames(const frames& reference);
+    /// samples, and its angles keep their reference. The first `settling` outputs have not settled.
+    void set_frames(const frames& reference, std::size_t settling = 0);
+
+    /// Returns the seconds that the kernel blocks upstream of a running `block` take to settle at
+    /// the start, along the slowest path.
+    static double settling_s_before(const gr::block& block);
 
     /// Changes to another unused kernel, from any thread. That runs beside the old one for its
     /// `settling` samples and then takes over, so the output never starts from silence again. Its
@@ -66,6 +70,7 @@ private:
 
     const std::size_t channels_, needed_outputs_;
     const std::vector<kernel::item> input_items_, output_items_;
+    std::atomic<double> settling_s_ = 0;
     rate_check rates_;
     bank current_;
     std::optional<bank> settling_;

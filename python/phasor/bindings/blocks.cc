@@ -145,8 +145,9 @@ void bind_blocks(py::module_& module)
                                                  const any_kernel&, const int&>),
              "name"_a, "kernel"_a, "channels"_a)
         .def("_set_frames",
-             [](kernel_block& block, double samp_rate, double cycle, std::vector<int> harmonics) {
-                 block.set_frames({samp_rate, cycle, harmonics});
+             [](kernel_block& block, std::size_t settling, double samp_rate, double cycle,
+                std::vector<int> harmonics) {
+                 block.set_frames({samp_rate, cycle, harmonics}, settling);
              })
         .def_property_readonly("_failure", [](kernel_block& block) { return &block.failure; })
         .def(
@@ -156,6 +157,8 @@ void bind_blocks(py::module_& module)
                 block.retune(kernel, settling, {samp_rate, cycle, harmonics}, ports);
             },
             py::call_guard<py::gil_scoped_release>());
+
+    module.def("settling_s_before", &kernel_block::settling_s_before);
 
     py::class_<failure>(module, "Failure")
         .def_property_readonly("message", &failure::message)

@@ -8,6 +8,7 @@
 #include <gnuradio/phasor/kernel/mimic.h>
 #include <gnuradio/phasor/kernel/orthogonal.h>
 #include <gnuradio/phasor/kernel/restarting_kalman.h>
+#include <gnuradio/phasor/kernel/saturating_core.h>
 #include <gnuradio/phasor/kernel/sinusoid_filter.h>
 #include <gnuradio/phasor/kernel/subcycle.h>
 #include <gnuradio/phasor/kernel/transforms.h>
@@ -57,6 +58,17 @@ void bind_kernels(py::module_& module)
                              prefilter);
         }))
         .def("kernel", [](const smart_dft& filter) { return make_any(filter, 1); });
+
+    py::class_<saturating_core>(module, "SaturatingCore")
+        .def(py::init([](const dense<double>& fluxes, const dense<double>& exciting, double step) {
+            return saturating_core({fluxes.data(), fluxes.data() + fluxes.size()},
+                                   {exciting.data(), exciting.data() + exciting.size()}, step);
+        }))
+        .def("process", [](const saturating_core& core, double flux, const dense<double>& rise) {
+            dense<double> exciting(rise.size());
+            flux = core.process(flux, rise.data(), exciting.mutable_data(), rise.size());
+            return py::make_tuple(flux, exciting);
+        });
 
     module.def("sliding_dft", &make<sliding_dft, double, size_t>);
     module.def("least_squares", [](size_t length, const std::vector<least_squares::term>& terms) {

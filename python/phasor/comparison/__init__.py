@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Compares estimators: contenders, measures and studies."""
+"""Compares estimators: candidates, measures and studies."""

@@ -12,19 +12,19 @@ from .results import OVERSHOOT, SETTLING, Row
 
 
 def tve_percent(estimates: NDArray, truth: ArrayLike) -> NDArray:
-    """``[..., time]``: the total vector error."""
+    """Returns the total vector error, as ``[..., time]``."""
     return 100 * np.abs(estimates - truth) / np.abs(truth)
 
 
 def overshoot_percent(estimates: NDArray, truth: ArrayLike) -> NDArray:
-    """``[...]``: how far the magnitude peaks above the true one, and 0 if it never does."""
+    """Returns how far the magnitude peaks above the true one, and 0 if it never does."""
     return 100 * np.maximum((np.abs(estimates) / np.abs(truth)).max(-1) - 1, 0)
 
 
 def settling_cycles(
     estimates: NDArray, truth: ArrayLike, limit_percent: float, samples_per_cycle: float
 ) -> NDArray:
-    """``[...]``: the time from which the TVE stays within the limit.
+    """Returns the time from which the TVE stays within the limit.
 
     An estimate that is still outside at the end gets the whole length.
     """
@@ -34,7 +34,8 @@ def settling_cycles(
 
 
 def worst_settling(estimates: NDArray, truth: ArrayLike, samples_per_cycle: float) -> Row:
-    """The longest times to stay within 5 % and 1 % TVE, as the table's ``SETTLING`` columns.
+    """Returns the longest times to stay within 5 % and 1 % TVE, as the table's ``SETTLING``
+    columns.
 
     One that has not held for the last half cycle is infinite.
     """
@@ -47,7 +48,7 @@ def worst_settling(estimates: NDArray, truth: ArrayLike, samples_per_cycle: floa
 
 
 def worst_scores(estimates: NDArray, truth: ArrayLike, samples_per_cycle: float) -> Row:
-    """Those times, and the largest overshoot."""
+    """Returns the longest settling times and the largest overshoot."""
     return {
         OVERSHOOT.key: float(overshoot_percent(estimates, truth).max()),
         **worst_settling(estimates, truth, samples_per_cycle),

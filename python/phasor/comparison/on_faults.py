@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Compares estimators on the fault currents of many records."""
 
-import logging
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from ..events.disturbance import FAULT
 from ..events.saturation import saturates
 from ..events.sequence_of_events import sequence_of_events
 from ..formats.reading import open_recording
+from ..signals.clipping import clipped_channels
 from ..signals.conditioning import uniform_stretches
 from ..signals.phase_selection import phases_of
 from ..signals.record import Recording
@@ -22,7 +22,14 @@ from ..signals.say_once import name_of
 from ..signals.terminal import TerminalChannels
 from ..signals.window_fit import fits
 from . import reference_phasor
-from .contenders import MOST_SAMPLES_PER_CYCLE, Contender, Methods, contenders, labelled
+from .candidates import (
+    MOST_SAMPLES_PER_CYCLE,
+    Candidate,
+    Methods,
+    candidates,
+    labelled,
+    settling_doubts,
+)
 from .metrics import overshoot_percent, settling_cycles, tve_percent
 from .on_record import lead_in_of
 from .results import METHOD, Chart, Column, Comparison, Progress, Row
@@ -37,16 +44,19 @@ COLUMNS = (
     Column("median_overshoot_percent", "median\novershoot %", 1),
     Column("worst_overshoot_percent", "worst\n%", 1),
 )
-# In cycles. The truth is a late window of the fault. It ends before the clearing, since the voltage
+# The truth is a late window of the fault. It ends before the clearing, since the voltage
 # of the breaker's arc bends the last loop, and no window starts while the line still rings.
-_SHORTEST, _LONGEST, _WINDOW, _MARGIN, _RINGING = 1.75, 5, 1.25, 0.125, 0.25
-# The window's phasor has moved by less than this share in so many cycles.
-_STEADY, _STEADY_CYCLES = 0.03, 0.25
+_SHORTEST = 1.75  # cycles of fault that a score needs
+_LONGEST = 5  # cycles of fault that are scored
+_WINDOW = 1.25  # cycles that are fitted
+_MARGIN = 0.125  # cycles left out before the clearing
+_RINGING = 0.25  # cycles left out after the inception
+_STEADY = 0.03  # the share by which a steady phasor may move in _STEADY_CYCLES
+_STEADY_CYCLES = 0.25
 # No estimator can be within 5 % while the current itself is this far from its later value.
 _CHANGED = 0.05
-# A fault's current is this much above the load, and a sinusoid to within this share.
-_LEAST_RISE, _MOST_MISFIT = 1.5, 0.1
-log = logging.getLogger(__name__)
+_LEAST_RISE = 1.5  # fault current over pre-fault current
+_MOST_MISFIT = 0.1  # of the phasor; more distortion leaves no reference
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +66,12 @@ class FaultCurrent:
     name: str
     samples: NDArray
     truth: NDArray[np.complex128]
-    holds_still: bool
-    """Whether a fit with hindsight finds that phasor from the fault's start on."""
+    is_steady: bool
+    """Whether a fit to each window finds that phasor from the fault's start on."""
     nominal_freq: float
 
-    def phasors(self, contender: Contender) -> NDArray[np.complex64]:
-        return contender.phasors(self.samples)[-len(self.truth) :]
+    def phasors(self, candidate: Candidate) -> NDArray[np.complex64]:
+        return candidate.phasors(self.samples)[-len(self.truth) :]
 
 
 def compare_on_faults(
@@ -75,11 +85,11 @@ def compare_on_faults(
     """Scores the methods on the faulted phases' currents in these records, or paths of records.
 
     ``methods`` are as in ``run_study``. The truth is the steady phasor later in the fault, so a
-    fault counts only if it lasts two cycles and no CT saturates. A record that cannot be read is
-    left out with a warning. All are resampled to ``samples_per_cycle``.
+    fault counts only if it lasts two cycles unclipped and unsaturated. A record that cannot be read
+    is left out, with a doubt. All are resampled to ``samples_per_cycle``.
     """
     require_number("samples_per_cycle", samples_per_cycle, 8, MOST_SAMPLES_PER_CYCLE)
-    contenders(methods, samples_per_cycle, nominal_freq or 50)
+    doubts = settling_doubts(candidates(methods, samples_per_cycle, nominal_freq or 50))
     records = [sources] if isinstance(sources, Source) else list(sources)
     currents: list[FaultCurrent] = []
     used = 0
@@ -87,26 +97,25 @@ def compare_on_faults(
         try:
             found = list(fault_currents(source, samples_per_cycle, nominal_freq))
         except ValueError as error:
-            log.warning("left out: %s", error)
+            doubts.append(f"left out: {error}")
             continue
         currents, used = currents + found, used + bool(found)
         progress(done / len(records))
     if not currents:
-        raise ValueError(
-            "no record has a fault current that is steady and unsaturated for two cycles"
-        )
+        need = "no record has a fault current that is steady and unsaturated for two cycles"
+        raise ValueError("; ".join([need, *doubts[-1:]]))
     rows: list[Row] = []
-    still = np.array([each.holds_still for each in currents])
+    steady = np.array([each.is_steady for each in currents])
     curves, x = {}, np.arange(int(_SHORTEST * samples_per_cycle)) / samples_per_cycle
     for label, method in labelled(methods).items():
         scores, errors = [], []
         for each in currents:
-            phasors = each.phasors(Contender(label, method, samples_per_cycle, each.nominal_freq))
+            phasors = each.phasors(Candidate(label, method, samples_per_cycle, each.nominal_freq))
             cycles = settling_cycles(phasors, each.truth, 5, samples_per_cycle)
             scores.append([cycles, overshoot_percent(phasors, each.truth)])
             errors.append(tve_percent(phasors, each.truth)[: len(x)])
         to_5, overshoot = np.transpose(scores)
-        groups = to_5, to_5[still], to_5[~still], overshoot
+        groups = to_5, to_5[steady], to_5[~steady], overshoot
         values = label, *(np.median(g) if len(g) else np.nan for g in groups), overshoot.max()
         rows.append({column.key: value for column, value in zip(COLUMNS, values, strict=True)})
         curves[label] = np.quantile(errors, [0.5, 0.9], axis=0)
@@ -134,16 +143,17 @@ def compare_on_faults(
         [
             f"The truth is the steady phasor up to {_LONGEST} cycles into each fault. An estimate "
             "that never settles counts with that length.",
-            f"{(~still).sum()} of the currents change by over {100 * _CHANGED:g} % themselves, as "
-            "a fit with hindsight shows.",
+            f"{(~steady).sum()} of the currents change by over {100 * _CHANGED:g} % themselves, as "
+            "a fit to each of their cycles shows.",
         ],
+        doubts,
     )
 
 
 def fault_currents(
     source: Source, per_cycle: int, nominal_freq: float | None = None
 ) -> Iterator[FaultCurrent]:
-    """Those of a record that have a later steady phasor."""
+    """Yields the fault currents of a record that have a later steady phasor."""
     recording = source if isinstance(source, Recording) else open_recording(source)
     with np.errstate(all="ignore"):
         terminal_events = sequence_of_events(
@@ -162,6 +172,8 @@ def fault_currents(
             continue
         rows = [phases.rows[phase] for phase in phases_of(fault.fault_type or "")]
         start_s, stop_s = fault.span_s[0], min(fault.span_s[1], until_s) - _MARGIN / freq
+        if clipped_channels(recording, rows, freq, start_s, stop_s):
+            continue
         for waveform in uniform_stretches(recording, rows, freq, samples_per_cycle=per_cycle):
             start, stop = (
                 round((at - waveform.time_s) * per_cycle * freq) for at in (start_s, stop_s)
@@ -177,7 +189,10 @@ def fault_currents(
 def _with_truth(
     samples: NDArray, start: int, per_cycle: int, ratio: float
 ) -> tuple[NDArray, NDArray, bool] | None:
-    """The samples, the truth and whether it holds from the start. ``ratio`` is of the frequency."""
+    """Returns the samples, the reference phasor and whether it holds from the start.
+
+    ``ratio`` is the frequency over nominal.
+    """
     during = samples[start : reference_phasor.end(samples, per_cycle, start)][
         : _LONGEST * per_cycle
     ]
@@ -191,8 +206,8 @@ def _with_truth(
     span = round(_STEADY_CYCLES * per_cycle)
     for last in range(len(windows) - 1, max(span, len(windows) - per_cycle) - 1, -1):
         away = np.abs(phasors[: last + 1] / phasors[last] - 1)
-        size, rest = abs(phasors[last]), windows[last].distortion[0]
-        if away[-span - 1 :].max() < _STEADY and rest < _MOST_MISFIT * size:
+        size, distortion = abs(phasors[last]), windows[last].distortion[0]
+        if away[-span - 1 :].max() < _STEADY and distortion < _MOST_MISFIT * size:
             break
     else:
         return None

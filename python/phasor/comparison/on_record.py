@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Compares estimators on one event of a recorded waveform."""
 
-import logging
 import math
 import os
 
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 from ..base.checks import require_number
 from ..estimators.methods import lookup
 from ..formats.reading import open_recording
+from ..signals.clipping import clipped_channels
 from ..signals.conditioning import Waveform, uniform_stretches
 from ..signals.frequency import find_period
 from ..signals.nominal import nominal_freq_of
@@ -19,17 +19,23 @@ from ..signals.record import Recording
 from ..signals.say_once import name_of
 from ..signals.selection import Selection, select
 from . import reference_phasor
-from .contenders import MOST_SAMPLES_PER_CYCLE, Methods, contenders, labelled, response_chart
+from .candidates import (
+    MOST_SAMPLES_PER_CYCLE,
+    Methods,
+    candidates,
+    labelled,
+    response_chart,
+    settling_doubts,
+)
 from .metrics import tve_percent, worst_settling
 from .results import METHOD, NOISE_GAIN, OVERSHOOT, SETTLING, Chart, Comparison, Progress, Row
 
 # The channels are held in memory.
 MOST_VALUES = 100_000_000
-_LEAD_IN_CYCLES = 12
+_LEAD_IN_CYCLES = 12  # in which each method settles before the event
 # The wider of the two limits of TVE: a reference that may err by more cannot judge either.
 _DOUBTFUL_MISFIT_PERCENT = 5
-_LONGEST_EVENT_CYCLES = 500
-log = logging.getLogger(__name__)
+_LONGEST_EVENT_CYCLES = 500  # bounds the fit's memory
 
 
 def compare_on_record(
@@ -74,9 +80,10 @@ def compare_on_record(
         samples_per_cycle=samples_per_cycle,
     )
     per_cycle = round(waveforms[0].samp_rate / nominal_freq)
-    field = contenders(methods, per_cycle, nominal_freq)
+    compared = candidates(methods, per_cycle, nominal_freq)
     units = [recording.units[row] for row in rows]
-    waveform, row, start = _choose(waveforms, units, per_cycle, start_s, name)
+    doubts = settling_doubts(compared)
+    waveform, row, start = _choose(waveforms, units, per_cycle, start_s, name, doubts)
     channel, samples = recording.channels[rows[row]], waveform.samples[row]
     stop = _stop(waveform, samples, per_cycle, start, stop_s)
     start_s, stop_s = (waveform.time_s + index / waveform.samp_rate for index in (start, stop))
@@ -84,25 +91,33 @@ def compare_on_record(
     prefault = waveform.samples[:, max(start - 4 * per_cycle, 0) : start]
     ratio = per_cycle / find_period(prefault, per_cycle)
     truth = _reference(samples[start:stop], per_cycle, ratio, where)
+    if truth.misfit_percent > _DOUBTFUL_MISFIT_PERCENT:
+        doubts.append(
+            f"{channel.name} is no steady sinusoid ({truth.misfit_percent:.0f} % is unexplained), "
+            "so the scores are rough"
+        )
+    if clipped_channels(recording, [rows[row]], nominal_freq, start_s, stop_s):
+        doubts.append(f"{channel.name} is clipped, so the reference is too small")
+    unit = f"{channel.unit} {channel.side}".strip()
 
     lead_in = lead_in_of(samples, per_cycle, start)
     before = np.abs(np.fft.rfft(lead_in[-per_cycle:])[1]) * np.sqrt(2) / per_cycle
     level = abs(truth.phasors[0])
     table: list[Row] = []
     estimates = {}
-    for done, contender in enumerate(field, 1):
-        phasors = contender.phasors(np.concatenate([lead_in, samples[start:stop]]))[len(lead_in) :]
+    for done, candidate in enumerate(compared, 1):
+        phasors = candidate.phasors(np.concatenate([lead_in, samples[start:stop]]))[len(lead_in) :]
         beyond = (np.abs(phasors) / level - 1) * (1 if level >= before else -1)
-        estimates[contender.label] = phasors
+        estimates[candidate.label] = phasors
         table.append(
             {
-                METHOD.key: contender.label,
+                METHOD.key: candidate.label,
                 OVERSHOOT.key: 100 * max(float(beyond.max()), 0),
                 **worst_settling(phasors, truth.phasors, per_cycle),
-                NOISE_GAIN.key: contender.noise_gain(),
+                NOISE_GAIN.key: candidate.noise_gain(),
             }
         )
-        progress(done / len(field))
+        progress(done / len(compared))
     return Comparison(
         where,
         {
@@ -118,21 +133,27 @@ def compare_on_record(
         (METHOD, OVERSHOOT, *SETTLING, NOISE_GAIN),
         table,
         [
-            *_charts(samples[start:stop], estimates, truth.phasors, per_cycle, channel.unit),
-            response_chart(field),
+            *_charts(samples[start:stop], estimates, truth.phasors, per_cycle, unit),
+            response_chart(compared),
         ],
         [
-            f"The reference is a fit to the event: {level:.5g} {channel.unit}".rstrip()
+            f"The reference is a fit to the event: {level:.5g} {unit}".rstrip()
             + f" at {truth.freq_ratio * nominal_freq:.2f} Hz,"
             + f" with {truth.misfit_percent:.1f} % unexplained."
         ],
+        doubts,
     )
 
 
 def _choose(
-    waveforms: list[Waveform], units: list[str], per_cycle: int, start_s: float | None, name: str
+    waveforms: list[Waveform],
+    units: list[str],
+    per_cycle: int,
+    start_s: float | None,
+    name: str,
+    doubts: list[str],
 ) -> tuple[Waveform, int, int]:
-    """The waveform, row and first sample of the event."""
+    """Returns the waveform, row and first sample of the event, and may add to ``doubts``."""
     if start_s is not None:
         for waveform in waveforms:
             position = (start_s - waveform.time_s) * waveform.samp_rate
@@ -151,7 +172,7 @@ def _choose(
         raise ValueError(
             f"{name} is too short: {reference_phasor.SHORTEST_CYCLES + 1} cycles are needed"
         )
-    log.warning("%s shows no event, so the methods are compared in its steady state", name)
+    doubts.append(f"{name} shows no event, so the methods are compared in its steady state")
     return waveform, _strongest(waveform.samples), min(cycles // 3, _LEAD_IN_CYCLES) * per_cycle
 
 
@@ -186,17 +207,11 @@ def _reference(
         raise ValueError(
             f"{where} holds no fundamental to compare with. Choose another channel or start."
         )
-    if truth.misfit_percent > _DOUBTFUL_MISFIT_PERCENT:
-        log.warning(
-            "%s is no steady sinusoid (%.0f %% is unexplained), so the scores are rough",
-            where,
-            truth.misfit_percent,
-        )
     return truth
 
 
 def lead_in_of(samples: NDArray, per_cycle: int, start: int) -> NDArray:
-    """Whole cycles before ``start``, the earliest repeated until every method has settled."""
+    """Returns whole cycles before ``start``, the earliest repeated for methods to settle."""
     cycles = min(start // per_cycle, _LEAD_IN_CYCLES)
     known = samples[start - cycles * per_cycle : start].reshape(cycles, per_cycle)
     broken = np.flatnonzero(~np.isfinite(known).all(axis=1))

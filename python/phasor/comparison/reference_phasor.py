@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One channel's largest change, and the phasor that hindsight gives it.
+"""One channel's largest change, and its reference phasor from a fit to the whole event.
 
 Estimators are judged against this, so it uses none of them, and needs no three-phase set.
 """
@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
-SHORTEST_CYCLES = 2
-LONGEST_CYCLES = 10
+SHORTEST_CYCLES = 2  # of an event; fewer cannot tell the sinusoid from the offset
+LONGEST_CYCLES = 10  # of an event, by default
 _OFFSET_TAU_CYCLES = np.array([0.5, 1.5, 5, np.inf])
-_FITTED_HARMONICS = 7
-_SMALLEST_EVENT = 0.1
+_FITTED_HARMONICS = 7  # the highest order
+_SMALLEST_EVENT = 0.1  # of the pre-fault magnitude
 _AMPERES = {"a": 1, "ka": 1e3, "ma": 1e-3}
 # In less time than this, a fit cannot tell a change of frequency from a decaying offset.
 _CYCLES_FOR_FREQUENCY = 4
@@ -23,22 +23,24 @@ _CYCLES_FOR_FREQUENCY = 4
 _FREQ_RANGE = 0.03
 # A cycle is a sinusoid with this share of its power in the fundamental, and this share of the
 # channel's largest magnitude.
-_PURE, _ALIVE = 0.4, 0.05
+_LEAST_FUNDAMENTAL = 0.4
+_LEAST_MAGNITUDE = 0.05
 # Share of a change that is added to what came before it, so that a dead channel does not win.
-_FROM_NOTHING = 0.2
+_DEAD_CHANNEL_BIAS = 0.2
 # Shares of the peak: a change of the fundamental that ends a state, and of samples that begins it.
-_NEW_STATE, _MOVED = 0.3, 0.2
+_NEW_STATE = 0.3
+_MOVED = 0.2
 # The weight of the offsets' sizes against the misfit.
-_RESTRAINT = 1e-5
+_REGULARISATION = 1e-5
 
 
 def _cycle_change(samples: NDArray, per_cycle: int) -> NDArray:
-    """Each sample less the one a cycle before, and 0 where either is unknown."""
+    """Returns each sample less the one a cycle before, and 0 where either is unknown."""
     return np.nan_to_num(np.pad(samples[per_cycle:] - samples[:-per_cycle], (per_cycle, 0)))
 
 
 def _cycles(samples: NDArray, per_cycle: int) -> NDArray:
-    """``[channel, cycle, sample]`` of the whole cycles, with 0 for what is unknown."""
+    """Cuts out the whole cycles as ``[channel, cycle, sample]``, with 0 for what is unknown."""
     count = samples.shape[1] // per_cycle
     whole = np.nan_to_num(samples[:, : count * per_cycle].astype(float), posinf=0, neginf=0)
     return whole.reshape(len(samples), count, per_cycle)
@@ -50,7 +52,7 @@ def _phasors(cycles: NDArray) -> NDArray:
 
 
 def most_changed(samples: NDArray, per_cycle: int, units: Sequence[str]) -> int | None:
-    """The row of ``samples[channel, time]`` whose fundamental changes most, if any does.
+    """Returns the row of ``samples[channel, time]`` whose fundamental changes most, if any does.
 
     Of those that change about as much for their size, it is the current that changes most.
     """
@@ -59,20 +61,20 @@ def most_changed(samples: NDArray, per_cycle: int, units: Sequence[str]) -> int 
         return None
     sizes = np.abs(_phasors(cycles))
     # Noise, a pulse, a dead line and a channel of RMS values hold no sinusoid for two cycles.
-    pure = sizes**2 > _PURE * np.mean(cycles**2, axis=2)
-    pure &= sizes > _ALIVE * sizes.max(axis=1, keepdims=True)
+    pure = sizes**2 > _LEAST_FUNDAMENTAL * np.mean(cycles**2, axis=2)
+    pure &= sizes > _LEAST_MAGNITUDE * sizes.max(axis=1, keepdims=True)
     away = pure * np.abs(sizes - sizes[:, :1])
     change = np.minimum(away[:, 1:], away[:, :-1]).max(axis=1)
-    share = change / (sizes[:, 0] + _FROM_NOTHING * change + 1e-300)
+    share = change / (sizes[:, 0] + _DEAD_CHANNEL_BIAS * change + 1e-300)
     if share.max() < _SMALLEST_EVENT:
         return None
     amperes = [_AMPERES.get(unit.strip().lower(), 0) for unit in units]
-    rivals = np.flatnonzero(share >= max(share.max() / 3, _SMALLEST_EVENT))
-    return int(max(rivals, key=lambda row: (amperes[row] * change[row], change[row])))
+    similar = np.flatnonzero(share >= max(share.max() / 3, _SMALLEST_EVENT))
+    return int(max(similar, key=lambda row: (amperes[row] * change[row], change[row])))
 
 
 def end(samples: NDArray, per_cycle: int, start: int) -> int:
-    """Where the state that began at ``start`` ends: before the next event or a missing sample."""
+    """Finds where the state that began at ``start`` ends: at the next event or missing sample."""
     samples = samples[start : start + LONGEST_CYCLES * per_cycle]
     if not (known := np.isfinite(samples)).all():
         samples = samples[: known.argmin()]
@@ -115,12 +117,14 @@ def reference(samples: NDArray, per_cycle: int, ratio: float) -> Reference:
     orders = np.arange(1, min(_FITTED_HARMONICS, (per_cycle - 2) // 2) + 1)
     offsets = np.exp(-time[:, None] / _OFFSET_TAU_CYCLES)
     # Unrestrained, huge offsets of opposite signs could imitate anything over a short event.
-    restraint = len(time) * np.diag([0] * 2 * len(orders) + [_RESTRAINT] * len(_OFFSET_TAU_CYCLES))
+    regularisation = len(time) * np.diag(
+        [0] * 2 * len(orders) + [_REGULARISATION] * len(_OFFSET_TAU_CYCLES)
+    )
 
     def fit(ratio: float) -> tuple[complex, float]:
         angles = 2 * np.pi * ratio * np.outer(time, orders)
         basis = np.hstack([np.cos(angles), -np.sin(angles), offsets])
-        weights = np.linalg.solve(basis.T @ basis + restraint, basis.T @ values)
+        weights = np.linalg.solve(basis.T @ basis + regularisation, basis.T @ values)
         phasor = complex(weights[0], weights[len(orders)]) / np.sqrt(2)
         return phasor, float(np.mean((values - basis @ weights) ** 2))
 

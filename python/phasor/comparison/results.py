@@ -34,6 +34,8 @@ class Comparison(Result):
     rows: Sequence[Row]
     charts: Sequence[Chart]
     notes: Sequence[str] = ()
+    doubts: Sequence[str] = ()
+    """Each says why the scores may mislead. There are none if they can be trusted."""
 
     def __repr__(self) -> str:
         parts = {
@@ -42,17 +44,18 @@ class Comparison(Result):
             "charts": [chart.key for chart in self.charts],
         }
         lines = [f"{name}: {', '.join(items)}" for name, items in parts.items()]
+        lines += [f"doubt: {doubt}" for doubt in self.doubts]
         return "\n    ".join(shortened(line, 88) for line in [f"Comparison: {self.title}", *lines])
 
     def plot(self, path: FilePath | None = None) -> Any:
-        """The charts, as a matplotlib figure. It is saved if there is a ``path``."""
+        """Draws the charts, as a matplotlib figure. It is saved if there is a ``path``."""
         from ..plots.comparison import draw_comparison
         from ..plots.results import plotted
 
         return plotted(draw_comparison, self.title, self.charts, path=path)
 
     def as_dict(self) -> dict[str, Any]:
-        """Everything, in the shape that ``gr_phasor compare --json`` prints."""
+        """Returns everything, in the shape that ``gr_phasor compare --json`` prints."""
         charts = {
             chart.key: {
                 "x_label": chart.x_label,
@@ -66,6 +69,7 @@ class Comparison(Result):
             "title": self.title,
             "conditions": dict(self.conditions),
             "notes": list(self.notes),
+            "doubts": list(self.doubts),
             "rows": list(self.rows),
             "charts": charts,
         }

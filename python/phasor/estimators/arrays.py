@@ -28,7 +28,7 @@ def estimate(
     out: NDArray[np.complex64] | None = None,
     **options: Any,
 ) -> NDArray[np.complex64]:
-    """The RMS phasor at each sample of ``x[..., time]``, in the units of ``x``.
+    """Returns the RMS phasor at each sample of ``x[..., time]``, in the units of ``x``.
 
     ``samp_rate`` is in S/s and ``nominal_freq`` in Hz. ``method`` is one of ``METHODS`` or a
     function ``f(x, samp_rate, nominal_freq)`` of one row, and ``options`` are its own. Each row
@@ -58,9 +58,10 @@ def estimate_frequency(
     out: NDArray[np.float32] | None = None,
     **options: Any,
 ) -> NDArray[np.float32]:
-    """The frequency in Hz at each sample of ``x[..., time]``, and NaN on silence.
+    """Returns the frequency in Hz at each sample of ``x[..., time]``, or NaN.
 
     The arguments are those of ``estimate``. The method must be one that measures frequency.
+    NaN stands for silence, and for a frequency more than 25 % off nominal.
     """
     if not lookup(method).has_frequency:
         able = ", ".join(name for name in METHODS if lookup(name).has_frequency)
@@ -70,7 +71,7 @@ def estimate_frequency(
 
 
 def find_saturation(x: ArrayLike, samp_rate: float, nominal_freq: float) -> NDArray[np.bool_]:
-    """Whether the CT saturated within the last cycle, at each sample of currents ``x[..., time]``.
+    """Tells whether the CT saturated within the last cycle, at each sample of ``x[..., time]``.
 
     This is what ``flux_fit`` finds, from the samples so far. It turns true about half a cycle after
     the current first collapses. False is no proof: slight saturation, or saturation of a current
@@ -82,12 +83,12 @@ def find_saturation(x: ArrayLike, samp_rate: float, nominal_freq: float) -> NDAr
 
 @lru_cache(maxsize=64)
 def _kernel(method: str, samp_rate: float, nominal_freq: float) -> _native.Kernel:
-    """Is cached, since checking these takes longer than the DFT of a fault record."""
+    """Caches the kernel, since checking these takes longer than the DFT of a fault record."""
     return lookup(method).design(samp_rate, nominal_freq).kernel
 
 
 def _arrays(x: ArrayLike, dtype: DTypeLike, out: NDArray | None) -> tuple[NDArray, NDArray]:
-    """The samples, and the array for their results."""
+    """Returns the samples, and the array for their results."""
     samples = np.asarray(x)
     if samples.ndim == 0 or samples.dtype.kind not in "biuf":
         raise ValueError(
@@ -108,7 +109,7 @@ def _arrays(x: ArrayLike, dtype: DTypeLike, out: NDArray | None) -> tuple[NDArra
 def run_rows(
     kernel: _native.Kernel, x: ArrayLike, port: int, dtype: DTypeLike, out: NDArray | None = None
 ) -> NDArray[Any]:
-    """One output of a fresh copy of ``kernel`` for each row of ``x``."""
+    """Returns one output of a fresh copy of ``kernel`` for each row of ``x``."""
     samples, out = _arrays(x, dtype, out)
     if samples.size == 0:
         return out
@@ -127,5 +128,5 @@ def run_rows(
 
 
 def core_count() -> int:
-    """Those that this process may use."""
+    """Counts the cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -41,7 +41,7 @@ class estimator(NativeBlock):
         )
 
     def set_method(self, method: str, **options: Any) -> None:
-        """Another method starts from its default options, and those given here."""
+        """Changes the method, which starts from its default options and those given here."""
         self._set(method=method, **options)
 
     @staticmethod

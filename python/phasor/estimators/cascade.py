@@ -6,8 +6,8 @@ from .design import Design, Sampling
 from .fourier import recursive_dft
 from .smart import smart_filter
 
-PAPER_STAGES = 5
-MOST_STAGES = 16
+PAPER_STAGES = 5  # Dias Filho and others
+MOST_STAGES = 16  # 2**16 is the last power of two below the limit of samples a cycle
 # The meter settles in two cycles, the median of its means in three, and the stages in two.
 _TRACKING_CYCLES = 7
 

@@ -9,8 +9,8 @@ from .. import _native
 from ..streams.tuning import Tunable, Values
 from .design import Design, Sampling
 
-MOST_CHANNELS = 10_000
-_ALL_PORTS = 1000
+MOST_CHANNELS = 10_000  # far above what Linux's shared-memory limit lets a flowgraph have
+_ALL_PORTS = 1000  # more than any kernel has
 
 
 def _frames(
@@ -37,7 +37,7 @@ class NativeBlock(Tunable, _native.kernel_block):
         super().__init__(
             name, design.kernel, sampling.integer("channels", channels, 1, MOST_CHANNELS)
         )
-        self._set_frames(*_frames(values, sampling, design))
+        self._set_frames(design.settling_samples, *_frames(values, sampling, design))
         self._tune(values, (design, values))
 
     @property
@@ -47,12 +47,12 @@ class NativeBlock(Tunable, _native.kernel_block):
 
     @property
     def kernel(self) -> _native.Kernel:
-        """A copy, to run on arrays."""
+        """This is a copy of the block's kernel, to run on arrays."""
         return self._tuner.state[0].kernel
 
     @classmethod
     def _ports(cls, first: Values, values: Values) -> int:
-        """How many outputs still carry what they did with the ``first`` settings."""
+        """Counts the outputs that still carry what they did with the ``first`` settings."""
         return _ALL_PORTS
 
     @classmethod

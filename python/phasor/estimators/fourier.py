@@ -9,29 +9,34 @@ from .design import Design, Sampling
 
 # Far beyond any use, and a channel's delay lines still fit in memory.
 LONGEST_WINDOW_CYCLES = 1000
-_LONGEST_WINDOW = 10_000_000
+_LONGEST_WINDOW = 10_000_000  # samples
 
 
 def recursive_dft(sampling: Sampling, harmonic: int = 1) -> Design:
-    """The full-cycle DFT. Coury and Brito, 1996, with the signs of their recursion corrected."""
+    """Designs the full-cycle DFT. Coury and Brito, 1996, with the signs of their recursion
+    corrected.
+    """
     return Design(*_native.recursive_dft(sampling, *sampling.numbers(harmonic=harmonic)))
 
 
 def dft(sampling: Sampling, window_cycles: float = 1.0) -> Design:
-    """A sinusoid fitted to the window. Over one cycle, Coury and Brito's Fourier filter."""
+    """Designs a sinusoid fitted to the window. Over one cycle, Coury and Brito's Fourier filter."""
     length = _window(sampling, window_cycles)
     return _fit(sampling, length, [sampling.cycle], with_ramp=False)
 
 
 def half_cycle_dft(sampling: Sampling) -> Design:
-    """The fit of ``dft`` over half a cycle: the short form of the same Fourier filter."""
+    """Designs the fit of ``dft`` over half a cycle: the short form of the same Fourier filter."""
     return dft(sampling, 0.5)
 
 
 def les(
     sampling: Sampling, window_cycles: float = 1.0, harmonics: Sequence[int] | None = None
 ) -> Design:
-    """Least error squares with the offset as a ramp. Sachdev and Baribeau, in Silva and Küsel."""
+    """Designs least error squares with a ramp for the offset.
+
+    Sachdev and Baribeau, in Silva and Küsel.
+    """
     length = _window(sampling, window_cycles)
     if harmonics is None:
         # As many as leave the fit two spare samples, without which it amplifies noise.
@@ -41,18 +46,18 @@ def les(
 
 
 def modified_sine(sampling: Sampling) -> Design:
-    """Two successive outputs of the sine filter. Silva and Küsel, IPST 2011, eq. 10."""
+    """Designs the modified sine filter. Silva and Küsel, IPST 2011, eq. 10."""
     return Design(*_native.modified_sine(sampling))
 
 
 def cosine(sampling: Sampling) -> Design:
-    """Two outputs of the cosine filter. Schweitzer and Hou, in Silva and Küsel, IPST 2011."""
+    """Designs the cosine filter. Schweitzer and Hou, in Silva and Küsel, IPST 2011."""
     cycle = sampling.whole_cycle()
     return Design(_native.cosine(cycle), cycle - 1 + (cycle + 2) // 4)
 
 
 def walsh(sampling: Sampling) -> Design:
-    """Correlation with two square waves. Coury and Brito, 1996, eq. 11 and 12."""
+    """Designs correlation with two square waves. Coury and Brito, 1996, eq. 11 and 12."""
     cycle = sampling.whole_cycle(4)
     return Design(_native.walsh(cycle), cycle - 1)
 

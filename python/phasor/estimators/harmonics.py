@@ -17,7 +17,7 @@ def harmonic_kernels(
     method: MethodLike,
     **options: Any,
 ) -> list[tuple[_native.Kernel, int]]:
-    """For each harmonic, an unused kernel and the output of it that carries the phasor.
+    """Returns an unused kernel for each harmonic, and the output that carries its phasor.
 
     ``kalman`` is one kernel for all. Any other method gives the fundamental, and a full-cycle
     DFT gives each harmonic.

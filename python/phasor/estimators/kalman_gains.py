@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from .. import _native
 from .design import Design, Sampling
 
-PAPER_HARMONICS = (1, 2, 5)
+PAPER_HARMONICS = (1, 2, 5)  # Bukh and others
 # Against a measurement variance of 1, these give the filter the noise gain of the DFT.
-PROCESS_VARIANCE, DC_VARIANCE = 20.0, 60.0
+PROCESS_VARIANCE = 20.0  # per cycle
+DC_VARIANCE = 60.0  # per cycle
 
 
 def kalman_bank(
@@ -20,7 +21,9 @@ def kalman_bank(
     measurement_variance: float,
     with_ports: bool = True,
 ) -> Design:
-    """The filter with a port for each harmonic and the offset, or just for the first harmonic."""
+    """Designs the filter with a port for each harmonic and the offset, or just for the first
+    harmonic.
+    """
     tau, process, dc, noise = sampling.numbers(
         tau_cycles=tau_cycles,
         process_variance=process_variance,

@@ -9,7 +9,7 @@ _WORDS = {"true": True, "false": False, "none": None, "null": None}
 
 
 def parse_options(items: Iterable[str]) -> dict[str, Any]:
-    """From items such as ``tau_cycles=1.5``. A value that is no number, list or truth is text."""
+    """Reads items such as ``tau_cycles=1.5``. A value that is no Python literal is text."""
     options = {}
     for item in items:
         name, equals, text = (part.strip() for part in item.partition("="))

@@ -33,7 +33,7 @@ class Method:
 
     @property
     def options(self) -> dict[str, Any]:
-        """Each option with its default."""
+        """Returns each option with its default."""
         return _defaults(self.designer) | dict(self.preset)
 
     def design(self, samp_rate: float, nominal_freq: float, /, **options: Any) -> Design:
@@ -83,7 +83,7 @@ MethodLike: TypeAlias = str | Callable[..., ArrayLike] | Method | UserMethod
 
 
 def lookup(method: MethodLike) -> Method | UserMethod:
-    """Text never names code here. Only ``user_methods.from_argument`` runs a file."""
+    """Finds a method by its name, function or class. Text never names code here."""
     if isinstance(method, Method | UserMethod):
         return method
     if callable(method):
@@ -98,18 +98,18 @@ def lookup(method: MethodLike) -> Method | UserMethod:
 
 
 def options_of(method: MethodLike) -> dict[str, Any]:
-    """Each option with its default. A user's function states none."""
+    """Returns each option with its default. A user's function states none."""
     return chosen.options if isinstance(chosen := lookup(method), Method) else {}
 
 
 def label_of(method: MethodLike) -> str:
-    """For a table, a legend or JSON."""
+    """Returns the method's name for a table, a legend or JSON."""
     return method if isinstance(method, str) else lookup(method).name
 
 
 @cache
 def _defaults(designer: Callable[..., Design]) -> dict[str, Any]:
-    """Kept, since reading a signature takes longer than a DFT of a whole fault record."""
+    """Caches the options' defaults, since reading a signature takes longer than a short DFT."""
     _, *parameters = inspect.signature(designer).parameters.values()
     return {parameter.name: parameter.default for parameter in parameters}
 

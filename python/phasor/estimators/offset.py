@@ -6,12 +6,12 @@ from .design import Design, Sampling
 
 
 def mimic(sampling: Sampling, tau_cycles: float) -> Design:
-    """The mimic filter alone. Silva and Küsel, IPST 2011, appendix I."""
+    """Designs the mimic filter alone. Silva and Küsel, IPST 2011, appendix I."""
     return Design(*_native.mimic(sampling, *sampling.numbers(tau_cycles=tau_cycles)))
 
 
 def dc_removal(sampling: Sampling, tau_cycles: float, alpha: float | None) -> Design:
-    """The high-pass alone. Ouadi, Bentarzi and Maun."""
+    """Designs the high-pass alone. Ouadi, Bentarzi and Maun."""
     return Design(*_native.dc_removal(sampling, *_pole(sampling, tau_cycles, alpha)))
 
 
@@ -20,18 +20,23 @@ def dc_filter(sampling: Sampling, tau_cycles: float, alpha: float | None) -> _na
 
 
 def mimic_dft(sampling: Sampling, tau_cycles: float = 2.0) -> Design:
-    """The DFT behind Benmouyal's mimic filter, as in Silva and Küsel, IPST 2011, appendix I."""
+    """Designs the DFT behind Benmouyal's mimic filter, as in Silva and Küsel, IPST 2011, appendix
+    I.
+    """
     cycle, prefilter = sampling.whole_cycle(), mimic(sampling, tau_cycles)
     return Design(_native.mimic_dft(cycle, tau_cycles), cycle - 1 + prefilter.settling_samples)
 
 
 def adaptive_mimic(sampling: Sampling, as_printed: bool = False) -> Design:
-    """A mimic that follows the offset's time constant. Silva and Küsel, IPST 2011, section II."""
+    """Designs a mimic that follows the offset's time constant.
+
+    Silva and Küsel, IPST 2011, section II.
+    """
     return Design(*_native.adaptive_mimic(sampling, sampling.flag("as_printed", as_printed)))
 
 
 def partial_sum_dft(sampling: Sampling) -> Design:
-    """The DFT less the offset in two partial sums. Guo and others, in Silva and Küsel."""
+    """Designs the DFT less the offset in two partial sums. Guo and others, in Silva and Küsel."""
     cycle = sampling.whole_cycle()
     return Design(_native.partial_sum_dft(cycle), cycle - 1 + cycle % 2)
 

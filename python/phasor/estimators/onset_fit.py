@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from .. import _native
 from .design import Design, Sampling
 
-_UNKNOWNS = 16
-_HARMONICS = (2, 3, 5, 7)
-_OFFSET_CYCLES = np.geomspace(0.15, 8, 12)
+_UNKNOWNS = 16  # the length of subcycle::vector
+_HARMONICS = (2, 3, 5, 7)  # the orders that the fit allows for
+_OFFSET_CYCLES = np.geomspace(0.15, 8, 12)  # the offsets' time constants
 # The noise and the ringing are those of one sample at this rate, and keep their density at others.
-_REFERENCE_CYCLE = 16
+_REFERENCE_CYCLE = 16  # samples a cycle
 # The fit's share in the output. Before 0.45 cycle, a short pulse still looks like a fault.
-_SHARE_AGES, _SHARES = (0.45, 0.65, 1.75, 2.5), (0, 1, 1, 0)
+_SHARE_AGES = (0.45, 0.65, 1.75, 2.5)  # cycles after the onset
+_SHARES = (0, 1, 1, 0)
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Prior:
         return (self.ringing_size * np.exp(-ages / self.ringing_cycles)) ** 2 + self.noise_size**2
 
     def basis(self, sampling: Sampling, ages: NDArray[np.float64]) -> NDArray[np.float64]:
-        """``[age, unknown]``: the waveform of each unknown, scaled so that its variance is 1."""
+        """Returns each unknown's waveform as ``[age, unknown]``, scaled to a variance of 1."""
         sizes = {1: math.sqrt(2)} | dict.fromkeys(_HARMONICS, self.harmonic_size)
         columns = []
         for harmonic, size in sizes.items():
@@ -60,7 +61,7 @@ class Prior:
         return np.column_stack([*columns, (shapes * strengths)[:, : _UNKNOWNS - len(columns)]])
 
     def steps(self, sampling: Sampling) -> list[_native.FitStep]:
-        """The gains and limits for each sample after an onset."""
+        """Returns the gains and limits for each sample after an onset."""
         cycle = sampling.whole_cycle()
         ages = np.arange(math.ceil(_SHARE_AGES[-1] * cycle)) / cycle
         late = np.maximum(0, ages - self.swing_cycles)
@@ -84,14 +85,13 @@ PRIOR = Prior()
 
 
 def subcycle(sampling: Sampling) -> Design:
-    """This project's own: recursive Bayesian least squares from each event's onset."""
+    """Designs this project's recursive Bayesian least squares from each event's onset."""
     cycle = sampling.whole_cycle()
     return Design(_native.subcycle(cycle, PRIOR.steps(sampling)), _settling(cycle))
 
 
 def flux_fit(sampling: Sampling) -> Design:
-    """This project's own: ``subcycle``, and a fit of the CT's core where that saturates. That fit's
-    columns follow the samples, so its priors stand with it in ``lib/kernel/core_fit.cc``."""
+    """Designs ``subcycle`` with a fit of the CT's core, whose priors are in ``core_fit.cc``."""
     cycle = sampling.whole_cycle()
     return Design(_native.flux_fit(cycle, PRIOR.steps(sampling)), _settling(cycle))
 

@@ -8,21 +8,21 @@ from .. import _native
 from .design import Design, Sampling
 from .offset import dc_filter
 
-_WIDE_RANGE = 0.25  # of nominal frequency; beyond it, correction and frequency stay at the edge
+_WIDE_RANGE = 0.25  # of nominal frequency; beyond it the frequency is NaN
 _WIDE_DEGREE = 7  # as in smart_dft.h; it holds the correction to 1e-4 of TVE over that range
 _NEAR_RANGE = 0.05  # of nominal frequency; a cubic is as accurate here
 _NEAR_DEGREE = 3  # as in smart_dft.h
 
 
 def smart_dft(sampling: Sampling) -> Design:
-    """The DFT, solved for the measured frequency. Ouadi, Bentarzi and Maun."""
+    """Designs the DFT, solved for the measured frequency. Ouadi, Bentarzi and Maun."""
     return Design(smart_filter(sampling, sampling.nominal_freq).kernel(), _settling(sampling))
 
 
 def dc_removal_sdft(
     sampling: Sampling, tau_cycles: float = 0.15, alpha: float | None = None
 ) -> Design:
-    """The smart DFT behind a high-pass, whose gain it undoes. Ouadi, Bentarzi and Maun."""
+    """Designs the smart DFT behind a high-pass, whose gain it undoes. Ouadi, Bentarzi and Maun."""
     prefilter = dc_filter(sampling, tau_cycles, alpha)
     kernel = smart_filter(sampling, sampling.nominal_freq, prefilter).kernel()
     return Design(kernel, _settling(sampling) + prefilter.settling())

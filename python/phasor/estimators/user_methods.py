@@ -58,9 +58,9 @@ class UserMethod:
     def phasors(
         self, x: ArrayLike, samp_rate: float, nominal_freq: float, /, **options: Any
     ) -> NDArray[np.complex64]:
-        """Of one channel. The function gets a copy of it, in double precision."""
+        """Runs the function on a copy of one channel, in double precision."""
         samples = np.array(x, float)
-        with _blaming(self.name):
+        with _user_errors(self.name):
             returned = self.function(samples, samp_rate, nominal_freq, **options)
         try:
             result = np.asarray(returned)
@@ -75,7 +75,7 @@ class UserMethod:
         return result.astype(np.complex64)
 
     def settling_samples(self, samp_rate: float, nominal_freq: float, /, **options: Any) -> int:
-        """Measured on a clean tone, with a warning if the function misreads that."""
+        """Measures the settling on a clean tone, and warns if the function misreads that."""
         cycle = samp_rate / nominal_freq
         turns = np.exp(2j * np.pi * np.arange(round(_PROBE_CYCLES * cycle)) / cycle)
         tone = np.sqrt(2) * (_PROBE_PHASOR * turns).real
@@ -89,7 +89,7 @@ class UserMethod:
 
 
 def from_argument(text: str) -> str | UserMethod:
-    """A method as typed on the command line, where ``FILE.py:function`` runs that file.
+    """Reads a method from the command line, where ``FILE.py:NAME`` runs that file.
 
     Nothing but a command's argument may come here, so that no record or settings file runs code.
     """
@@ -112,17 +112,17 @@ def from_argument(text: str) -> str | UserMethod:
 
 @cache
 def _module(path: Path, source: bytes) -> ModuleType:
-    """As a script does, the file may import its neighbours. What it prints is not our data."""
+    """Runs the file, which may import its neighbours as a script does."""
     module = ModuleType(f"user_method_{path.stem}")
     module.__file__, sys.modules[module.__name__] = str(path), module
     sys.path.append(str(path.parent))
-    with _blaming(path.name), redirect_stdout(sys.stderr):
+    with _user_errors(path.name), redirect_stdout(sys.stderr):
         exec(compile(source, path, "exec"), vars(module))
     return module
 
 
 @contextmanager
-def _blaming(name: str) -> Iterator[None]:
+def _user_errors(name: str) -> Iterator[None]:
     """Turns whatever the user's code raises into one line, with the place in the user's file."""
     try:
         yield

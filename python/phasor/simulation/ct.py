@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import _native
 from ..base.checks import require_number
 
 FINE_SAMPLES_PER_CYCLE = 256
 """A rate that follows the collapse of a saturating CT's current."""
-_EXPONENT = 20
+_EXPONENT = 20  # of the flux in the exciting current; typical of silicon steel
+_TABLE_POINTS = 4001  # of the excitation curve
 # The exciting current's peak at a flux of 1, as a share of the saturating current's peak.
 # It makes the RMS error there 10 %.
 _KNEE = 0.2
@@ -35,28 +37,50 @@ class CurrentTransformer:
     def secondary(
         self, primary: ArrayLike, samp_rate: float, nominal_freq: float
     ) -> NDArray[np.float64]:
-        """The output for ``primary[..., time]``, referred to the primary side.
+        """Returns the output for ``primary[..., time]``, referred to the primary side.
 
         The first cycle counts as the steady state that came before.
         """
-        peak = np.sqrt(2) * self.saturation_a
-        current = np.moveaxis(np.asarray(primary, float), -1, 0) / peak
-        step = 2 * np.pi * nominal_freq / samp_rate
-        rise = step * (current + np.concatenate([current[:1], current[:-1]])) / 2
-        flux = self.remanence - rise[: round(samp_rate / nominal_freq)].cumsum(0).mean(0)
+        currents = np.asarray(primary, float)
+        rows = currents.reshape(-1, currents.shape[-1])
+        cores = Cores(self, rows, samp_rate, nominal_freq, np.abs(rows).max(initial=0))
+        return currents - cores.exciting_current(rows).reshape(currents.shape)
 
-        # Backward Euler: flux + step·exciting(flux) = the flux that an ideal core would reach.
-        # The left side only rises, so a table inverts it.
-        most = (2 * (1 + np.abs(current).max(initial=0)) / _KNEE) ** (1 / _EXPONENT)
-        fluxes = np.linspace(-most, most, 4001)
-        curve = _exciting(fluxes) - _exciting(np.float64(self.remanence))
-        reached = fluxes + step * curve
-        exciting = np.empty_like(current)
-        for index in range(len(current)):
-            flux = flux + rise[index]
-            exciting[index] = np.interp(flux, reached, curve)
-            flux = flux - step * exciting[index]
-        return peak * np.moveaxis(current - exciting, 0, -1)
+
+class Cores:
+    """Holds the flux of one such CT for each row of a stream of primary currents."""
+
+    def __init__(
+        self,
+        ct: CurrentTransformer,
+        start: NDArray[np.float64],
+        samp_rate: float,
+        nominal_freq: float,
+        largest_a: float,
+    ) -> None:
+        """``start[row, time]`` begins the stream, which stays below ``largest_a`` amperes."""
+        self._peak = np.sqrt(2) * ct.saturation_a
+        self._step = 2 * np.pi * nominal_freq / samp_rate
+        self._last = start[:, :1] / self._peak
+        first_cycle = start[:, : round(samp_rate / nominal_freq)] / self._peak
+        self._fluxes = ct.remanence - self._rise(first_cycle).cumsum(1).mean(1)
+        most = (2 * (1 + largest_a / self._peak) / _KNEE) ** (1 / _EXPONENT)
+        fluxes = np.linspace(-most, most, _TABLE_POINTS)
+        curve = _exciting(fluxes) - _exciting(np.float64(ct.remanence))
+        self._core = _native.SaturatingCore(fluxes, curve, self._step)
+
+    def exciting_current(self, primary: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Returns what the cores take of the next ``primary[row, time]``, in primary amperes."""
+        current = primary / self._peak
+        exciting = self._rise(current)
+        for row, rise in enumerate(exciting):
+            self._fluxes[row], exciting[row] = self._core.process(self._fluxes[row], rise)
+        self._last = current[:, -1:]
+        return self._peak * exciting
+
+    def _rise(self, current: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Integrates each step by the trapezoidal rule, which gives an ideal core's flux."""
+        return self._step * (current + np.hstack([self._last, current[:, :-1]])) / 2
 
 
 def _exciting(flux: NDArray[np.float64] | np.float64) -> NDArray[np.float64]:

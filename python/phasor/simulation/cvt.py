@@ -10,9 +10,11 @@ from .recorder import LinearSystem
 
 SUPPRESSIONS = ("active", "passive")
 # In units of the divider's reactance: the reactor's loss, and the transformer's magnetising branch.
-_LOSS, _MAGNETISING = 0.08, 400.0
+_LOSS = 0.08
+_MAGNETISING = 400.0
 # The active circuit is a resistor in series with a tank that is tuned to nominal frequency.
-_DAMPING, _TANK = 3.0, 4.5
+_DAMPING = 3.0  # the resistor, in the same units
+_TANK = 4.5  # the reactance of the tank's coil, likewise
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class CapacitiveVoltageTransformer:
         require_number("a CVT's burden_pu", self.burden_pu, 1, 1000)
 
     def system(self, nominal_freq: float) -> LinearSystem:
-        """From the primary voltage to the secondary, with a gain of 1 at nominal frequency."""
+        """Returns the system from primary to secondary voltage, with a gain of 1 at nominal."""
         divider, reactor, core, tank, tank_coil, primary = np.eye(6)
         damping = (self.suppression == "active") / _DAMPING
         output = (reactor - core + damping * tank) / (1 / self.burden_pu + damping)

@@ -6,14 +6,14 @@ from numpy.typing import NDArray
 
 from ..base.checks import require_number
 
-HARMONICS = (3, 5, 7)
+HARMONICS = (3, 5, 7)  # the orders that loads usually draw
 Real = NDArray[np.float64]
 LinearSystem = tuple[Real, Real, Real, Real]
-"""A, B, C and D."""
+"""The state-space matrices A, B, C and D."""
 
 
 def antialias_system(cutoff_hz: float) -> LinearSystem:
-    """An analog third-order Butterworth low-pass. A cut-off of 0 is no filter."""
+    """Returns an analog third-order Butterworth low-pass. A cut-off of 0 is no filter."""
     if cutoff_hz == 0:
         return np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.ones((1, 1))
     omega = 2 * np.pi * cutoff_hz
@@ -28,28 +28,36 @@ def in_series(first: LinearSystem, second: LinearSystem) -> LinearSystem:
 
 
 def antialias_gain(cutoff_hz: float, freq: float) -> complex:
-    """What that filter multiplies a phasor of ``freq`` Hz by."""
+    """Returns the anti-alias filter's complex gain at ``freq`` Hz."""
     return complex(1 / np.polyval([1, 2, 2, 1], 1j * freq / cutoff_hz)) if cutoff_hz else 1
 
 
 def antialiased(samples: Real, samp_rate: float, cutoff_hz: float) -> Real:
-    """That filter's output for ``samples[..., time]``, joined by straight lines and zero before."""
+    """Filters ``samples[..., time]``, taken as joined by straight lines and as zero before."""
+    from scipy import signal
+
+    return signal.lfilter(*antialias_coefficients(samp_rate, cutoff_hz), samples)
+
+
+def antialias_coefficients(samp_rate: float, cutoff_hz: float) -> tuple[Real, Real]:
+    """Returns the numerator and denominator of the sampled filter."""
     from scipy import signal
 
     if cutoff_hz == 0:
-        return samples
+        return np.ones(1), np.ones(1)
     a, b, c, d, _ = signal.cont2discrete(antialias_system(cutoff_hz), 1 / samp_rate, "foh")
     numerator, denominator = signal.ss2tf(a, b, c, d)
-    return signal.lfilter(numerator[0], denominator, samples)
+    return numerator[0], denominator
 
 
 def sinusoid(phasors: NDArray, cycles: Real) -> Real:
-    """``[..., time]`` of RMS ``phasors[...]`` at the instants ``cycles[time]``."""
+    """Returns the samples ``[..., time]`` of RMS ``phasors[...]`` at ``cycles[time]``."""
     return np.sqrt(2) * (phasors[..., None] * np.exp(2j * np.pi * cycles)).real
 
 
 def load_harmonics(load: NDArray, cycles: Real, share: float, rng: np.random.Generator) -> Real:
-    """The 3rd, 5th and 7th of the phasors ``load[..., channel]``, each ``share`` of its size.
+    """Returns the 3rd, 5th and 7th of the phasors ``load[..., channel]``, each ``share`` of its
+    size.
 
     Their angles are random but balanced across the channels. Those past half the sampling rate are
     left out, as an anti-alias filter would.
@@ -64,7 +72,9 @@ def load_harmonics(load: NDArray, cycles: Real, share: float, rng: np.random.Gen
 
 
 def load_noise(load: NDArray, count: int, share: float, rng: np.random.Generator) -> Real:
-    """White noise ``[..., time]`` whose RMS is ``share`` of that of the phasors ``load[...]``."""
+    """Returns white noise ``[..., time]`` whose RMS is ``share`` of that of the phasors
+    ``load[...]``.
+    """
     require_number("noise", share, 0, 1)
     if not share:
         return np.zeros((*load.shape, count))

@@ -33,8 +33,10 @@ class FrameSink(PythonBlock, LeanSync, gr.sync_block):
 
     Frames lie at whole multiples of ``1 / layout.frame_rate`` after the time origin, and each
     holds the last item at or before its time. At the stream's own rate every item is a frame.
-    The first ``settling_samples`` items are invalid. A stream without time tags starts at the
-    system's time. With ``owns_writers``, the writers pause and resume with the flowgraph.
+    The first ``settling_samples`` items are NaN and invalid. So long as our estimators upstream
+    have not settled, items are invalid but keep their values. A stream without time tags
+    starts at the system's time. With ``owns_writers``, the writers pause and resume with the
+    flowgraph.
     """
 
     def __init__(
@@ -54,6 +56,7 @@ class FrameSink(PythonBlock, LeanSync, gr.sync_block):
         self._layout = layout
         self._samp_rate = samp_rate
         self._settling = settling_samples
+        self._settling_upstream: int | None = None
         self._owns_writers = owns_writers
         self._timeline, self._rates = Timeline(samp_rate), RateCheck()
         self._unused = UnusedChannels(min(len(layout.names), len(ports)), samp_rate)
@@ -120,6 +123,11 @@ class FrameSink(PythonBlock, LeanSync, gr.sync_block):
         self._unused.follow(self.gateway, count)
         if self._unused.any:
             valid = self._unused.valid(phasors, floats)
+        if self._settling_upstream is None:
+            seconds = _native.settling_s_before(self.gateway)
+            self._settling_upstream = round(seconds * self._samp_rate)
+        if first < self._settling_upstream:
+            valid &= numbers >= self._settling_upstream
         # Behind a PMU, a frame without the tag is known to hold no step.
         from_pmu = timeline.synchrophasors or layout.has_rocof
         transient = np.zeros(len(numbers), bool) if from_pmu else None

@@ -35,7 +35,7 @@ public:
     smart_dft(std::size_t samples_per_cycle, const design& fit,
               std::optional<dc_removal> prefilter = {});
 
-    /// Either output may be null. The frequency is NaN where there is no signal.
+    /// Either output may be null. The frequency is NaN without a signal, and out of range.
     void process(const float* in, complex* out, float* frequency, std::size_t count);
 
 private:

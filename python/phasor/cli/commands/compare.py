@@ -9,7 +9,7 @@ import click
 
 from ...base.atomic import refuse_to_replace
 from ...base.keywords import keyword
-from ...comparison.contenders import split_methods
+from ...comparison.candidates import split_methods
 from ...comparison.results import Comparison, Progress
 from ...comparison.studies import STUDIES, run_study
 from ...estimators.user_methods import from_argument
@@ -132,3 +132,5 @@ def _print(comparison: Comparison) -> None:
     print_line("")
     for note in comparison.notes:
         print_line(note)
+    for doubt in comparison.doubts:
+        print_line(f"Doubt: {doubt}")

@@ -6,14 +6,14 @@ A study is a row of ``STUDIES`` and a module with ``METHODS``, its default metho
 """
 
 import inspect
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ...base.keywords import keyword
 
 if TYPE_CHECKING:
-    from ..contenders import Methods
+    from ..candidates import Methods
     from ..results import Comparison, Progress
 
 
@@ -42,8 +42,8 @@ def run_study(
 ) -> "Comparison":
     """Runs a study on its paper's methods, or on others.
 
-    A method is a name, ``all``, ``name:option=value`` or a function ``f(x, samp_rate,
-    nominal_freq)``. Most studies take the settings ``nominal_freq`` and ``samples_per_cycle``, and
+    A method is a name, ``all``, ``name:option=value``, or your own function or class.
+    Most studies take the settings ``nominal_freq`` and ``samples_per_cycle``, and
     those with simulated faults also ``noise``, ``harmonics`` and ``seed``.
     """
     if name not in STUDIES:
@@ -53,4 +53,9 @@ def run_study(
     if unknown := [setting for setting in settings if setting not in known]:
         choices = ", ".join(map(keyword, known))
         raise ValueError(f"{name} has no setting {keyword(unknown[0])}. It has: {choices}")
-    return study.run(methods or study.METHODS, progress, **settings)
+    from ..candidates import candidates, settling_doubts
+
+    methods = methods or study.METHODS
+    result = study.run(methods, progress, **settings)
+    rates = result.conditions["samples_per_cycle"], result.conditions["nominal_freq"]
+    return replace(result, doubts=settling_doubts(candidates(methods, *rates)))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...simulation.line.circuit import ROTATION
 from ...simulation.recorder import sinusoid
-from ..contenders import Methods, contenders, response_chart
+from ..candidates import Methods, candidates, response_chart
 from ..metrics import tve_percent, worst_scores
 from ..results import (
     METHOD,
@@ -28,8 +28,8 @@ from ..results import (
 METHODS = "recursive_dft,gdsc"
 # Shares of the fundamental. In a balanced set the 5th and 11th are of negative sequence.
 SPECTRUM = {1: 1.0, 5: 0.06, 7: 0.05, 11: 0.035, 13: 0.03}
-OFFSET = 0.25
-_CYCLES = 10
+OFFSET = 0.25  # of the peak; the paper's
+_CYCLES = 10  # of silence, and then of signal
 _SHOWN_CYCLES = 3
 _STEADY = Column("steady_tve_percent", "steady\nTVE %", 3)
 _SEQUENCE = Column("positive_sequence_tve_percent", "positive seq.\nTVE %", 3)
@@ -42,7 +42,7 @@ def run(
     nominal_freq: float = 60.0,
     samples_per_cycle: int = 32,
 ) -> Comparison:
-    field = contenders(methods, samples_per_cycle, nominal_freq)
+    compared = candidates(methods, samples_per_cycle, nominal_freq)
     cycles = np.arange(_CYCLES * samples_per_cycle) / samples_per_cycle
     phases = np.sqrt(2) * OFFSET * ROTATION.real[:, None]
     for order, share in SPECTRUM.items():
@@ -53,20 +53,20 @@ def run(
 
     rows: list[Row] = []
     shown = {}
-    for done, contender in enumerate(field, 1):
-        estimates = contender.phasors(samples)[:, silence:]
+    for done, candidate in enumerate(compared, 1):
+        estimates = candidate.phasors(samples)[:, silence:]
         last = estimates[:, -samples_per_cycle:]
-        shown[contender.label] = estimates[0, cycles < _SHOWN_CYCLES]
+        shown[candidate.label] = estimates[0, cycles < _SHOWN_CYCLES]
         rows.append(
             {
-                METHOD.key: contender.label,
+                METHOD.key: candidate.label,
                 **worst_scores(estimates, truth, samples_per_cycle),
                 _STEADY.key: tve_percent(last, truth).max(),
                 _SEQUENCE.key: tve_percent((last / truth).mean(axis=0), 1).max(),
-                NOISE_GAIN.key: contender.noise_gain(),
+                NOISE_GAIN.key: candidate.noise_gain(),
             }
         )
-        progress(done / len(field))
+        progress(done / len(compared))
 
     x, x_label = cycles[cycles < _SHOWN_CYCLES], "cycles after switching on"
     sizes = {label: np.abs(values) for label, values in shown.items()}
@@ -82,7 +82,7 @@ def run(
             ),
             Chart("magnitude", "Its magnitude", x_label, "per unit", x, sizes),
             Chart("angle", "Its angle", x_label, "degrees", x, angles),
-            response_chart(field),
+            response_chart(compared),
         ],
         ["The worst of the three phases."],
     )

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ...simulation.line.fault import simulate
 from ...simulation.line.system import Infeed, Line
-from ..contenders import Contender, Methods, contenders, response_chart
+from ..candidates import Candidate, Methods, candidates, response_chart
 from ..metrics import tve_percent, worst_scores
 from ..results import (
     CASE,
@@ -37,8 +37,9 @@ _LEAKAGE = _BASE_OHM * (0.01 + 0.059j)
 _LOAD = _BASE_OHM * (0.9 + 0.436j)
 # Referred to 10.5 kV: the leakage impedance as the local source, and rated load as the remote one.
 _TRANSFORMER = Line(0.1, 10.5, local=Infeed(_LEAKAGE, _LEAKAGE), remote=Infeed(_LOAD, _LOAD, 0))
-_STAR_SIDE_DEG = -150
-_LOAD_CYCLES = _FAULT_CYCLES = 10
+_STAR_SIDE_DEG = -150  # the phase shift of Dyn5
+_LOAD_CYCLES = 10  # in which each method settles
+_FAULT_CYCLES = 10
 _HALVES = [
     Column(f"half_cycle_{number}_percent", f"{name} half\ncycle %", 1)
     for number, name in enumerate(("1st", "2nd", "3rd"), 1)
@@ -55,8 +56,8 @@ def run(
     harmonics: float = 0.0,
     seed: int = 0,
 ) -> Comparison:
-    field = contenders(methods, samples_per_cycle, nominal_freq)
-    gains = [contender.noise_gain() for contender in field]
+    compared = candidates(methods, samples_per_cycle, nominal_freq)
+    gains = [candidate.noise_gain() for candidate in compared]
     inception = _LOAD_CYCLES * samples_per_cycle
     rows: list[Row] = []
     for done, kind in enumerate(FAULTS, 1):
@@ -76,7 +77,7 @@ def run(
             seed=seed,
         )
         current, truth = _delta_side(fault.record.samples), _delta_side(fault.fault)
-        estimates = {each.label: each.phasors(current)[inception:] for each in field}
+        estimates = {each.label: each.phasors(current)[inception:] for each in compared}
         for (label, estimate), gain in zip(estimates.items(), gains, strict=True):
             errors = _peak_errors(estimate, truth, samples_per_cycle)
             rows.append(
@@ -89,7 +90,7 @@ def run(
                 }
             )
         if kind == "CAG":
-            charts = _charts(field, current[inception:], estimates, truth)
+            charts = _charts(compared, current[inception:], estimates, truth)
         progress(done / len(FAULTS))
     return Comparison(
         "Faults behind a 1.6 MVA Dyn5 transformer, at the zero of phase A's voltage",
@@ -116,7 +117,7 @@ def _wave(phasors: NDArray, count: int, per_cycle: int) -> NDArray:
 
 
 def _peak_errors(estimate: NDArray, truth: NDArray, per_cycle: int) -> list[float]:
-    """For the first three whole half waves of the true fundamental, from zero to zero."""
+    """Returns the peak's error in the first three whole half waves of the true fundamental."""
     waves = np.array([_wave(phasors, 3 * per_cycle, per_cycle) for phasors in (estimate, truth)])
     zeros = np.flatnonzero(np.diff(waves[1] > 0)) + 1
     peaks = [half.max(axis=1) for half in np.split(np.abs(waves), zeros, axis=1)[1:4]]
@@ -124,9 +125,9 @@ def _peak_errors(estimate: NDArray, truth: NDArray, per_cycle: int) -> list[floa
 
 
 def _charts(
-    field: Sequence[Contender], current: NDArray, estimates: dict[str, NDArray], truth: NDArray
+    compared: Sequence[Candidate], current: NDArray, estimates: dict[str, NDArray], truth: NDArray
 ) -> list[Chart]:
-    per_cycle = field[0].samples_per_cycle
+    per_cycle = compared[0].samples_per_cycle
     count = 3 * per_cycle
     x, x_label = np.arange(count) / per_cycle, "cycles after inception"
     waves = {label: _wave(values, count, per_cycle) for label, values in estimates.items()}
@@ -138,5 +139,5 @@ def _charts(
         Chart("fundamental", "CAG: the fundamental of IA", x_label, "A", x, waves, guides),
         Chart("magnitude", "Its magnitude", x_label, "A", x, sizes, level),
         Chart("tve", "Its total vector error", x_label, "%", x, errors, {}, (0.1, 200), log_y=True),
-        response_chart(field),
+        response_chart(compared),
     ]

@@ -5,7 +5,7 @@ import numpy as np
 
 from ...base.checks import require_number
 from ...simulation.hard_signals import FAMILIES, LOAD_CYCLES, hard_signals
-from ..contenders import Methods, contenders
+from ..candidates import Methods, candidates
 from ..results import CASE, METHOD, Chart, Column, Comparison, Progress, Row
 
 METHODS = "recursive_dft,cosine,subcycle,flux_fit"
@@ -16,7 +16,9 @@ COLUMNS = (
     Column("median_tve_percent", "median\nTVE %", 1),
     Column("median_magnitude_error_percent", "median error\nof magnitude %", 1),
 )
-_DRAWS, _FROM_CYCLES, _LIMIT_PERCENT = 100, 1.5, 10
+_DRAWS = 100  # signals in each family
+_FROM_CYCLES = 1.5  # after the event, where scoring starts
+_LIMIT_PERCENT = 10  # of TVE
 _CHARTED = ("plain fault", "CT, Ks 6 to 15", "CT, Ks 1 to 2.5", "off nominal", "CVT", "inverter")
 
 
@@ -29,7 +31,7 @@ def run(
     noise: float = 0.01,
     seed: int = 0,
 ) -> Comparison:
-    field = contenders(methods, samples_per_cycle, nominal_freq)
+    compared = candidates(methods, samples_per_cycle, nominal_freq)
     require_number("seed", seed, 0, 2**64)
     start, judged = LOAD_CYCLES * samples_per_cycle, round(_FROM_CYCLES * samples_per_cycle)
     rows: list[Row] = []
@@ -38,14 +40,14 @@ def run(
         signals = hard_signals(family, _DRAWS, samples_per_cycle, noise, seed)
         truth, curves = signals.truth[:, start:], {}
         percent = 100 / (np.abs(truth) if signals.scale is None else signals.scale)
-        for contender in field:
-            phasors = contender.phasors(signals.samples)[:, start:]
+        for candidate in compared:
+            phasors = candidate.phasors(signals.samples)[:, start:]
             errors = percent * np.abs([phasors - truth, np.abs(phasors) - np.abs(truth)])
             worst = errors[..., judged:].max(axis=-1)
             within = 100 * np.mean(worst[0] <= _LIMIT_PERCENT)
-            values = family, contender.label, within, *np.median(worst, axis=1)
+            values = family, candidate.label, within, *np.median(worst, axis=1)
             rows.append({column.key: value for column, value in zip(COLUMNS, values, strict=True)})
-            curves[contender.label] = np.median(errors[0], axis=0)
+            curves[candidate.label] = np.median(errors[0], axis=0)
         if family in _CHARTED:
             x = np.arange(truth.shape[1]) / samples_per_cycle
             labels = family, "cycles after the event", "median TVE, %"

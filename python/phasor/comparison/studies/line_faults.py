@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ...base.checks import require_number
 from ...simulation.line.fault_set import FaultSet, line_faults
 from ...simulation.line.system import Line
-from ..contenders import Contender, Methods, contenders, response_chart
+from ..candidates import Candidate, Methods, candidates, response_chart
 from ..metrics import overshoot_percent, settling_cycles
 from ..results import METHOD, NOISE_GAIN, SETTLING, Chart, Column, Comparison, Progress, Row
 
@@ -27,8 +27,8 @@ COLUMNS = (
     *SETTLING,
     NOISE_GAIN,
 )
-_FAULTS_AT_ONCE = 810
-_SIMULATING = 0.8
+_FAULTS_AT_ONCE = 810  # bounds the memory
+_SIMULATING = 0.8  # its share of the progress bar
 
 
 def run(
@@ -45,7 +45,7 @@ def run(
 ) -> Comparison:
     line = line or Line()
     antialias_hz = 3 * nominal_freq if antialias_hz is None else antialias_hz
-    field = contenders(methods, samples_per_cycle, nominal_freq)
+    compared = candidates(methods, samples_per_cycle, nominal_freq)
     require_number("noise", noise, 0, 1)
     require_number("harmonics", harmonics, 0, 1)
     faults = line_faults(
@@ -58,14 +58,14 @@ def run(
 
     rows: list[Row] = []
     overshoots = {}
-    for done, contender in enumerate(field, 1):
-        overshoot, to_5, to_1 = _scores(contender, faults)
-        overshoots[contender.label] = overshoot
+    for done, candidate in enumerate(compared, 1):
+        overshoot, to_5, to_1 = _scores(candidate, faults)
+        overshoots[candidate.label] = overshoot
         figures = overshoot.mean(), overshoot.max(), 100 * np.mean(overshoot <= 1)
         times = to_5.mean(), to_1.mean()
-        values: list[str | float] = [contender.label, *figures, *times, contender.noise_gain()]
+        values: list[str | float] = [candidate.label, *figures, *times, candidate.noise_gain()]
         rows.append({column.key: value for column, value in zip(COLUMNS, values, strict=True)})
-        progress(_SIMULATING + (1 - _SIMULATING) * done / len(field))
+        progress(_SIMULATING + (1 - _SIMULATING) * done / len(compared))
     return Comparison(
         f"{len(faults.cases):,} faults on a {line.voltage_kv:g} kV line of {line.length_km:g} km",
         {
@@ -78,18 +78,18 @@ def run(
         },
         COLUMNS,
         rows,
-        [*_charts(overshoots, faults.cases["distance_km"]), response_chart(field)],
+        [*_charts(overshoots, faults.cases["distance_km"]), response_chart(compared)],
         ["Current of the first faulted phase. Times are means, and count up to ten cycles."],
     )
 
 
-def _scores(contender: Contender, faults: FaultSet) -> NDArray:
-    """``[score, fault]``: overshoot, and cycles to stay within 5 % and 1 % TVE."""
+def _scores(candidate: Candidate, faults: FaultSet) -> NDArray:
+    """Returns overshoot, and cycles to stay within 5 % and 1 % TVE, as ``[score, fault]``."""
     parts = []
     for first in range(0, len(faults.cases), _FAULTS_AT_ONCE):
         some = slice(first, first + _FAULTS_AT_ONCE)
-        estimates = contender.phasors(faults.samples[some])[:, faults.inception :]
-        truth, per_cycle = faults.truth[some, None], contender.samples_per_cycle
+        estimates = candidate.phasors(faults.samples[some])[:, faults.inception :]
+        truth, per_cycle = faults.truth[some, None], candidate.samples_per_cycle
         settling = [settling_cycles(estimates, truth, limit, per_cycle) for limit in (5, 1)]
         parts.append([overshoot_percent(estimates, truth), *settling])
     return np.concatenate(parts, axis=1)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...simulation.line.fault import simulate
 from ...simulation.line.system import Infeed, Line
-from ..contenders import Methods, contenders, response_chart
+from ..candidates import Methods, candidates, response_chart
 from ..metrics import worst_scores
 from ..results import (
     CASE,
@@ -29,7 +29,7 @@ from ..results import (
 
 METHODS = "dft,walsh,recursive_dft,kalman2,kalman3"
 FAULTS = {"AG": 48.0, "ABG": 144.0}
-_OHM_GVA = 345**2 / 1e3 * (1 + 30j) / abs(1 + 30j)
+_OHM_GVA = 345**2 / 1e3 * (1 + 30j) / abs(1 + 30j)  # a source of 1 GVA with an X/R of 30
 LINE = Line(
     length_km=250,
     voltage_kv=345,
@@ -41,7 +41,8 @@ LINE = Line(
     remote=Infeed(_OHM_GVA / 5, _OHM_GVA / 5, angle_deg=-10),
 )
 _INCEPTION_DEG = range(0, 180, 30)
-_LOAD_CYCLES = _FAULT_CYCLES = 10
+_LOAD_CYCLES = 10  # in which each method settles
+_FAULT_CYCLES = 10
 _SHOWN = {"IA": (0, "A"), "VA": (3, "V")}
 _ERRORS = [
     Column(f"{name.lower()}_error_{key}", f"{name} error\n{unit}", 1)
@@ -60,8 +61,8 @@ def run(
     harmonics: float = 0.0,
     seed: int = 0,
 ) -> Comparison:
-    field = contenders(methods, samples_per_cycle, nominal_freq)
-    gains = [contender.noise_gain() for contender in field]
+    compared = candidates(methods, samples_per_cycle, nominal_freq)
+    gains = [candidate.noise_gain() for candidate in compared]
     inception = _LOAD_CYCLES * samples_per_cycle
     channels = [row for row, _ in _SHOWN.values()]
     rows: list[Row] = []
@@ -86,7 +87,7 @@ def run(
         ]
         samples = np.array([fault.record.samples[channels] for fault in faults])
         truth = np.array([fault.fault[channels] for fault in faults])[..., None]
-        estimates = {each.label: each.phasors(samples)[..., inception:] for each in field}
+        estimates = {each.label: each.phasors(samples)[..., inception:] for each in compared}
         case = f"{kind} {distance_km:g} km"
         for (label, estimate), gain in zip(estimates.items(), gains, strict=True):
             ratio = (estimate / truth)[..., samples_per_cycle]
@@ -117,7 +118,7 @@ def run(
         },
         (CASE, METHOD, *_ERRORS, OVERSHOOT, *SETTLING, NOISE_GAIN),
         rows,
-        [*charts, response_chart(field)],
+        [*charts, response_chart(compared)],
         [
             "The worst of six inception angles. Errors are those one cycle after inception.",
             "Overshoot and times are those of IA.",

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..contenders import Contender, Methods, contenders, response_chart
+from ..candidates import Candidate, Methods, candidates, response_chart
 from ..metrics import tve_percent, worst_settling
 from ..results import (
     CASE,
@@ -27,7 +27,7 @@ from ..results import (
 )
 
 METHODS = "recursive_dft,smart_dft,dc_removal_sdft"
-_LEVEL_CYCLES = 10
+_LEVEL_CYCLES = 10  # between steps
 _OFFSET_TAU_CYCLES = 5
 # A step's effect depends on where on the wave it falls.
 _ANGLES = np.radians(np.arange(0, 180, 15))[:, None]
@@ -61,26 +61,26 @@ def run(
     nominal_freq: float = 50.0,
     samples_per_cycle: int = 32,
 ) -> Comparison:
-    field = contenders(methods, samples_per_cycle, nominal_freq)
-    gains = [contender.noise_gain() for contender in field]
+    compared = candidates(methods, samples_per_cycle, nominal_freq)
+    gains = [candidate.noise_gain() for candidate in compared]
     rows: list[Row] = []
     charts = []
     for done, (name, case) in enumerate(_CASES.items(), 1):
         samples, truth, freq = _signal(case, samples_per_cycle, nominal_freq)
-        for contender, gain in zip(field, gains, strict=True):
-            scores = _scores(contender, samples, truth, freq)
+        for candidate, gain in zip(compared, gains, strict=True):
+            scores = _scores(candidate, samples, truth, freq)
             rows.append(
-                {CASE.key: name, METHOD.key: contender.label, **scores, NOISE_GAIN.key: gain}
+                {CASE.key: name, METHOD.key: candidate.label, **scores, NOISE_GAIN.key: gain}
             )
         if name in ("+20 %", "to +6 Hz", "DC offset"):
-            charts += _charts(name, field, samples[0], truth[0], freq)
+            charts += _charts(name, compared, samples[0], truth[0], freq)
         progress(done / len(_CASES))
     return Comparison(
         "Steps of magnitude and frequency, there and back",
         {"nominal_freq": nominal_freq, "samples_per_cycle": samples_per_cycle},
         (CASE, METHOD, OVERSHOOT, *SETTLING, _STEADY, _FREQUENCY, NOISE_GAIN),
         rows,
-        [*charts, response_chart(field)],
+        [*charts, response_chart(compared)],
         [
             "The worst over each case's steps, at 12 points on the wave.",
             "Overshoot is how far the magnitude leaves the range between the old and new levels.",
@@ -100,14 +100,14 @@ def _signal(case: _Case, per_cycle: int, nominal_freq: float) -> tuple[NDArray, 
     return samples, truth, nominal_freq + off_hz
 
 
-def _scores(contender: Contender, samples: NDArray, truth: NDArray, freq: NDArray) -> Row:
-    per_cycle = contender.samples_per_cycle
+def _scores(candidate: Candidate, samples: NDArray, truth: NDArray, freq: NDArray) -> Row:
+    per_cycle = candidate.samples_per_cycle
     by_level = (len(_ANGLES), -1, _LEVEL_CYCLES * per_cycle)
-    estimates = contender.phasors(samples).reshape(by_level)[:, 1:]
+    estimates = candidate.phasors(samples).reshape(by_level)[:, 1:]
     old, truth = np.abs(truth.reshape(by_level)[:, :-1]), truth.reshape(by_level)[:, 1:]
     size, new = np.abs(estimates), np.abs(truth)
     outside = np.maximum(size - np.maximum(old, new), np.minimum(old, new) - size) / new
-    freq_error = np.abs(contender.frequency(samples) - freq).reshape(by_level)
+    freq_error = np.abs(candidate.frequency(samples) - freq).reshape(by_level)
     return {
         OVERSHOOT.key: 100 * max(outside.max(), 0),
         **worst_settling(estimates, truth, per_cycle),
@@ -117,17 +117,17 @@ def _scores(contender: Contender, samples: NDArray, truth: NDArray, freq: NDArra
 
 
 def _charts(
-    name: str, field: Sequence[Contender], samples: NDArray, truth: NDArray, freq: NDArray
+    name: str, compared: Sequence[Candidate], samples: NDArray, truth: NDArray, freq: NDArray
 ) -> list[Chart]:
-    per_cycle = field[0].samples_per_cycle
+    per_cycle = compared[0].samples_per_cycle
     shown = slice((_LEVEL_CYCLES - 2) * per_cycle, None)
     x = (np.arange(len(samples)) / per_cycle - _LEVEL_CYCLES)[shown]
     key = {"+20 %": "step", "to +6 Hz": "combined", "DC offset": "offset"}[name]
-    sizes = {each.label: np.abs(each.phasors(samples))[shown] for each in field}
+    sizes = {each.label: np.abs(each.phasors(samples))[shown] for each in compared}
     guide = {"true": np.abs(truth)[shown]}
     charts = [Chart(f"{key}_magnitude", name, "cycles", "magnitude, per unit", x, sizes, guide)]
     if np.ptp(freq):
-        measured = {each.label: each.frequency(samples)[shown] for each in field}
+        measured = {each.label: each.frequency(samples)[shown] for each in compared}
         measured = {label: hz for label, hz in measured.items() if np.isfinite(hz).any()}
         guide = {"true": freq[shown]}
         charts.append(Chart(f"{key}_frequency", name, "cycles", "Hz", x, measured, guide))

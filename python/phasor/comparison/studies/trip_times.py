@@ -19,12 +19,14 @@ from ...simulation.transformer.cases import (
     simulate_transformer,
 )
 from ...simulation.transformer.circuit import Transformer
-from ..contenders import Contender, Methods, contenders
+from ..candidates import Candidate, Methods, candidates
 from ..results import CASE, METHOD, Chart, Column, Comparison, Progress, Row
 
 METHODS = "recursive_dft,kalman"
 _ANGLES_DEG = np.arange(0, 180, 30)
-_LOAD_CYCLES, _FAULT_CYCLES, _HOLDING_CYCLES = 3, 3, 10
+_LOAD_CYCLES = 3
+_FAULT_CYCLES = 3
+_HOLDING_CYCLES = 10  # of an event on which the relay must not trip
 _UNIT = Transformer()
 _WEAK_CT = CurrentTransformer(10 * _UNIT.lv_rated)
 # Each case's events and settings, and whether it is to trip.
@@ -59,7 +61,7 @@ def run(
     noise: float = 0.0,
     seed: int = 0,
 ) -> Comparison:
-    field = contenders(methods, samples_per_cycle, nominal_freq)
+    compared = candidates(methods, samples_per_cycle, nominal_freq)
     simulate = partial(
         simulate_transformer,
         inception_s=_LOAD_CYCLES / nominal_freq,
@@ -73,15 +75,15 @@ def run(
     for done, (case, (events, inside)) in enumerate(_CASES.items()):
         duration_s = (_LOAD_CYCLES + (_FAULT_CYCLES if inside else _HOLDING_CYCLES)) / nominal_freq
         # [method, event, angle, pickup or trip]
-        cycles = np.empty((len(field), len(events), len(_ANGLES_DEG), 2))
+        cycles = np.empty((len(compared), len(events), len(_ANGLES_DEG), 2))
         for (row, event), (column, angle) in product(enumerate(events), enumerate(_ANGLES_DEG)):
             simulation = simulate(**event, inception_deg=angle, duration_s=duration_s)
-            cycles[:, row, column] = [_cycles(_relay(simulation, each), each) for each in field]
+            cycles[:, row, column] = [_cycles(_relay(simulation, each), each) for each in compared]
             progress((done + (row + 1) / len(events)) / len(_CASES))
-        rows += [_row(case, each.label, own) for each, own in zip(field, cycles, strict=True)]
+        rows += [_row(case, each.label, own) for each, own in zip(compared, cycles, strict=True)]
         if inside:
             means = {
-                e.label: own[..., 1].mean(axis=0) for e, own in zip(field, cycles, strict=True)
+                e.label: own[..., 1].mean(axis=0) for e, own in zip(compared, cycles, strict=True)
             }
             labels = f"Mean trip time: {case}", "inception, degrees", "cycles"
             charts.append(Chart(f"trip_time_{done + 1}", *labels, _ANGLES_DEG, means))
@@ -91,30 +93,30 @@ def run(
         {"nominal_freq": nominal_freq, "samples_per_cycle": samples_per_cycle, "noise": noise},
         (CASE, METHOD, *_COUNTS, *_TIMES, _PICKUP),
         rows,
-        [*charts, _current_chart(example, field)],
+        [*charts, _current_chart(example, compared)],
         ["Default settings, six inception angles. Only the faults inside the zone should trip."],
     )
 
 
-def _relay(simulation: TransformerSimulation, contender: Contender) -> Verdict:
+def _relay(simulation: TransformerSimulation, candidate: Candidate) -> Verdict:
     hv, lv = np.split(simulation.record.samples, 2)
     return differential(
         hv,
         lv,
-        contender.samp_rate,
-        contender.nominal_freq,
+        candidate.samp_rate,
+        candidate.nominal_freq,
         _UNIT.vector_group,
         _UNIT.hv_rated,
         _UNIT.lv_rated,
-        contender.method,
+        candidate.method,
     )
 
 
-def _cycles(verdict: Verdict, contender: Contender) -> list[float]:
-    """From inception to the pickup and to the trip, or NaN."""
+def _cycles(verdict: Verdict, candidate: Candidate) -> list[float]:
+    """Returns the cycles from inception to the pickup and to the trip, or NaN."""
     signals = verdict.trace.picked_up.any(axis=0), verdict.trace.tripping
     firsts = [float(flags.argmax()) if flags.any() else np.nan for flags in signals]
-    return [first / contender.samples_per_cycle - _LOAD_CYCLES for first in firsts]
+    return [first / candidate.samples_per_cycle - _LOAD_CYCLES for first in firsts]
 
 
 def _row(case: str, label: str, cycles: np.ndarray) -> Row:
@@ -128,10 +130,10 @@ def _row(case: str, label: str, cycles: np.ndarray) -> Row:
     return dict(zip(keys, [case, label, len(trips), int(tripped.sum()), *values], strict=True))
 
 
-def _current_chart(simulation: TransformerSimulation, field: Sequence[Contender]) -> Chart:
-    per_cycle = field[0].samples_per_cycle
+def _current_chart(simulation: TransformerSimulation, compared: Sequence[Candidate]) -> Chart:
+    per_cycle = compared[0].samples_per_cycle
     start = _LOAD_CYCLES * per_cycle
-    curves = {e.label: _relay(simulation, e).trace.differential_pu[0, start:] for e in field}
+    curves = {e.label: _relay(simulation, e).trace.differential_pu[0, start:] for e in compared}
     x = np.arange(_FAULT_CYCLES * per_cycle) / per_cycle
     title = "CAG inside on LV: phase A's differential current"
     return Chart("differential", title, "cycles after inception", "pu", x, curves)

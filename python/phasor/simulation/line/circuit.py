@@ -17,13 +17,13 @@ from ..cvt import CapacitiveVoltageTransformer
 from ..recorder import antialias_system, in_series
 from .system import Fault, Line
 
-SECTIONS = 18
+SECTIONS = 18  # Silva and Küsel's 17 fault positions are the nodes between them
 ROTATION = np.exp(-2j * np.pi / 3 * np.arange(3))
 # Node voltages are kept in units of this many volts, near a line's surge impedance, so that they
 # are of the size of the currents and the matrix is well balanced.
 _VOLTS = 300.0
-_BOLTED_OHM = 1e-3
-_GONE_AMPS = 1e-12
+_BOLTED_OHM = 1e-3  # stands for 0, which has no conductance
+_NEGLIGIBLE_A = 1e-12  # a transient below this has died away
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -46,7 +46,9 @@ class Topology:
     """``[probe, source]``."""
 
     def response(self, freq: complex, volts: Complex) -> tuple[Complex, Complex]:
-        """The phasors of the states and of the probes, for the sources' ``volts[source, ...]``."""
+        """Returns the phasors of the states and of the probes, for the sources' ``volts[source,
+        ...]``.
+        """
         turning = 2j * np.pi * freq * np.eye(len(self.dynamics)) - self.dynamics
         states = np.linalg.solve(turning, self.inputs @ volts)
         return states, self.probes @ states + self.direct @ volts
@@ -55,11 +57,13 @@ class Topology:
         return expm(self.dynamics * seconds) @ transient
 
     def decay(self, transient: Real, step_s: float, count: int) -> Real:
-        """``[probe, ..., time]`` of ``transient[state, ...]`` at ``count`` instants from now."""
+        """Returns what ``transient[state, ...]`` adds at ``count`` instants: ``[probe, ...,
+        time]``.
+        """
         step = expm(self.dynamics * step_s)
         seen = np.zeros((count, len(self.probes), *transient.shape[1:]))
         for index, sample in enumerate(seen):
-            if index % 256 == 255 and np.abs(transient).max() < _GONE_AMPS:
+            if index % 256 == 255 and np.abs(transient).max() < _NEGLIGIBLE_A:
                 break
             np.matmul(self.probes, transient, out=sample)
             transient = step @ transient
@@ -67,7 +71,7 @@ class Topology:
 
 
 def _coupled(positive: float, zero: float) -> Real:
-    """The phase matrix of a transposed element with these sequence values."""
+    """Returns the phase matrix of a transposed element with these sequence values."""
     return positive * np.eye(3) + (zero - positive) / 3
 
 
@@ -95,7 +99,7 @@ class Circuit:
 
     @cached_property
     def _sections(self) -> tuple[Real, int]:
-        """Each section's length in km, and the number of the node at the fault."""
+        """Returns each section's length in km, and the number of the node at the fault."""
         length = self.line.length_km
         share = round(self.fault.distance_km / length, 12)
         if not 1e-4 < share < 1 - 1e-4:
@@ -110,10 +114,10 @@ class Circuit:
 
     @property
     def source_volts(self) -> Complex:
-        """Phase A of the local and the remote source. At t = 0 each has its own angle."""
+        """Returns phase A of the local and the remote source. At t = 0 each has its own angle."""
         sources = self.line.local, self.line.remote
-        turns = [each.emf_pu * np.exp(1j * np.radians(each.angle_deg)) for each in sources]
-        return self.line.phase_volts * np.array(turns)
+        rotations = [each.emf_pu * np.exp(1j * np.radians(each.angle_deg)) for each in sources]
+        return self.line.phase_volts * np.array(rotations)
 
     def _conductance(self, closed: Switches) -> Real:
         legs = np.array([6 + phase in closed for phase in range(3)], float)
@@ -124,7 +128,7 @@ class Circuit:
         return matrix / max(self.fault.resistance_ohm, _BOLTED_OHM)
 
     def _network(self, closed: Switches) -> tuple[Real, Real, Real]:
-        """The states' derivatives, the twelve quantities and the nine switch currents.
+        """Returns the states' derivatives, the twelve quantities and the nine switch currents.
 
         Each is a matrix on the states followed by the six source voltages.
         """
@@ -147,28 +151,28 @@ class Circuit:
         potential = np.concatenate([emf[:1], voltage, emf[1:]])
         current_slope = inverse @ (potential[:-1] - potential[1:] - resistance @ current)
 
-        leak = self._conductance(closed) @ voltage[node]
+        fault_current = self._conductance(closed) @ voltage[node]
         charging = current[:-1] - current[1:]
-        charging[node] -= leak
+        charging[node] -= fault_current
         farads_per_km = _coupled(line.b1_us, line.b0_us) * 1e-6 / omega
         node_km = np.convolve(lengths, [0.5, 0.5])[:, None, None]
         voltage_slope = np.linalg.inv(farads_per_km) @ charging / node_km / _VOLTS
 
         drop = resistance[[0, -1]] @ current[[0, -1]] + inductance[[0, -1]] @ current_slope[[0, -1]]
         quantities = [
-            current[0] - leak * (self.fault.location == "local_bus"),
+            current[0] - fault_current * (self.fault.location == "local_bus"),
             emf[0] - drop[0],
-            -current[-1] - leak * (self.fault.location == "remote_bus"),
+            -current[-1] - fault_current * (self.fault.location == "remote_bus"),
             emf[1] + drop[1],
         ]
         return (
             np.concatenate([*current_slope, *voltage_slope]),
             np.concatenate(quantities),
-            np.concatenate([current[0], current[-1], leak]),
+            np.concatenate([current[0], current[-1], fault_current]),
         )
 
     def topology(self, closed: Switches) -> Topology:
-        """The linear system with these switches closed."""
+        """Returns the linear system with these switches closed."""
         slopes, quantities, switched = self._network(closed)
         quantities = quantities[: self.channels]
         states = len(slopes)
@@ -189,12 +193,12 @@ class Circuit:
 
 
 def interrupted(state: Real, closed: Switches) -> Real:
-    """``state`` with no current at all left in the breaker poles that are open."""
+    """Returns ``state`` with no current at all left in the breaker poles that are open."""
     state = state.copy()
     state[[pole % 3 + pole // 3 * 3 * (SECTIONS + 1) for pole in BREAKERS - closed]] = 0
     return state
 
 
-def inception_turn(line: Line, inception_deg: float | Real) -> Complex:
+def inception_rotation(line: Line, inception_deg: float | Real) -> Complex:
     """Turns the phasors so that t = 0 is that far along the local source's phase A sine."""
     return np.exp(1j * np.radians(np.asarray(inception_deg) - 90 - line.local.angle_deg))

@@ -18,14 +18,14 @@ from ...signals.record import Channel
 from ..ct import FINE_SAMPLES_PER_CYCLE, CurrentTransformer
 from ..cvt import CapacitiveVoltageTransformer
 from ..recorder import antialias_gain, antialiased, load_harmonics, load_noise
-from .circuit import Circuit, inception_turn
+from .circuit import Circuit, inception_rotation
 from .sources import Inverter, Swing
-from .switching import Run
+from .switching import SwitchingSequence
 from .system import Fault, Line
 
 ENDS = {"local": slice(0, 6), "remote": slice(6, 12), "both": slice(0, 12)}
-MOST_SAMPLES = 1_000_000
-_CURRENTS = np.array([0, 1, 2, 6, 7, 8])
+MOST_SAMPLES = 1_000_000  # steps of one simulation, which bounds its memory
+_CURRENTS = np.array([0, 1, 2, 6, 7, 8])  # their rows among both ends' channels
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Simulation(Result):
     """When the last current stopped."""
 
     def plot(self, path: FilePath | None = None) -> Any:
-        """The waveforms, as a matplotlib figure. It is saved if there is a ``path``."""
+        """Draws the waveforms, as a matplotlib figure. It is saved if there is a ``path``."""
         from ...plots.results import plotted
 
         return plotted(draw_simulation, self.record, path=path)
@@ -144,23 +144,23 @@ def simulate(
 
     line = inverter.in_place(line) if inverter else line
     circuit = Circuit(line, fault, nominal_freq, freq, antialias_hz, 12, cvt)
-    turn = complex(inception_turn(line, inception_deg))
-    run, cleared_s = Run(circuit, turn, inverter), None
+    turn = complex(inception_rotation(line, inception_deg))
+    sequence, cleared_s = SwitchingSequence(circuit, turn, inverter), None
     if swing:
-        run.swing(swing, swing.start_s - inception_s)
+        sequence.swing(swing, swing.start_s - inception_s)
     if fault_type:
-        run.strike()
-    struck = run.intervals[-1 if fault_type else 0]
+        sequence.start_fault()
+    faulted_interval = sequence.intervals[-1 if fault_type else 0]
     if fault_type and clearing_s is not None:
-        cleared_s = run.clear(clearing_s - inception_s, duration_s - inception_s)
+        cleared_s = sequence.clear(clearing_s - inception_s, duration_s - inception_s)
     count = round(duration_s * samp_rate)
     time = np.arange(count * fine) / (fine * samp_rate) - inception_s
     # The margin keeps a sample that falls on a switching from being rounded to before it.
-    which = np.searchsorted([interval.start_s for interval in run.intervals], time + 1e-12) - 1
+    which = np.searchsorted([interval.start_s for interval in sequence.intervals], time + 1e-12) - 1
     probes = np.hstack(
         [
             interval.probes(during[0], 1 / (fine * samp_rate), len(during))
-            for number, interval in enumerate(run.intervals)
+            for number, interval in enumerate(sequence.intervals)
             if len(during := time[which == number])
         ]
     )
@@ -180,13 +180,13 @@ def simulate(
         * np.hstack(
             [
                 interval.phasors(time[::fine][which[::fine] == number])[12:24]
-                for number, interval in enumerate(run.intervals)
+                for number, interval in enumerate(sequence.intervals)
             ]
         )
     )
     load, faulted = (
         gain * np.exp(-2j * np.pi * freq * inception_s) * each.phasors(np.zeros(1))[12:24, 0]
-        for each in (run.intervals[0], struck)
+        for each in (sequence.intervals[0], faulted_interval)
     )
     rng = np.random.default_rng(seed)
     flowing = np.abs(phasors) > 1e-9 * np.abs(load[:, None])
@@ -195,14 +195,14 @@ def simulate(
 
     rows = ENDS[end]
     record = uniform_record(samples[rows], samp_rate, _channels(end), nominal_freq)
-    struck_s = None if fault_type is None else inception_s
+    fault_s = None if fault_type is None else inception_s
     return Simulation(
-        record=replace(record, trigger_s=struck_s, station="Simulated line", source="simulation"),
+        record=replace(record, trigger_s=fault_s, station="Simulated line", source="simulation"),
         phasors=phasors[rows],
         prefault=load[rows],
         fault=faulted[rows],
         filter_gain=gain,
-        inception_s=struck_s,
+        inception_s=fault_s,
         cleared_s=None if cleared_s is None else inception_s + cleared_s,
     )
 

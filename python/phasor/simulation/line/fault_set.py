@@ -16,13 +16,14 @@ from numpy.typing import NDArray
 from ...base.checks import require_number
 from ...base.results import Result
 from ..recorder import load_harmonics, load_noise, sinusoid
-from .circuit import BREAKERS, ROTATION, SECTIONS, Circuit, inception_turn
+from .circuit import BREAKERS, ROTATION, SECTIONS, Circuit, inception_rotation
 from .system import Fault, Line
 
 POSITIONS = tuple(node / SECTIONS for node in range(1, SECTIONS))
-SOURCE_SCALES = (0.1, 1.0, 10.0)
-INCEPTION_DEG = (30.0, 60.0, 90.0)
-PHASE_OHMS, GROUND_OHMS = (1.0, 5.0, 10.0), (10.0, 20.0, 30.0)
+SOURCE_SCALES = (0.1, 1.0, 10.0)  # of a source's impedance; Silva and Küsel
+INCEPTION_DEG = (30.0, 60.0, 90.0)  # Silva and Küsel
+PHASE_OHMS = (1.0, 5.0, 10.0)  # Silva and Küsel
+GROUND_OHMS = (10.0, 20.0, 30.0)  # Silva and Küsel
 _ROTATIONS = (("AG", "BG", "CG"), ("AB", "BC", "CA"), ("ABG", "BCG", "CAG"), ("ABC",))
 _CASE = np.dtype(
     [
@@ -34,7 +35,7 @@ _CASE = np.dtype(
         ("remote_scale", float),
     ]
 )
-_FAULTS_AT_ONCE = 256
+_FAULTS_AT_ONCE = 256  # bounds the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,7 @@ class FaultSet(Result):
     nominal_freq: float
 
     def disturbed(self, noise: float = 0.0, harmonics: float = 0.0, seed: int = 0) -> Self:
-        """With white noise, and each of the 3rd, 5th and 7th harmonics, as shares of the load."""
+        """Adds white noise, and each of the 3rd, 5th and 7th harmonics, as shares of the load."""
         rng = np.random.default_rng(seed)
         samples = self.samples.copy()
         cycles = np.arange(samples.shape[-1]) * self.nominal_freq / self.samp_rate
@@ -81,7 +82,7 @@ def line_faults(
     all_channels: bool = False,
     progress: Callable[[float], None] = lambda share: None,
 ) -> FaultSet:
-    """810 faults at each of the ``positions``, which are shares of the line's length.
+    """Simulates 810 faults at each of the ``positions``, which are shares of the line's length.
 
     The samples are the local current of the first faulted phase in the order A, B, C, or with
     ``all_channels`` IA, IB, IC, VA, VB and VC. The anti-alias filter cuts off at three times
@@ -94,7 +95,7 @@ def line_faults(
     samp_rate, channels = samples_per_cycle * nominal_freq, 6 if all_channels else 3
     inception, count = load_cycles * samples_per_cycle, fault_cycles * samples_per_cycle
     cycles = np.arange(-inception, count) / samples_per_cycle
-    turns = inception_turn(line, np.array(INCEPTION_DEG))
+    rotations = inception_rotation(line, np.array(INCEPTION_DEG))
 
     cases, samples, loads, truths = [], [], [], []
     places = list(product(positions, SOURCE_SCALES, SOURCE_SCALES))
@@ -116,7 +117,7 @@ def line_faults(
             for shift, kind in enumerate(kinds):
                 # BG is AG seen a third of a cycle later, with each phase in the next one's place.
                 rows = np.array([3 * (row // 3) + (row - shift) % 3 for row in range(channels)])
-                turn = turns[:, None] * ROTATION[shift]
+                turn = rotations[:, None] * ROTATION[shift]
                 if not all_channels:
                     rows = rows[[min(replace(fault, kind=kind).phases)]]
                 before, after = turn * load[1][rows], turn * phasors[rows]

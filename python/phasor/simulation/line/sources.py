@@ -12,15 +12,15 @@ from .system import Line
 Complex = NDArray[np.complex128]
 
 # An inverter's reactive current for each per unit that the voltage falls, as grid codes ask.
-_SUPPORT = 2.0
-_RESPONSE_CYCLES = 0.25
+_K_FACTOR = 2.0
+_RESPONSE_CYCLES = 0.25  # the time constant of an inverter's current control
 # Per unit: how a current controller looks from outside. It passes a few per cent of the rating.
 _CONTROLLER_PU = 20 + 20j
-_SETTLING_STEPS = 60
+_SETTLING_STEPS = 60  # iterations for its operating point
 
 
 @dataclass(frozen=True, eq=False)
-class Drive:
+class Excitation:
     """The sources' phase A voltages, as a sum of tones. A complex frequency is one that decays."""
 
     freqs: Complex
@@ -29,8 +29,8 @@ class Drive:
     """``[tone, source]``: RMS phasors at ``since_s``, of the local source and the remote one."""
     since_s: float = 0.0
 
-    def turns(self, time_s: NDArray[np.float64] | float) -> Complex:
-        """``[tone, ...]``."""
+    def rotations(self, time_s: NDArray[np.float64] | float) -> Complex:
+        """Returns each tone's unit phasor at these times, as ``[tone, ...]``."""
         return np.exp(2j * np.pi * np.multiply.outer(self.freqs, time_s - self.since_s))
 
 
@@ -52,8 +52,8 @@ class Swing:
         if self.peak_deg is not None:
             require_number("a swing's peak_deg", self.peak_deg, -180, 180)
 
-    def drive(self, line: Line, volts: Complex, freq: float, start_s: float) -> Drive:
-        """``volts`` are the two sources' phasors at ``start_s``."""
+    def excitation(self, line: Line, volts: Complex, freq: float, start_s: float) -> Excitation:
+        """Returns the swinging sources' tones. ``volts`` are their phasors at ``start_s``."""
         if self.peak_deg is None:
             orders, shares = np.array([-1]), np.ones(1)
         else:
@@ -63,7 +63,7 @@ class Swing:
             orders = np.arange(-12, 13)
             shares = np.fft.fft(np.exp(1j * angle))[orders] / 64
         tones = np.vstack([volts * [1, 0], np.outer(shares, volts * [0, 1])])
-        return Drive(freq + np.append(0j, orders * self.slip_hz), tones, start_s)
+        return Excitation(freq + np.append(0j, orders * self.slip_hz), tones, start_s)
 
 
 @dataclass(frozen=True)
@@ -88,13 +88,16 @@ class Inverter:
         require_number("an inverter's negative_pu", self.negative_pu, 0, 10)
 
     def in_place(self, line: Line) -> Line:
-        """The line with the inverter's impedance. Its control sets the voltage behind that."""
+        """Returns the line with the inverter's impedance.
+
+        Its control sets the voltage behind that.
+        """
         admittance = 1 / _CONTROLLER_PU + self.negative_pu / (0.1 + 1j)
         ohms = line.voltage_kv**2 / self.rated_mva / admittance
         return replace(line, local=replace(line.local, z1=ohms))
 
     def loaded(self, line: Line, terminal: Complex) -> complex:
-        """The voltage behind its impedance before a fault.
+        """Returns the voltage behind its impedance before a fault.
 
         ``terminal[current or voltage, sequence, cause]`` is what one volt of it brings about, and
         what the remote source does.
@@ -102,7 +105,7 @@ class Inverter:
         volts, amps = 0j, self.load_pu * self._rated_a(line)
         voltage = terminal[1, 1, 1]
         for _ in range(_SETTLING_STEPS):
-            volts = _behind(terminal, amps * np.exp(1j * np.angle(voltage)))
+            volts = _emf_for(terminal, amps * np.exp(1j * np.angle(voltage)))
             before, voltage = voltage, terminal[1, 1] @ [volts, 1]
         if not abs(voltage - before) < 1e-3 * line.phase_volts:
             raise ValueError(
@@ -111,32 +114,34 @@ class Inverter:
             )
         return volts
 
-    def faulted(self, line: Line, terminal: Complex, healthy: complex) -> complex:
-        """Likewise in a fault, through which it keeps the angle of the ``healthy`` voltage."""
-        rated, along = self._rated_a(line), healthy / abs(healthy)
-        volts = _behind(terminal, 0j)
+    def faulted(self, line: Line, terminal: Complex, prefault_voltage: complex) -> complex:
+        """Returns that voltage in a fault, through which it keeps the pre-fault voltage's angle."""
+        rated, along = self._rated_a(line), prefault_voltage / abs(prefault_voltage)
+        volts = _emf_for(terminal, 0j)
         for _ in range(_SETTLING_STEPS):
             (_, _, negative), (_, voltage, _) = np.abs(terminal @ [volts, 1])
             room = max(self.limit_pu - negative / rated, 0)
-            reactive = np.clip(_SUPPORT * (abs(healthy) - voltage) / line.phase_volts, -room, room)
+            reactive = np.clip(
+                _K_FACTOR * (abs(prefault_voltage) - voltage) / line.phase_volts, -room, room
+            )
             left = np.sqrt(room**2 - reactive**2)
             wanted = rated * along * (np.clip(self.load_pu, -left, left) - 1j * reactive)
-            volts += (_behind(terminal, wanted) - volts) / 3
+            volts += (_emf_for(terminal, wanted) - volts) / 3
         return volts
 
     def _rated_a(self, line: Line) -> float:
         return 1e6 * self.rated_mva / (3 * line.phase_volts)
 
 
-def responding(before: Drive, volts: Complex, freq: float, time_s: float) -> Drive:
-    """From what ``before`` gives at ``time_s`` to the phasors ``volts``, as an inverter moves."""
-    aim = volts * np.exp(2j * np.pi * freq * time_s)
+def inverter_response(before: Excitation, volts: Complex, freq: float, time_s: float) -> Excitation:
+    """Moves from what ``before`` gives at ``time_s`` to ``volts``, as an inverter does."""
+    target = volts * np.exp(2j * np.pi * freq * time_s)
     fading = freq * (1 + 1j / (2 * np.pi * _RESPONSE_CYCLES))
-    tones = np.array([aim, before.turns(time_s) @ before.volts - aim])
-    return Drive(np.array([freq, fading]), tones, time_s)
+    tones = np.array([target, before.rotations(time_s) @ before.volts - target])
+    return Excitation(np.array([freq, fading]), tones, time_s)
 
 
-def _behind(terminal: Complex, amps: complex) -> complex:
-    """The voltage that makes this positive-sequence current."""
+def _emf_for(terminal: Complex, amps: complex) -> complex:
+    """Returns the voltage that makes this positive-sequence current."""
     per_volt, from_remote = terminal[0, 1]
     return complex((amps - from_remote) / per_volt)

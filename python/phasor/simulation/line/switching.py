@@ -8,9 +8,9 @@ import numpy as np
 
 from ...signals.sequences import to_sequences
 from .circuit import BREAKERS, SWITCH_COUNT, Circuit, Real, Switches, Topology, interrupted
-from .sources import Complex, Drive, Inverter, Swing, responding
+from .sources import Complex, Excitation, Inverter, Swing, inverter_response
 
-_SEARCH_STEPS_PER_CYCLE = 512
+_SEARCH_STEPS_PER_CYCLE = 512  # resolves the line's ringing near a current zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,18 +20,18 @@ class Interval:
     start_s: float
     closed: Switches
     topology: Topology
-    drive: Drive
+    excitation: Excitation
     transient: Real
 
     @cached_property
     def _tones(self) -> tuple[Complex, Complex]:
-        """``[state, tone]`` and ``[probe, tone]``."""
-        pairs = zip(self.drive.freqs, self.drive.volts, strict=True)
+        """Returns the steady phasors, as ``[state, tone]`` and ``[probe, tone]``."""
+        pairs = zip(self.excitation.freqs, self.excitation.volts, strict=True)
         states, probes = zip(*(self.topology.response(*pair) for pair in pairs), strict=True)
         return np.transpose(states), np.transpose(probes)
 
     def steady_state(self, time_s: float) -> Real:
-        return np.sqrt(2) * (self._tones[0] @ self.drive.turns(time_s)).real
+        return np.sqrt(2) * (self._tones[0] @ self.excitation.rotations(time_s)).real
 
     def transient_at(self, time_s: float) -> Real:
         if not self.transient.any():
@@ -39,18 +39,18 @@ class Interval:
         return self.topology.advance(self.transient, time_s - self.start_s)
 
     def phasors(self, time_s: Real) -> Complex:
-        """``[probe, time]``, turning with the sources, and without what is dying away."""
-        lasting = self.drive.freqs.imag == 0
-        return self._tones[1][:, lasting] @ self.drive.turns(time_s)[lasting]
+        """Returns the rotating steady phasors as ``[probe, time]``, without what is dying away."""
+        undamped = self.excitation.freqs.imag == 0
+        return self._tones[1][:, undamped] @ self.excitation.rotations(time_s)[undamped]
 
     def probes(self, first_s: float, step_s: float, count: int) -> Real:
-        """``[probe, time]``."""
-        driven = self._tones[1] @ self.drive.turns(first_s + step_s * np.arange(count))
+        """Returns the instantaneous values, as ``[probe, time]``."""
+        driven = self._tones[1] @ self.excitation.rotations(first_s + step_s * np.arange(count))
         transient = self.topology.decay(self.transient_at(first_s), step_s, count)
         return np.sqrt(2) * driven.real + transient
 
 
-class Run:
+class SwitchingSequence:
     """The load, and then an interval for each change."""
 
     def __init__(self, circuit: Circuit, turn: complex, inverter: Inverter | None) -> None:
@@ -61,28 +61,30 @@ class Run:
         if inverter:
             terminal = self._terminal(BREAKERS)
             self._load[0] = inverter.loaded(circuit.line, terminal)
-            self._healthy = complex(terminal[1, 1] @ [self._load[0], 1])
-        topology, drive = (
+            self._prefault_voltage = complex(terminal[1, 1] @ [self._load[0], 1])
+        topology, excitation = (
             self._topology(BREAKERS),
-            Drive(np.array([circuit.freq + 0j]), self._load[None]),
+            Excitation(np.array([circuit.freq + 0j]), self._load[None]),
         )
         self.intervals = [
-            Interval(-np.inf, BREAKERS, topology, drive, np.zeros(len(topology.dynamics)))
+            Interval(-np.inf, BREAKERS, topology, excitation, np.zeros(len(topology.dynamics)))
         ]
 
     def swing(self, swing: Swing, start_s: float) -> None:
         circuit = self._circuit
         volts = self._load * np.exp(2j * np.pi * circuit.freq * start_s)
-        self._change(start_s, drive=swing.drive(circuit.line, volts, circuit.freq, start_s))
+        self._change(
+            start_s, excitation=swing.excitation(circuit.line, volts, circuit.freq, start_s)
+        )
 
-    def strike(self) -> None:
-        closed, drive = BREAKERS | self._circuit.fault_switches, None
+    def start_fault(self) -> None:
+        closed, excitation = BREAKERS | self._circuit.fault_switches, None
         if self._inverter:
             volts = self._inverter.faulted(
-                self._circuit.line, self._terminal(closed), self._healthy
+                self._circuit.line, self._terminal(closed), self._prefault_voltage
             )
-            drive = self._inverter_to(volts, 0.0)
-        self._change(0.0, closed, drive)
+            excitation = self._inverter_to(volts, 0.0)
+        self._change(0.0, closed, excitation)
 
     def clear(self, from_s: float, end_s: float) -> float | None:
         """Opens each switch at its next current zero, and gives the last one's time, if it comes.
@@ -93,8 +95,8 @@ class Run:
         opening = BREAKERS if on_line else self._circuit.fault_switches
         if self._inverter and on_line:
             # It stops driving current, which an opening pole would turn into a huge voltage.
-            volts = np.array([[self._healthy, self._load[1]]])
-            self._change(from_s, drive=replace(self.intervals[0].drive, volts=volts))
+            volts = np.array([[self._prefault_voltage, self._load[1]]])
+            self._change(from_s, excitation=replace(self.intervals[0].excitation, volts=volts))
         while waiting := sorted(opening & self.intervals[-1].closed):
             last = self.intervals[-1]
             zero = _next_zero(last, waiting, max(from_s, last.start_s), end_s, self._circuit.freq)
@@ -103,35 +105,37 @@ class Run:
             self._change(zero[0], last.closed - {zero[1]})
         cleared_s = self.intervals[-1].start_s
         if self._inverter and not on_line:
-            self._change(cleared_s, drive=self._inverter_to(self._load[0], cleared_s))
+            self._change(cleared_s, excitation=self._inverter_to(self._load[0], cleared_s))
         return cleared_s
 
     def _change(
-        self, time_s: float, closed: Switches | None = None, drive: Drive | None = None
+        self, time_s: float, closed: Switches | None = None, excitation: Excitation | None = None
     ) -> None:
         last = self.intervals[-1]
         closed = last.closed if closed is None else closed
         state = interrupted(last.steady_state(time_s) + last.transient_at(time_s), closed)
-        after = Interval(time_s, closed, self._topology(closed), drive or last.drive, state)
+        after = Interval(
+            time_s, closed, self._topology(closed), excitation or last.excitation, state
+        )
         after.transient[:] -= after.steady_state(time_s)
         self.intervals.append(after)
 
     def _terminal(self, closed: Switches) -> Complex:
-        """The local end, as ``Inverter.loaded`` takes it."""
+        """Returns the local end, as ``Inverter.loaded`` takes it."""
         circuit, causes = self._circuit, np.diag([1, self._load[1]])
         _, probes = self._topology(closed).response(circuit.freq, causes)
         phases = probes[circuit.channels :][:6].reshape(2, 3, 2)
         return np.array([to_sequences(each) for each in phases])
 
-    def _inverter_to(self, volts: complex, time_s: float) -> Drive:
-        aim = np.array([volts, self._load[1]])
-        return responding(self.intervals[-1].drive, aim, self._circuit.freq, time_s)
+    def _inverter_to(self, volts: complex, time_s: float) -> Excitation:
+        target = np.array([volts, self._load[1]])
+        return inverter_response(self.intervals[-1].excitation, target, self._circuit.freq, time_s)
 
 
 def _next_zero(
     interval: Interval, switches: list[int], from_s: float, end_s: float, freq: float
 ) -> tuple[float, int] | None:
-    """The time of the first current zero in one of these switches, and that switch."""
+    """Returns the time of the first current zero in one of these switches, and that switch."""
     step_s = 1 / (_SEARCH_STEPS_PER_CYCLE * freq)
     for first_s in np.arange(from_s, end_s, 1 / freq):
         currents = interval.probes(first_s, step_s, _SEARCH_STEPS_PER_CYCLE + 1)[-SWITCH_COUNT:]

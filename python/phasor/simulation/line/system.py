@@ -27,7 +27,7 @@ class Infeed:
         require_number("a source's angle_deg", self.angle_deg, -360, 360)
 
     def scaled(self, factor: float) -> Self:
-        """The same source behind ``factor`` times the impedance: above 1 it is weaker."""
+        """Returns the same source behind ``factor`` times the impedance: above 1 it is weaker."""
         require_number("a source's scale", factor, 1e-3, 1e4)
         return replace(self, z1=self.z1 * factor, z0=self.z0 * factor)
 
@@ -62,7 +62,7 @@ class Line:
         return 1e3 * self.voltage_kv / math.sqrt(3)
 
     def with_sources(self, local_scale: float, remote_scale: float) -> Self:
-        """The same line, with each source's impedance multiplied by its scale."""
+        """Returns the same line, with each source's impedance multiplied by its scale."""
         local, remote = self.local.scaled(local_scale), self.remote.scaled(remote_scale)
         return replace(self, local=local, remote=remote)
 
@@ -87,7 +87,7 @@ class Fault:
 
     @property
     def phases(self) -> tuple[int, ...]:
-        """The faulted phases, A being 0."""
+        """Returns the faulted phases, A being 0."""
         return tuple("ABC".index(letter) for letter in self.kind.removesuffix("G"))
 
     @property

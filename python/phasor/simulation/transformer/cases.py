@@ -16,11 +16,11 @@ from ..line.system import FAULT_TYPES
 from ..recorder import antialias_gain, antialiased, load_noise
 from .circuit import Network, TerminalFault, Transformer
 
-PAPER_FAULTS = ("AG", "ABG", "CAG", "AB", "CA", "ABC")
+PAPER_FAULTS = ("AG", "ABG", "CAG", "AB", "CA", "ABC")  # Bukh and others
 EVENTS = (*FAULT_TYPES, "inrush", "overexcitation")
 SIDES = ("hv", "lv")
 ZONES = ("inside", "outside")
-MOST_STEPS = 1_000_000
+MOST_STEPS = 1_000_000  # of one simulation, which bounds its time
 # Before the first sample, for the CTs and the anti-alias filter to reach their steady state.
 _LEAD_CYCLES = 4
 

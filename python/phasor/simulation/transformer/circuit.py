@@ -20,10 +20,10 @@ _HV, _CORE, _LV = np.arange(9).reshape(3, 3)
 _GRID, _DELTA, _IRON, _STAR, _LOAD, _INFEED, _FAULT = np.arange(21).reshape(7, 3)
 _BRANCHES = 21
 _PHASES = np.exp(-2j * np.pi / 3 * np.arange(3))
-_SOURCE_ANGLE = np.exp(1j * np.arctan(10))
-_LOAD_ANGLE = np.exp(1j * np.arccos(0.9))
-_BOLTED = 1e-7
-_ROUNDING = 1e-6
+_SOURCE_ANGLE = np.exp(1j * np.arctan(10))  # an X/R of 10
+_LOAD_ANGLE = np.exp(1j * np.arccos(0.9))  # a power factor of 0.9
+_BOLTED = 1e-7  # per unit; stands for a resistance of 0
+_ROUNDING = 1e-6  # per unit; a smaller current is only rounding
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Transformer:
 
     @property
     def hv_rated(self) -> float:
-        """The rated current in A."""
+        """Returns the rated current in A."""
         return 1e3 * self.rated_mva / (3**0.5 * self.hv_kv)
 
     @property
@@ -113,7 +113,7 @@ class Network:
         self._impedance = impedance
 
     def energised(self, angle: float, remanence: float, count: int) -> Real:
-        """The CTs' currents ``[channel, time]`` once the HV breaker closes, with LV open.
+        """Returns the CTs' currents ``[channel, time]`` once the HV breaker closes, with LV open.
 
         The fault, if any, is there already.
         """
@@ -128,7 +128,8 @@ class Network:
         return currents
 
     def disturbed(self, angle: float, before: int, voltage: Real) -> Real:
-        """The currents for ``before`` steps of load, and then a step for each of ``voltage``.
+        """Returns the currents for ``before`` steps of load, and then a step for each of
+        ``voltage``.
 
         That multiplies the sources. The fault, if any, strikes at the last step of load.
         """
@@ -139,11 +140,11 @@ class Network:
         return self._measured(np.concatenate([load, after]))
 
     def phasors(self, angle: float) -> Complex:
-        """``[before or during the fault, channel]`` at step 0, with the core unsaturated."""
+        """Returns ``[pre-fault or fault, channel]`` at step 0, with the core unsaturated."""
         return self._measured(np.array(self._steady()[1:])).T * self._turns(angle, 0, 1)
 
     def _steady(self) -> tuple[Complex, Complex, Complex]:
-        """The branches' source voltages, and their currents before and during the fault."""
+        """Returns the branches' source voltages, and their currents before and during the fault."""
         delay = np.exp(-1j * self._step)
         derivative = (3 - 4 * delay + delay**2) / (2 * self._step)
         impedance = self._impedance.real + derivative * self._impedance.imag
@@ -155,7 +156,7 @@ class Network:
         return emf, load, self._admittance(impedance, self._closed()) @ emf
 
     def _turns(self, angle: float, start: int, stop: int) -> Complex:
-        """Phase A's source voltage, which is sin(angle) at step 0."""
+        """Returns phase A's source voltage, which is sin(angle) at step 0."""
         return -1j * np.exp(1j * (angle + self._step * np.arange(start, stop)))
 
     def _closed(self, *opened: NDArray[np.int_]) -> NDArray[np.bool_]:
@@ -175,7 +176,9 @@ class Network:
         pieces: dict[bytes, tuple[Real, Real, Real]] = {}
 
         def piece(saturated: Real) -> tuple[Real, Real, Real]:
-            """The admittance, and λ = L·i + λ0, for legs that are saturated up (1) or down (−1)."""
+            """Returns the admittance, and λ = L·i + λ0, for legs that are saturated up (1) or down
+            (−1).
+            """
             if (key := saturated.tobytes()) not in pieces:
                 inductance, offset = self._impedance.imag.copy(), np.zeros(_BRANCHES)
                 inductance[_IRON[saturated != 0]] = unit.saturated_pu
@@ -186,10 +189,10 @@ class Network:
 
         currents, (older, old), saturated = np.empty_like(emfs), flux, np.zeros(3)
         for index, emf in enumerate(emfs):
-            drive = emf + (2 * old - older / 2) / self._step
+            excitation = emf + (2 * old - older / 2) / self._step
             for _ in range(4):
                 admittance, inductance, offset = piece(saturated)
-                current = admittance @ (drive - gain * offset)
+                current = admittance @ (excitation - gain * offset)
                 new = inductance * current + offset
                 assumed, saturated = saturated, np.trunc(new[_IRON] / unit.knee_pu).clip(-1, 1) + 0
                 if (assumed == saturated).all():
@@ -198,6 +201,6 @@ class Network:
         return currents
 
     def _measured(self, currents: NDArray) -> NDArray:
-        """``[channel, time]`` into the zone, at the HV and then the LV terminals."""
+        """Returns ``[channel, time]`` into the zone, at the HV and then the LV terminals."""
         inside = [*_DELTA, *_STAR, *(_FAULT if self._fault and self._fault.inside else ())]
         return self._incidence[np.ix_([*_HV, *_LV], inside)] @ currents[:, inside].T

@@ -5,7 +5,6 @@ Some are not linear, so noise gain and frequency response are measured and not d
 disturbance rides on a steady fundamental, and the estimate's RMS error is divided by its RMS.
 """
 
-import logging
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -25,17 +24,17 @@ Methods: TypeAlias = MethodLike | Sequence[MethodLike]
 # More would change no score, and the line faults would outgrow memory.
 MOST_SAMPLES_PER_CYCLE = 256
 # The studies give a method ten cycles before an event, and the gains twelve.
-_SLOWEST_CYCLES, _SETTLING_CYCLES = 8, 12
+_SLOWEST_CYCLES = 8
+_SETTLING_CYCLES = 12
 # Too small to be an event, and well above the rounding of 32-bit samples.
-_DISTURBANCE = 1e-3
-_NOISE_CYCLES = 1000
-_HIGHEST_HARMONIC = 8
-_POINTS_PER_HARMONIC = 20
-log = logging.getLogger(__name__)
+_DISTURBANCE = 1e-3  # of the fundamental
+_NOISE_CYCLES = 1000  # the period of the test noise
+_HIGHEST_HARMONIC = 8  # the end of the response chart
+_POINTS_PER_HARMONIC = 20  # in that chart
 
 
 @dataclass(frozen=True, eq=False)
-class Contender:
+class Candidate:
     """A method with its options, at one sampling rate."""
 
     label: str
@@ -45,13 +44,11 @@ class Contender:
 
     def __post_init__(self) -> None:
         # A wrong name, option or rate shall fail before the long work starts.
+        self.settling_cycles()
+
+    def settling_cycles(self) -> float:
         settling = lookup(self.method).settling_samples(self.samp_rate, self.nominal_freq)
-        if (cycles := settling / self.samples_per_cycle) > _SLOWEST_CYCLES:
-            log.warning(
-                "%s takes %.0f cycles to settle, so its start may spoil its scores",
-                self.label,
-                cycles,
-            )
+        return settling / self.samples_per_cycle
 
     @property
     def samp_rate(self) -> float:
@@ -61,13 +58,13 @@ class Contender:
         return estimate(samples, self.samp_rate, self.nominal_freq, self.method)
 
     def frequency(self, samples: NDArray) -> NDArray:
-        """Hz, or NaN if the method does not measure it."""
+        """Returns the frequency in Hz, or NaN if the method does not measure it."""
         if not lookup(self.method).has_frequency:
             return np.full(samples.shape, np.nan)
         return estimate_frequency(samples, self.samp_rate, self.nominal_freq, self.method)
 
     def noise_gain(self) -> float:
-        """For white noise. That of a full-cycle DFT is √(2/N)."""
+        """Returns the gain for white noise. That of a full-cycle DFT is √(2/N)."""
         # One period of noise with a perfectly flat spectrum measures a linear method exactly.
         count = _NOISE_CYCLES * self.samples_per_cycle
         angles = np.random.default_rng(0).uniform(0, 2 * np.pi, count // 2 + 1)
@@ -76,7 +73,7 @@ class Contender:
         return float(self._gain(np.pad(noise / noise.std(), (lead_in, 0), "wrap")[None])[0])
 
     def response(self, harmonics: NDArray) -> NDArray:
-        """The gain for a tone at each of these multiples of nominal frequency."""
+        """Returns the gain for a tone at each of these multiples of nominal frequency."""
         count = (_SETTLING_CYCLES + _POINTS_PER_HARMONIC // 2) * self.samples_per_cycle
         cycles = np.arange(count) / self.samples_per_cycle
         # At 45° a tone has its usual RMS even at zero frequency and at half the sampling rate.
@@ -91,34 +88,43 @@ class Contender:
 
 
 def split_methods(text: str) -> list[str]:
-    """A comma within brackets belongs to an option, as in ``kalman:harmonics=[1,3]``."""
+    """Splits at commas, except within an option's brackets: ``kalman:harmonics=[1,3]``."""
     return [part.strip() for part in re.split(r",(?![^\[]*\])", text)]
 
 
 def labelled(methods: Methods) -> dict[str, MethodLike]:
-    """From one method, a list, or text with commas. ``all`` stands for every built-in one."""
+    """Labels one method, a list, or text with commas. ``all`` stands for every built-in one."""
     if isinstance(methods, str):
         methods = split_methods(methods)
     found: dict[str, MethodLike] = {}
     for given in methods if isinstance(methods, Iterable) else [methods]:
         for method in METHODS if given == "all" else [given]:
-            label, twins = label_of(method), 1
+            label, namesakes = label_of(method), 1
             while found.setdefault(label, method) != method:
-                twins += 1
-                label = f"{label_of(method)} ({twins})"
+                namesakes += 1
+                label = f"{label_of(method)} ({namesakes})"
     if not found:
         raise ValueError("there is no method to compare")
     return found
 
 
-def contenders(methods: Methods, samples_per_cycle: int, nominal_freq: float) -> list[Contender]:
+def candidates(methods: Methods, samples_per_cycle: int, nominal_freq: float) -> list[Candidate]:
     require_number("nominal_freq", nominal_freq, 1, 1000)
     require_number("samples_per_cycle", samples_per_cycle, 8, MOST_SAMPLES_PER_CYCLE)
-    return [Contender(*pair, samples_per_cycle, nominal_freq) for pair in labelled(methods).items()]
+    return [Candidate(*pair, samples_per_cycle, nominal_freq) for pair in labelled(methods).items()]
 
 
-def response_chart(field: Sequence[Contender]) -> Chart:
-    highest = min(field[0].samples_per_cycle // 2, _HIGHEST_HARMONIC)
+def settling_doubts(compared: Sequence[Candidate]) -> list[str]:
+    """Names the methods that have not settled when the event comes."""
+    return [
+        f"{each.label} takes {cycles:.0f} cycles to settle, so its start may spoil its scores"
+        for each in compared
+        if (cycles := each.settling_cycles()) > _SLOWEST_CYCLES
+    ]
+
+
+def response_chart(compared: Sequence[Candidate]) -> Chart:
+    highest = min(compared[0].samples_per_cycle // 2, _HIGHEST_HARMONIC)
     harmonics = np.arange(highest * _POINTS_PER_HARMONIC + 1) / _POINTS_PER_HARMONIC
     return Chart(
         "frequency_response",
@@ -126,5 +132,5 @@ def response_chart(field: Sequence[Contender]) -> Chart:
         "frequency / nominal",
         "gain",
         harmonics,
-        {contender.label: contender.response(harmonics) for contender in field},
+        {candidate.label: candidate.response(harmonics) for candidate in compared},
     )
