@@ -13,7 +13,7 @@ _HEAD_BYTES = 1000  # enough for a byte-order mark, or for the zeros of UTF-16
 
 def ascii_compatible(data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
     """Bytes in which digits and separators are ASCII, and their encoding if it is known."""
-    if data[:4].isascii() and 0 not in data[:_HEAD_BYTES]:
+    if re.match(rb"[\t\r\n -~]{4}", data):
         return data, encoding
     found = _detected(data[:_HEAD_BYTES])
     if found == "utf-8-sig":
@@ -41,12 +41,14 @@ def decode(data: bytes, encoding: str | None, remarks: FileRemarks) -> str:
             line = data.count(b"\n", 0, error.start) + 1
             remarks.warn(f"line {line} is not valid {encoding}, so some characters are replaced")
             return data.decode(encoding, "replace")
-    # The numbers around the names would drown them.
-    fields = [field for field in re.split(rb"[,;\t\r\n]", data) if not field.isascii()]
-    found = _detected(b" ".join(fields)[:_SAMPLE_BYTES])
+    # The numbers around the names would drown them, and a wrong guess must not spoil a number.
+    fields = re.split(rb'([,;"\t\r\n])', data)
+    found = _detected(b"\n".join(each for each in fields if not each.isascii())[:_SAMPLE_BYTES])
     remarks.warn(f"the text is read as {found}. If names look wrong, give {keyword('encoding')}")
     try:
-        return data.decode(found, "replace")
+        return "".join(
+            each.decode("ascii" if each.isascii() else found, "replace") for each in fields
+        )
     except LookupError:
         raise remarks.error(f"Python cannot read {found}. Give {keyword('encoding')}.") from None
 
