@@ -54,7 +54,7 @@ _HELP = (
 @number("--stop", "SECONDS", "When it ends. Default: at the next, or after ten cycles.", "stop_s")
 @options.samp_rate
 @options.encoding
-@inputs.sampled_values
+@inputs.file_contents
 @simulation_options.disturbance_options
 @number("--antialias-hz", "HZ", "The cut-off in line-faults. Default: three times nominal.")
 @simulation_options.line_options

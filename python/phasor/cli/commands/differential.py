@@ -73,7 +73,7 @@ def _off(name: str, text: str) -> Any:
 @options.nominal_freq
 @options.samp_rate
 @options.encoding
-@inputs.sampled_values
+@inputs.file_contents
 @options.plot
 @options.as_json
 def command(

@@ -48,7 +48,7 @@ def _listed(numbers: tuple[float, ...]) -> str:
 )
 @options.method(METHOD)
 @line_options.reading
-@inputs.sampled_values
+@inputs.file_contents
 @options.plot
 @options.as_json
 def command(

@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 @click.option("-o", "--output", type=Path, metavar="FILE.csv", help="Write a row for each record.")
 @line_options.wiring
 @line_options.reading
-@inputs.sampled_values
+@inputs.file_contents
 @archives.options
 @options.as_json
 def command(

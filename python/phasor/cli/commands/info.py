@@ -33,7 +33,7 @@ FILE is {listed()}.
 @options.nominal_freq
 @options.samp_rate
 @options.encoding
-@inputs.sampled_values
+@inputs.file_contents
 @options.as_json
 def command(
     file: str,

@@ -33,7 +33,7 @@ from ..flags.simulation_options import IMPEDANCE, given
     help="In per cent, for the range. Default: 5,20,3.",
 )
 @line_options.reading
-@inputs.sampled_values
+@inputs.file_contents
 @options.as_json
 def command(
     file: str,

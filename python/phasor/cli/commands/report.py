@@ -39,7 +39,7 @@ log = logging.getLogger(__name__)
 @click.option("--remote", metavar="FILE", help="Add the far end's record. Its clock may differ.")
 @line_options.remote_wiring
 @line_options.reading
-@inputs.sampled_values
+@inputs.file_contents
 @archives.options
 @options.as_json
 def command(

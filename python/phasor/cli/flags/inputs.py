@@ -33,7 +33,7 @@ _sampled_values = together(
         "--scl", metavar="FILE", help="Take the names and scales of sampled values from here."
     ),
 )
-sampled_values = together(
+file_contents = together(
     _sample_format,
     click.option(
         "--channel-count",
