@@ -28,6 +28,7 @@ from .formats.record import Record as Record
 from .live.blocks import front_end as front_end
 from .monitor.phasor_diagram import phasor_diagram as phasor_diagram
 from .monitor.trend_sink import trend_sink as trend_sink
+from .monitor.web.sink import web_sink as web_sink
 from .network import c37118_sink as c37118_sink
 from .network import zmq_sink as zmq_sink
 from .network import zmq_source as zmq_source

@@ -26,6 +26,7 @@ _LIBRARIES = {
     "pandas": "pandas",
     "pebble": "pebble",
     "plotly": "plotly",
+    "aiohttp": "aiohttp",
     "rich": "rich",
     "scipy": "scipy",
     "soundfile": "soundfile",

@@ -40,6 +40,7 @@ def arguments(name, folder, port):
         "fault_recorder": ((*RATES, folder, ["VA"]), {}),
         "phasor_diagram": ((["VA"],), {}),
         "trend_sink": ((3200, ["VA"]), {}),
+        "web_sink": ((*RATES, free_port()), {}),
         "csv_sink": ((*RATES, folder / "x.csv"), live),
         "zmq_sink": ((*RATES, free_endpoint()), live),
         "c37118_sink": ((*RATES, free_port()), live),
@@ -95,6 +96,8 @@ def block(name, tmp_path):
 @pytest.mark.parametrize("name", BLOCKS)
 def test_a_block_goes_on_after_a_lock_and_after_a_stop(block):
     top, last = wired(block)
+    # A hierarchical block reads nothing itself.
+    last = getattr(last, "_frames", last)
 
     def flows():
         goal = last.nitems_read(0) + 5

@@ -43,6 +43,10 @@ def run(pipeline: Pipeline, wanted: Mapping[str, Any], *, plotted: bool = False)
     def dropped() -> int:
         return sum(getattr(writer, "dropped", 0) for writer in writers)
 
+    if wanted.get("web"):
+        from ..pipeline.page import complete_page
+
+        complete_page(writers, pipeline, folder)
     with ExitStack() as display:
         if any(isinstance(writer, CsvWriter) and writer.on_terminal for writer in writers):
             pipeline.run(writers)

@@ -12,6 +12,7 @@ from ..outputs.phasor_files import FileOutput
 from ..streams.frames import FrameLayout, Writer
 
 if TYPE_CHECKING:
+    from ..network.addresses import Address
     from ..network.c37118.writer import C37118Settings
     from ..network.curve import ServerKeys
     from ..network.send_queue import Link
@@ -41,15 +42,23 @@ def _queued(link: Link, layout: FrameLayout, live: bool) -> Writer:
     return QueuedWriter(link, layout, live=live)
 
 
+def _web(address: Address, layout: FrameLayout, live: bool) -> Writer:
+    from ..monitor.web.page import WebPage
+
+    return WebPage(address, layout, stay=not live)
+
+
 OUTPUTS: dict[str, Callable[[Any, FrameLayout, bool], Writer]] = {
     "c37118": _c37118,
     "zmq": _zmq,
     "mqtt": _queued,
     "influx": _queued,
     "file": FileOutput.open,
+    "web": _web,
 }
 """Each kind of output, and what opens it from its settings, the layout and whether the run is
-live. The file is last, so that it appears only when all others have closed well."""
+live. The file appears only when those before it have closed well. The page is last, because that
+of a record stays up until Ctrl-C."""
 
 
 def open_outputs(wanted: Mapping[str, Any], layout: FrameLayout, live: bool) -> list[Writer]:

@@ -10,7 +10,7 @@ from ..base.wording import printable
 
 # Whatever a record's text holds, the browser runs only our scripts, and fetches nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_STYLE = """
+STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2127; background: #fff;
        max-width: 100rem; margin: 0 auto; padding: 1rem 1.25rem 3rem; overflow-wrap: anywhere }
 h1 { font-size: 1.6rem; margin: .6rem 0 .1rem }
@@ -82,6 +82,6 @@ def document(title: str, parts: Iterable[str], nonce: str = "") -> str:
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f'<link rel="icon" href="data:,">\n{tag("title", title)}\n<style>{_STYLE}</style>\n'
+        f'<link rel="icon" href="data:,">\n{tag("title", title)}\n<style>{STYLE}</style>\n'
         f"</head>\n<body>\n{body}\n</body>\n</html>\n"
     )

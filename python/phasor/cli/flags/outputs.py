@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from ...outputs.phasor_files import FileOutput
+from . import web
 from .options import POSITIVE, gathering
 
 
@@ -30,6 +31,7 @@ from .options import POSITIVE, gathering
         help="Keep a COMTRADE record of each dip, swell, current step, phase jump or frequency "
         "excursion, up to 1000 MB.",
     ),
+    web.option,
     click.option(
         "--utc",
         is_flag=True,

@@ -10,7 +10,8 @@ import stat
 import threading
 from collections import deque
 from contextlib import suppress
-from datetime import datetime, timedelta
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from itertools import count
 from pathlib import Path
 
@@ -50,6 +51,31 @@ def _is_like(path: Path, record: Record) -> bool:
         and names[:-1] == [as_field(name) for name in record.names]
         and names[-1].startswith(TRIGGER_PREFIX)
     )
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """A record in the folder: its CFG, the time of its trigger, and what triggered it."""
+
+    path: Path
+    unix_s: float
+    cause: str
+
+
+def newest_records(folder: Path, most: int) -> list[Recorded]:
+    """The fault recorder's records, newest first. A link to a file elsewhere is none."""
+    found: list[Recorded] = []
+    for path in sorted(folder.iterdir(), reverse=True):
+        if len(found) == most:
+            break
+        files = path, data_file(path)
+        if not _NAME.fullmatch(path.name) or any(f.is_symlink() or not f.is_file() for f in files):
+            continue
+        with suppress(OSError, ValueError), path.open(encoding="utf-8", errors="replace") as file:
+            moment = datetime.strptime(path.name.partition("Z")[0], "event_%Y%m%dT%H%M%S.%f")
+            if cause := re.search(f",{TRIGGER_PREFIX}([^,]*)", file.read(_LONGEST_LINE)):
+                found.append(Recorded(path, moment.replace(tzinfo=UTC).timestamp(), cause[1]))
+    return found
 
 
 class RecordFolder:
