@@ -1,12 +1,16 @@
 """A live PMU's latency and load, and a simulated day of one."""
 
+import base64
 import itertools
 import json
 import os
+import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +19,14 @@ from gnuradio import phasor
 from gnuradio.phasor.live.feeds.feed import Chunk
 from measure import print_table
 
-# The sound card on paper is the tests'.
+# The simulated devices are those of the tests.
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support.commands import GR_PHASOR, free_port
+from support.iio_machine import iio_machine
+from support.serial_board import board, frames
 from support.sound_card import DEG, EPOCH, Card, alsa_card, conditioner_for
 
-RUN_S = 20
+RUN_S = int(os.environ.get("PHASOR_RUN_S", 10))
 # What GNU Radio and Python need to hand each period of the same card to a block that does nothing.
 BASELINE = """
 import numpy, time
@@ -63,35 +69,123 @@ def baseline_load():
     return load
 
 
-def live_pmu(perf_class):
-    """The share of a core, and each frame's latency after the period that completed it was due."""
-    endpoint, card = f"tcp://127.0.0.1:{free_port()}", Card(ppm=50, noise=0.001)
-    command = [*GR_PHASOR, "pmu", "audio:mains", "--pps-channel", "2", "--class", perf_class]
+@contextmanager
+def publishing(*arguments, env=None):
+    """Runs a PMU. Yields its process, and a function that gives the next message."""
+    endpoint = f"tcp://127.0.0.1:{free_port()}"
+    command = [*GR_PHASOR, "pmu", *map(str, arguments), "--zmq", endpoint]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with (
-        tempfile.TemporaryDirectory() as folder,
-        alsa_card(Path(folder), card) as env,
         zmq.Context() as context,
         context.socket(zmq.SUB) as sub,
-        subprocess.Popen([*command, "--zmq", endpoint], env=env, **quiet) as run,
+        subprocess.Popen(command, env=env, **quiet) as run,
     ):
         try:
             sub.rcvtimeo, sub.linger = 30_000, 0
             sub.subscribe(b"")
             sub.connect(endpoint)
-            while json.loads(sub.recv_multipart()[1])["clock"] != "pps":
-                pass
-            before, began = cpu_s(run.pid), time.time()
-            heard = [(sub.recv_multipart()[1], time.time()) for _ in range(50 * RUN_S)]
-            load = (cpu_s(run.pid) - before) / (time.time() - began)
+            yield run, lambda: sub.recv_multipart()[1]
         finally:
             run.kill()
+
+
+def listen(run, receive):
+    """Once the start's backlog has gone: the share of a core, the frames, and when each came."""
+    receive()
+    steady_at = time.time() + 1
+    while time.time() < steady_at:
+        receive()
+    before, began = cpu_s(run.pid), time.time()
+    bodies, heard = zip(*((receive(), time.time()) for _ in range(50 * RUN_S)), strict=True)
+    load = (cpu_s(run.pid) - before) / (time.time() - began)
+    return load, list(map(json.loads, bodies)), np.array(heard)
+
+
+def sound_card(perf_class):
+    """The share of a core, and each frame's latency after the period that completed it was due."""
+    card = Card(ppm=50, noise=0.001)
+    flags = "--pps-channel", 2, "--trust-clock", "--class", perf_class
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        alsa_card(Path(folder), card) as env,
+        publishing("audio:mains", *flags, env=env) as (run, receive),
+    ):
+        while json.loads(receive())["clock"] != "pps":
+            pass
+        load, messages, heard = listen(run, receive)
     # The PMU's look-ahead, and the eight output samples of the resampler's.
     delay_s = phasor.synchrophasor(6400, 50, perf_class).latency_s + 8 / 6400
     period_s = card.time(480) - card.time(0)
-    needed = np.array([json.loads(body)["time"] for body, _ in heard]) + delay_s
-    due = card.opened_at + np.ceil((needed - card.opened_at) / period_s) * period_s
-    return load, np.array([at for _, at in heard]) - due
+    needed = np.array([message["time"] for message in messages]) + delay_s
+    return load, heard - card.opened_at - np.ceil((needed - card.opened_at) / period_s) * period_s
+
+
+def six_waves(rate, count):
+    return np.cos(2 * np.pi * (50 * np.arange(count) / rate - np.arange(6)[:, None] / 3))
+
+
+def serial_board(text):
+    """Six channels at 2000 S/s, sent every 4 ms as by the sketch in examples/."""
+    counts = (512 + 400 * six_waves(2000, 2000 * (RUN_S + 15))).round().astype(int)
+    if text:
+        lines = [f"{','.join(map(str, scan))}\r\n".encode() for scan in counts.T.tolist()]
+        sent = [b"".join(lines[at : at + 8]) for at in range(0, len(lines), 8)]
+    else:
+        sent = frames(counts, 2000, bits=10, skew_s=1 / 12000, scans=8)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        board(Path(folder, "uno"), sent, 0.004) as began,
+        publishing(f"serial:{folder}/uno", "--samp-rate", 2000) as pmu,
+    ):
+        load, messages, heard = listen(*pmu)
+    # The resampler looks eight samples ahead, and the first line is dropped as a part of one.
+    ahead = int(phasor.synchrophasor(2000, 50).latency_s * 2000) + 8 + text
+    last = np.array([message["seq"] for message in messages]) * 40 + ahead
+    return load, heard - began[0] - (last // 8 + 1) * 0.004
+
+
+def openpmu():
+    """Six channels at 12800 S/s, in a datagram every 10 ms."""
+    halves = np.split((30000 * six_waves(12800, 256)).astype(">i2"), 2, axis=1)
+    payloads = [
+        "".join(
+            f"<Channel_{n}><Name>V{n}</Name><Type>V</Type><Range>275</Range>"
+            f"<Payload>{base64.b64encode(row.tobytes()).decode()}</Payload></Channel_{n}>"
+            for n, row in enumerate(half)
+        )
+        for half in halves
+    ]
+    port, done, began = free_port(), threading.Event(), int(time.time())
+
+    def send():
+        with socket.socket(type=socket.SOCK_DGRAM) as sender:
+            for n in itertools.count():
+                if done.wait(began + (n + 1) / 100 - time.time()):
+                    return
+                stamp = time.strftime("<Date>%F</Date><Time>%T", time.gmtime(began + n // 100))
+                text = (
+                    f"<OpenPMU>{stamp}.{n % 100:02}0</Time><Frame>{n % 100}</Frame><Fs>12800</Fs>"
+                )
+                text += (
+                    f"<n>128</n><bits>16</bits><Channels>6</Channels>{payloads[n % 2]}</OpenPMU>"
+                )
+                sender.sendto(text.encode(), ("127.0.0.1", port))
+
+    threading.Thread(target=send).start()
+    try:
+        with publishing(f"openpmu:{port}") as pmu:
+            load, messages, heard = listen(*pmu)
+    finally:
+        done.set()
+    needed = np.array([message["time"] - began for message in messages])
+    needed += phasor.synchrophasor(12800, 50).latency_s
+    return load, heard - began - np.ceil(needed * 100) / 100
+
+
+def iio():
+    """Six channels at 4000 S/s from iiod. The guest's clock is unknown, and so is the latency."""
+    with iio_machine() as uri, publishing(f"iio:mixed,uri={uri}") as pmu:
+        return listen(*pmu)[0], None
 
 
 def flat_out_load():
@@ -132,20 +226,34 @@ def day(pps):
     return hours
 
 
-def main():
-    baseline = baseline_load()
-    rows = []
-    for perf_class in "PM":
-        load, latency = live_pmu(perf_class)
-        times = [f"{1e3 * value:.1f}" for value in np.percentile(latency, [50, 99])]
-        rows.append([f"class {perf_class}", *times, f"{100 * load:.1f}", f"{load / baseline:.1f}"])
-    for name, load in (("an idle block", baseline), ("class P, piped flat out", flat_out_load())):
-        rows.append([name, "", "", f"{100 * load:.2f}", f"{load / baseline:.2f}"])
+def inputs():
+    runs = {
+        "sound card, stereo with a 1PPS, class P": lambda: sound_card("P"),
+        "the same, class M": lambda: sound_card("M"),
+        "serial frames, six channels": lambda: serial_board(text=False),
+        "serial text, six channels": lambda: serial_board(text=True),
+        "OpenPMU, six channels": openpmu,
+        "the sound card and an idle block": lambda: (baseline, None),
+        "its samples piped at full speed": lambda: (flat_out_load(), None),
+    }
+    if os.environ.get("PHASOR_IIO_VM"):
+        runs["IIO over the network, six channels"] = iio
+    baseline, rows = baseline_load(), []
+    for name, run in runs.items():
+        load, latency = run()
+        times = ["", ""]
+        if latency is not None:
+            times = [f"{1e3 * value:.1f}" for value in np.percentile(latency, [50, 99])]
+        rows.append([name, *times, f"{100 * load:.1f}", f"{load / baseline:.1f}"])
     print_table(
-        "A stereo 48 kHz PMU with a 1PPS, from ALSA to a ZMQ subscriber",
+        "A PMU from a live input to a ZMQ subscriber",
         ["", "median latency, ms", "99th percentile, ms", "% of a core", "× an idle block"],
         rows,
     )
+
+
+def main():
+    inputs()
     rows = []
     for pps in (True, False):
         (_, _), (early, memory), *_, (late, final) = day(pps)

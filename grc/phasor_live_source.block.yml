@@ -46,6 +46,11 @@ parameters:
   options: [None, "'s16'", "'s32'"]
   option_labels: [Float 32, Signed 16, Signed 32]
   hide: part
+- id: baud
+  label: Baud Rate
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if baud else 'part' }
 - id: stream
   label: Stream (svID)
   dtype: string
@@ -92,6 +97,7 @@ asserts:
 - ${ isinstance(channels, (list, tuple)) and len(channels) > 0 }
 - ${ input_samp_rate >= 0 }
 - ${ pps_channel >= 0 }
+- ${ baud >= 0 }
 - ${ 0 <= channel_count <= 64 }
 
 templates:
@@ -100,26 +106,29 @@ templates:
     phasor.live_source(${samp_rate}, ${nominal_freq}, ${input}, ${channels},
         input_samp_rate=${input_samp_rate} or None, pps_channel=${pps_channel} or None,
         settings=${settings} or None, channel_count=${channel_count} or None,
-        sample_format=${sample_format}, stream=${stream} or None, simulated=${simulated},
+        sample_format=${sample_format}, baud=${baud} or None,
+        stream=${stream} or None, simulated=${simulated},
         scl=${scl} or None, trust_clock=${trust_clock}, missing=${missing})
   callbacks:
   - set_settings(${settings} or None)
   - set_trust_clock(${trust_clock})
 
 documentation: |-
-  A sound card, an SDR or a merging unit, ready for the estimators: at Sample Rate, which must be a whole number of samples a cycle, on the UTC grid and with time tags. Lost, clipped and invalid samples are NaN. A device that is unplugged is reopened.
+  A sound card, a board, an ADC, an SDR or a merging unit, ready for the estimators: at Sample Rate, which must be a whole number of samples a cycle, on the UTC grid and with time tags. Lost, clipped and invalid samples are NaN. A device that is unplugged is reopened.
 
-  Input: what the command line takes, such as audio:hw:1, soapy:driver=rtlsdr,direct_samp=2, sv:eth0, openpmu:48001, zmq:tcp://127.0.0.1:5555 or the name of a pcap file. "gr_phasor devices" lists them.
+  Input: what the command line takes, such as audio:hw:1, serial:/dev/ttyACM0, iio:ad7606-8, soapy:driver=rtlsdr,direct_samp=2, sv:eth0, openpmu:48001, zmq:tcp://127.0.0.1:5555 or the name of a pcap file. "gr_phasor devices" lists them.
 
   Channels: a list of numbers from 1 or of names, such as [1, 2] or ['VA', 'IA']. Sampled values by 9-2LE have IA, IB, IC, IN, VA, VB, VC and VN, in amperes and volts.
 
-  Input Rate: the device's own. 0 means 48000 for a sound card, about a million for an SDR, and the stream's rate for sampled values. Raw samples need it.
+  Input Rate: the device's own. 0 means 48000 for a sound card, about a million for an SDR, and the stream's rate for sampled values. Raw samples and lines of text need it.
 
   1PPS Channel: the number of the channel that carries a GPS pulse; 0 for none.
 
   Settings File: each channel's scale and phase correction, as "gr_phasor calibrate" writes them.
 
   Channel Count and Raw Format describe raw samples. A count of 0 means the highest channel that is named.
+
+  Baud Rate: of a serial port. 0 tries 500000 and 115200.
 
   Stream: which sampled values to take, where there are several: an svID, an APPID such as 0x4000, or the sender's MAC address. Simulated Stream takes a test set's frames instead of the real ones. SCL File names and scales the channels of any data set.
 

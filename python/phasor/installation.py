@@ -29,6 +29,7 @@ _LIBRARIES = {
     "aiohttp": "aiohttp",
     "rich": "rich",
     "scipy": "scipy",
+    "serial": "pyserial",
     "soundfile": "soundfile",
     "tomlkit": "tomlkit",
     "urllib3": "urllib3",

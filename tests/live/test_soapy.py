@@ -58,9 +58,9 @@ def test_a_radio_that_breaks_is_reopened_and_its_own_time_goes_out(env):
 
 def test_a_radio_that_stays_away_ends_the_run_with_the_cause(env):
     impatient = (
-        "from gnuradio.phasor.live.feeds import soapy, stock;"
+        "from gnuradio.phasor.live.feeds import reopening, soapy;"
         "from gnuradio.phasor.cli.main import main;"
-        "stock._REOPEN_FOR_S = 2; soapy.SoapyFeed.dead_after_s = 1; main()"
+        "reopening._REOPEN_FOR_S = 2; soapy.SoapyFeed.dead_after_s = 1; main()"
     )
     command = [sys.executable, "-c", impatient, "estimate", "soapy:driver=mains,fail_at=0.5,gone=1"]
     done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=120)

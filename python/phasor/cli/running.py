@@ -35,9 +35,9 @@ def run(pipeline: Pipeline, wanted: Mapping[str, Any], *, plotted: bool = False)
     writers = open_outputs(wanted, layout, source.live)
     if any(channel.side == "secondary" for channel in layout.channels):
         log.info("%s", sides_sentence(source.channels))
-    if file.utc and source.record:
+    if file.utc:
         source.block.zone_unknown = False
-        if not _has_date(source.record.recording):
+        if source.record and not _has_date(source.record.recording):
             log.warning("%s states no date, so unix_s is empty", source.record.recording.source)
 
     def dropped() -> int:

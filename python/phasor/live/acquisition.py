@@ -8,6 +8,7 @@ import logging
 import math
 import time
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ..signals.nominal import detect_nominal_freq
 from ..signals.rates import fitting_rate
 from .conditioner import Conditioner
 from .feeds.feed import Chunk, Feed
+from .gathering import Gatherer
 from .settings import DeviceWiring
 from .timing import system_clock
 from .timing.grid import GridChunk
@@ -81,6 +83,9 @@ class Acquisition:
                 measured=measured,
                 may_be_replayed=feed.may_be_replayed,
                 unframed=feed.unframed,
+                gains=feed.gains,
+                offsets=feed.offsets,
+                skews_s=feed.skews_s,
                 is_synchronised=system_clock.is_synchronised,
             )
         except BaseException:
@@ -92,14 +97,24 @@ class Acquisition:
             port for port, row in enumerate(self.wiring.rows) if row in self._feed.unused
         ]
         """The conditioned channels that the device does not fill."""
+        self.zone_unknown = feed.zone_unknown and not trust_clock
+        self._gatherer = Gatherer(feed)
+        self.expect_frames(2 * self.nominal_freq)
         self._began_at = self._heard_at = time.monotonic()
+
+    def expect_frames(self, frame_rate: float, lookahead_s: float = 0.0) -> None:
+        """Has samples handed on as each frame is complete, ``lookahead_s`` after its instant."""
+        # Frames count from some whole cycle, so they lie on a grid that both rates share.
+        per_cycle = Fraction(frame_rate / self.nominal_freq).limit_denominator(1000).numerator
+        self._frame_times = 1 / (self.nominal_freq * max(per_cycle, 1)), lookahead_s
 
     def read(self) -> list[GridChunk] | None:
         """The chunks that come within a tenth of a second, or None after the last."""
         if self.conditioner.finished:
             return None
         if not (self._waiting or self._ended):
-            self._waiting = self._next()[::-1]
+            chunks = self._gatherer.read(self.conditioner.samples_until(*self._frame_times))
+            self._ended, self._waiting = chunks is None, (chunks or [])[::-1]
             self._note_silence(not self._waiting)
         if self._waiting:
             return self.conditioner.push(self._waiting.pop())
@@ -158,10 +173,11 @@ class Acquisition:
         """The estimate, if it is to replace the stated rate."""
         if not (estimate and estimate.contradicts(1.0)):
             return None
-        if not self._feed.may_be_replayed:
-            return estimate
+        feed = self._feed
         try:
-            believed = is_sampling_pace(estimate.pace, samples, self._feed.samp_rate, nominal_freq)
+            believed = is_sampling_pace(
+                estimate.pace, samples, feed.samp_rate, nominal_freq, feed.may_be_replayed
+            )
         except ValueError as error:
             raise ValueError(f"{self.health.name}: {error}") from None
         return estimate if believed else None

@@ -173,6 +173,8 @@ class AcquisitionSource(PythonBlock, LeanSync, gr.sync_block):
         )
         self.names, self.units = wiring.names, wiring.units
         self.health, self._unused = acquisition.health, acquisition.unused
+        self.zone_unknown = acquisition.zone_unknown
+        self.expect_frames = acquisition.expect_frames
         # Otherwise the scheduler rests for 250 ms after each call that made nothing.
         self.set_blkd_input_timer_value(0)
 
@@ -184,6 +186,9 @@ class AcquisitionSource(PythonBlock, LeanSync, gr.sync_block):
         if self._unused and self._queue:
             tags.add_flag(self, self._unused, 0, tags.UNUSED)
             self._unused = []
+        if self.zone_unknown and self._queue:
+            tags.add_flag(self, range(len(outputs)), 0, tags.ZONE_UNKNOWN)
+            self.zone_unknown = False
         return self._queue.fill(self, outputs, self._acquisition.conditioner.origin)
 
     def stop(self) -> bool:

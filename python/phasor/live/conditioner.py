@@ -30,8 +30,8 @@ _LONGEST_S = 0.2  # of a chunk, since the clock is trimmed only between them
 class Conditioner:
     """Finds gaps, keeps time, scales and resamples. All that it knows of time is in the chunks.
 
-    ``measured`` replaces the stated ``samp_rate``. ``may_be_replayed`` and ``unframed`` are as in
-    ``Feed``, and ``is_synchronised`` as in ``Clock``.
+    ``measured`` replaces the stated ``samp_rate``. ``is_synchronised`` is as in ``Clock``, and
+    the other keywords are as in ``Feed``.
     """
 
     def __init__(
@@ -48,6 +48,9 @@ class Conditioner:
         measured: RateEstimate | None = None,
         may_be_replayed: bool = True,
         unframed: bool = False,
+        gains: Sequence[float] = (),
+        offsets: Sequence[float] = (),
+        skews_s: Sequence[float] = (),
         is_synchronised: Callable[[], bool] = lambda: True,
     ) -> None:
         require_number("nominal_freq", nominal_freq, 1, _MAX_RATE)
@@ -66,6 +69,11 @@ class Conditioner:
         self._wiring, self._health = wiring, health
         self._clipping = ClipDetector(len(wiring.rows), samp_rate / nominal_freq, clip_level)
         self._rows = np.array(wiring.rows)
+        self._gains = np.take(gains, self._rows) if gains else 1.0
+        self._offsets = np.take(offsets, self._rows) if offsets else 0.0
+        # A 1PPS gives the time at which its own channel is converted.
+        pulse_skew_s = skews_s[wiring.pps_row] if skews_s and wiring.pps_row else 0.0
+        self._skews_s = np.take(skews_s, self._rows) - pulse_skew_s if skews_s else 0.0
         self._calibrate(wiring.channels)
         self._tag_check = TagCheck(samp_rate, health)
         self._grid: Grid | None = None
@@ -88,6 +96,13 @@ class Conditioner:
     def finished(self) -> bool:
         """Whether ``duration_s`` has passed, gaps included."""
         return self._left < 0.5
+
+    def samples_until(self, period_s: float, lookahead_s: float) -> float:
+        """How many more complete the next item that lies ``lookahead_s`` after a whole period."""
+        if self._grid is None:
+            return 0.0
+        wanted = (self._grid.completed_at(period_s, lookahead_s) - self._device_s) * self._samp_rate
+        return min(wanted, self._left, period_s * self._samp_rate)
 
     def push(self, chunk: Chunk) -> list[GridChunk]:
         """Takes a chunk of all the device's channels, and returns the items that are ready."""
@@ -125,9 +140,12 @@ class Conditioner:
         return self._begin(self._device_s)
 
     def _calibrate(self, channels: Sequence[ChannelSettings]) -> None:
-        scales = np.array([[channel.scale] for channel in channels], np.float32)
+        own = np.array([channel.scale for channel in channels])
+        scales, shifts = np.array([own * self._gains, own * self._offsets], np.float32)[:, :, None]
         self._scales = scales if (scales != 1).any() else None
-        self._advances_s = [each.phase_deg / 360 / self._nominal_freq for each in channels]
+        self._shifts = shifts if shifts.any() else None
+        cycles = np.array([channel.phase_deg / 360 for channel in channels])
+        self._advances_s = (cycles / self._nominal_freq - self._skews_s).tolist()
 
     @property
     def _device_s(self) -> float:
@@ -223,6 +241,8 @@ class Conditioner:
             self._health.warn("clip", f"clipping on {names}: frames are invalid. Lower the level.")
         if self._scales is not None:
             samples *= self._scales
+        if self._shifts is not None:
+            samples += self._shifts
         if not self._rate.is_known:
             samples[:] = np.nan
         self._clock.check_lock(chunk, self._device_s + samples.shape[1] / self._samp_rate)

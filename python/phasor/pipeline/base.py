@@ -78,6 +78,8 @@ class Pipeline:
             sink = self._end_in(outputs, layout)
             if record:
                 record.announce()
+            elif self.source.live:
+                self.source.block.expect_frames(layout.frame_rate, layout.latency_s)
             tick = (lambda: progress(sink.time_s)) if progress else None
             if not (flowgraph.run(self.top, [*self._watched, sink], tick) or self.source.live):
                 raise KeyboardInterrupt

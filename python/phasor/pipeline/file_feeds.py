@@ -9,8 +9,6 @@ from datetime import UTC
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..formats.reading import open_recording
 from ..formats.sv.choice import StreamChoice
 from ..formats.sv.reader import Capture
@@ -24,6 +22,8 @@ _CHUNK_SAMPLES = 1 << 16
 
 
 class RecordedFeed(Feed):
+    """A record of any format, which must have one sampling rate."""
+
     live = False
     start_timeout_s = None
 
@@ -35,7 +35,9 @@ class RecordedFeed(Feed):
         self.names, self.units = tuple(recording.names), tuple(recording.units)
         self.usual_freq = recording.nominal_freq
         rows = range(len(self.names))
-        self._gains = np.array(primary_gains(recording, rows) if primary else [1], np.float32)
+        self.gains = tuple(primary_gains(recording, rows)) if primary else ()
+        self.skews_s = tuple(channel.skew_s for channel in recording.channels)
+        self.zone_unknown = bool(recording.start_time and not recording.start_time.tzinfo)
         self.clip_level = recording.clip_level
         rates = [stretch.samp_rate for stretch in recording.stretches]
         if not rates or not math.isclose(min(rates), max(rates), rel_tol=1e-9):
@@ -56,7 +58,7 @@ class RecordedFeed(Feed):
                 rows, stop = range(len(self.names)), min(start + _CHUNK_SAMPLES, stretch.stop)
                 time = Instant(max(second, 0)) + stretch.time_s
                 time += (start - stretch.start) / self.samp_rate
-                samples = recording.read_samples(rows, start, stop) * self._gains[:, None]
+                samples = recording.read_samples(rows, start, stop)
                 yield [Chunk(samples, time=time, clock="record", paced=False)]
 
 

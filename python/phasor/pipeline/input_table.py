@@ -64,6 +64,19 @@ INPUTS = {
         ("channel_count", "channels_needed"),
         finder="live.feeds.discovery:radios",
     ),
+    "serial": InputKind(
+        "serial:PATH",
+        "serial port",
+        "live.feeds.serial_port:SerialFeed",
+        ("baud",),
+        finder="live.feeds.serial_port:ports",
+    ),
+    "iio": InputKind(
+        "iio:DEVICE",
+        "Linux IIO converter",
+        "live.feeds.iio_device:IioFeed",
+        finder="live.feeds.iio_device:converters",
+    ),
     "sv": InputKind(
         "sv:INTERFACE",
         "network interface with sampled values",

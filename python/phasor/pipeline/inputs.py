@@ -27,7 +27,15 @@ from .input_table import INPUTS, kind_of
 log = logging.getLogger(__name__)
 
 # An input whose row lacks one of these would ignore it, and so refuses it.
-_SPECIFIC_OPTIONS = ("channel_count", "sample_format", "stream", "simulated", "scl", "encoding")
+_SPECIFIC_OPTIONS = (
+    "channel_count",
+    "sample_format",
+    "stream",
+    "simulated",
+    "scl",
+    "encoding",
+    "baud",
+)
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,7 @@ class Input:
     primary: bool = False
     nominal_freq: float | None = None
     duration: float | None = None
+    baud: int | None = None
 
     @property
     def kind(self) -> str:

@@ -74,12 +74,18 @@ OPENING = ("samp_rate", "encoding", "stream", "simulated", "scl", "sample_format
         "Give 1 for a virtual card that is fed mono, and all for a card that opens only so.",
     ),
     _sample_format,
+    click.option(
+        "--baud",
+        type=int,
+        metavar="RATE",
+        help="Of a serial port. Default: 500000 or 115200, whichever makes sense of the bytes.",
+    ),
     _sampled_values,
     click.option(
         "--trust-clock",
         is_flag=True,
         help="Mark the time as locked: you vouch that PTP or GPS keeps the system's clock, or the "
-        "input's own.",
+        "input's own. With a 1PPS you vouch only for the whole second, which otherwise needs NTP.",
     ),
 )
 def _gathered(**values: Any) -> dict[str, Any]:

@@ -20,8 +20,7 @@ _DEFAULT_RATE = 48000  # S/s
 _MAX_RATE = 1e7  # S/s
 _ALSA_BLOCK = "audio_alsa_source"
 _LISTED_FORMATS = 4
-# Waking Python costs more than the samples do, so it happens no more often than frames are due.
-_BATCH_S = 0.02
+_BATCH_S = 0.005  # at least; a batch is a whole number of the card's periods, which last 10 ms
 _BUFFER_S = 4.0
 
 
@@ -99,7 +98,7 @@ class AudioFeed(StockFeed):
         sizes = len(self.names), math.ceil(_BATCH_S * self.samp_rate), round(_BUFFER_S / _BATCH_S)
         return _native.capture(block.to_basic_block(), *sizes)
 
-    def _receive(self) -> list[Chunk]:
+    def _take(self) -> list[Chunk]:
         assert isinstance(self._running, _native.capture)
         if (samples := self._running.read(POLL_S)) is None:
             return []

@@ -100,6 +100,13 @@ class Feed(ABC):
     """Whether nothing marks where a sample begins, so that a lost byte moves the channels."""
     clip_level: float | None = None
     """The converter's full scale, if it is known."""
+    gains: tuple[float, ...] = ()
+    offsets: tuple[float, ...] = ()
+    """With ``gains``, they turn each channel's samples into its unit, if those are not in it."""
+    skews_s: tuple[float, ...] = ()
+    """How late each channel is converted, if they take turns."""
+    zone_unknown = False
+    """Whether the time is the reading of a clock that may keep local time."""
     unused: tuple[int, ...] = ()
     """The channels, from 0, that the device does not fill."""
     usual_freq: float | None = None

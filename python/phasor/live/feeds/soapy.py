@@ -113,7 +113,7 @@ class SoapyFeed(StockFeed):
             top.connect((block, port), (capture, port))
         return _Flowgraph(top)
 
-    def _receive(self) -> list[Chunk]:
+    def _take(self) -> list[Chunk]:
         assert self._capture is not None
         if self._capture.error:
             raise self._capture.error

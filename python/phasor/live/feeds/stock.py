@@ -3,21 +3,18 @@
 
 from __future__ import annotations
 
-import math
 import os
 import re
 import tempfile
-import time
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
 from ..health import Health
-from .feed import POLL_S, Chunk, Feed
+from .feed import Chunk
+from .reopening import ReopeningFeed
 
-_REOPEN_FOR_S = 30.0
-_REOPEN_EVERY_S = 0.5
 _CLOSE_WITHIN_S = 1.0
 _STDERR = 2
 
@@ -54,19 +51,15 @@ class RunningSource(Protocol):
         """A source that hangs in its driver for longer than that is left behind."""
 
 
-class StockFeed(Feed):
-    """A device behind one of GNU Radio's source blocks."""
+class StockFeed(ReopeningFeed):
+    """A device behind one of GNU Radio's source blocks, which starts at the first read."""
 
     has_crystal, may_be_replayed = True, False
-    dead_after_s = math.inf
-    """How long a silence means that the device is gone, for a block that never ends by itself."""
 
     def __init__(self, health: Health) -> None:
         super().__init__(health)
         self._block: Any = None
         self._running: RunningSource | None = None
-        self._heard_at = self._tried_at = self._silent_s = 0.0
-        self._cause = ""
 
     @abstractmethod
     def _open(self) -> Any:
@@ -74,28 +67,21 @@ class StockFeed(Feed):
 
     @abstractmethod
     def _run(self, block: Any) -> RunningSource:
-        """Starts the block, with its outputs led to where ``_receive`` finds them."""
+        """Starts the block, with its outputs led to where ``_take`` finds them."""
 
     @abstractmethod
-    def _receive(self) -> list[Chunk]:
+    def _take(self) -> list[Chunk]:
         """What the running block gives within ``POLL_S``."""
 
-    def read(self) -> list[Chunk]:
+    def _receive(self) -> list[Chunk] | None:
         if self._block is not None:
-            self._heard_at = time.monotonic()
             self._start()
-        if self._running is None:
-            self._reopen()
-            return []
-        if chunks := self._receive():
-            self._heard_at, self._silent_s = time.monotonic(), 0.0
-            return chunks
-        self._silent_s += POLL_S
-        if not self._running.is_alive() or self._silent_s > self.dead_after_s:
-            self.health.warn("reopen", "the device has stopped; trying to reopen it")
-            self._cause = "it sends no samples"
-            self.close()
-        return []
+        assert self._running is not None
+        return self._take() or ([] if self._running.is_alive() else None)
+
+    def _reconnect(self) -> None:
+        self._block = self._open()
+        self._start()
 
     def close(self) -> None:
         if self._running:
@@ -107,19 +93,4 @@ class StockFeed(Feed):
         # It would log each buffer's size, and repeat a read error as fast as it can.
         block.set_log_level("error")
         with driver_messages(f"record {len(self.names)} channels from {self.health.name}"):
-            self._running, self._silent_s = self._run(block), 0.0
-
-    def _reopen(self) -> None:
-        time.sleep(POLL_S)
-        if time.monotonic() - self._tried_at < _REOPEN_EVERY_S:
-            return
-        self._tried_at = time.monotonic()
-        try:
-            self._block = self._open()
-            self._start()
-        except OSError as error:
-            self._cause = str(error).split(f"{self.health.name}: ")[-1]
-        if self._tried_at - self._heard_at > _REOPEN_FOR_S:
-            raise OSError(
-                f"{self.health.name} has been gone for {_REOPEN_FOR_S:g} s: {self._cause}"
-            )
+            self._running = self._run(block)

@@ -71,6 +71,17 @@ class Grid:
     def items_until(self, device_s: float) -> float:
         return (self._clock.line.true(device_s) - self._origin_s) * self._rate - self._next
 
+    def completed_at(self, period_s: float, lookahead_s: float) -> float:
+        """The device's second whose sample completes the next such item; see ``samples_until``."""
+        next_s = self._origin_s + (self._next - _ROUNDING) / self._rate
+        due_s = math.ceil((next_s - lookahead_s) / period_s) * period_s + lookahead_s
+        if not self._groups:
+            return self._clock.line.device(due_s)
+        latest = self._groups[-1]
+        # One sample is left out, as it is cheaper to come too early than too late.
+        reach_s = (latest.resampler.reach - 1) / self._samp_rate
+        return self._clock.line.device(due_s + latest.advance_s) + reach_s
+
     def begin(self, device_s: float) -> list[GridChunk]:
         """Starts a run whose first sample lies at ``device_s``. Returns the gap before it."""
         clock = self._clock

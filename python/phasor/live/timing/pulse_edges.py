@@ -61,11 +61,26 @@ class EdgeFinder:
             signal = signal.reshape(-1, group).mean(axis=1)
         edges = [
             Edge(self._start_s + (self._first + (at + 0.5) * group - 0.5) / self._samp_rate, height)
-            for at, height in self._find(np.where(np.isfinite(signal), signal, 0))
+            for at, height in self._find_between_gaps(signal)
         ]
         used = (len(signal) - 2 * self._margin) * group
         self._chunks, self._held, self._first = [raw[used:]], len(raw) - used, self._first + used
         return edges
+
+    def _find_between_gaps(self, signal: NDArray[np.float32]) -> list[tuple[float, float]]:
+        """An edge near missing samples cannot be placed, and is left out."""
+        known = np.isfinite(signal)
+        if known.all():
+            return self._find(signal)
+        if not known.any():
+            return []
+        bridged = np.interp(np.arange(len(signal)), np.flatnonzero(known), signal[known])
+        reach = 4 * self._guard
+        return [
+            (at, height)
+            for at, height in self._find(bridged.astype(np.float32))
+            if known[round(at) - reach : round(at) + reach + 1].all()
+        ]
 
     def _find(self, signal: NDArray[np.float32]) -> list[tuple[float, float]]:
         half = self._guard // 2

@@ -29,7 +29,7 @@ _LONGEST_WINDOW_S = 6.4
 _FEWEST_WINDOWS = 6
 _MOST_WINDOWS = 48
 _LEAST_JITTER_S = 20e-6  # of the time at which a sleeping thread wakes
-_USUAL_DEVIATION = 0.005  # of nominal frequency: 0.25 Hz at 50 Hz, which a grid seldom exceeds
+_USUAL_DEVIATION = 0.01  # of nominal frequency: 0.5 Hz at 50 Hz, which a grid seldom exceeds
 
 Point = tuple[float, float]
 """A time of arrival, and by how much it exceeds the device's time, in seconds."""
@@ -110,23 +110,29 @@ def _lower_hull(points: list[Point]) -> list[Point]:
 
 
 def is_sampling_pace(
-    pace: float, samples: NDArray[np.float32], samp_rate: float, nominal_freq: float | None
+    pace: float,
+    samples: NDArray[np.float32],
+    samp_rate: float,
+    nominal_freq: float | None,
+    may_be_replayed: bool,
 ) -> bool:
-    """Whether a stream that comes at ``pace`` was sampled at it, and is not merely replayed so.
+    """Whether a stream that comes at ``pace`` was sampled at it, and is not merely sent so.
 
-    Beyond a resonator's tolerance, the rate counts at which ``samples`` are nearer to mains
-    frequency. Raises ValueError if one rate makes them 50 Hz and the other 60 Hz.
+    Beyond a resonator's tolerance, the frequency that each rate gives ``samples`` decides. Raises
+    ValueError if one makes them 50 Hz and the other 60 Hz.
     """
     if abs(pace - 1) <= RESONATOR_TOLERANCE:
         return True
     stated, measured = (_deviation(samples, samp_rate * each, nominal_freq) for each in (1, pace))
+    if not may_be_replayed:
+        return measured < math.inf or stated == math.inf
     if max(stated, measured) < _USUAL_DEVIATION < abs(pace - 1) / 2:
         raise ValueError(
             f"samples come at {pace * samp_rate:.4g} S/s, not at {samp_rate:g}, so the waveform "
             f"may be of 50 or 60 Hz. Correct {keyword('samp_rate')}, or give "
             f"{keyword('nominal_freq')}."
         )
-    return measured < stated
+    return measured < max(stated, _USUAL_DEVIATION)
 
 
 def _deviation(samples: NDArray[np.float32], samp_rate: float, nominal_freq: float | None) -> float:

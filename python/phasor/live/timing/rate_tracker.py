@@ -112,6 +112,6 @@ class RateTracker:
             self._recent_count -= self._recent.popleft().shape[1]
 
     def _is_sampling_pace(self, pace: float) -> bool:
-        return not self._may_be_replayed or is_sampling_pace(
-            pace, np.hstack(self._recent), self.samp_rate, self._nominal_freq
+        return is_sampling_pace(
+            pace, np.hstack(self._recent), self.samp_rate, self._nominal_freq, self._may_be_replayed
         )

@@ -1,0 +1,82 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Reads a feed in step with the frames that are made of it.
+
+Waking the flowgraph's threads costs far more than a few milliseconds of samples do. So chunks are
+gathered until they complete the next frame, and no longer.
+"""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from .feeds.feed import Chunk, Feed
+from .timing.system_clock import steady_time
+
+_WAKE_EARLY_S = 0.0015  # before the samples are due, since a sleep may last longer than asked
+_SHORTEST_SLEEP_S = 0.002
+_WAITED_S = 0.0002  # a read that took longer had to wait for the device
+
+
+class Gatherer:
+    """Joins a feed's chunks, and sleeps through those that complete nothing."""
+
+    def __init__(self, feed: Feed) -> None:
+        self._feed = feed
+        self._caught_up_at: float | None = None
+        """When the last chunk arrived, if we were waiting for it."""
+        self._last_count = 0
+        self._ended = False
+
+    def read(self, wanted: float) -> list[Chunk] | None:
+        """At least ``wanted`` samples, unless the feed pauses. None once it has ended."""
+        if self._ended:
+            return None
+        # With only two chunks to come, sleeping through the first would save no waking.
+        if self._caught_up_at and wanted > 2 * self._last_count:
+            due_at = self._caught_up_at + wanted / self._feed.samp_rate
+            if (sleep_s := due_at - _WAKE_EARLY_S - steady_time()) > _SHORTEST_SLEEP_S:
+                time.sleep(sleep_s)
+        gathered: list[Chunk] = []
+        while True:
+            asked_at = steady_time()
+            chunks = self._feed.read()
+            self._caught_up_at, self._ended = None, chunks is None
+            if not chunks:
+                # A part of a frame or of a line is no pause.
+                if self._ended or not gathered or steady_time() - asked_at > _SHORTEST_SLEEP_S:
+                    break
+                continue
+            gathered += chunks
+            self._last_count = sum(chunk.samples.shape[1] for chunk in chunks)
+            if chunks[-1].paced and chunks[-1].arrival_s - asked_at > _WAITED_S:
+                self._caught_up_at = chunks[-1].arrival_s
+            if (wanted := wanted - self._last_count) <= 0:
+                break
+        return None if self._ended and not gathered else self._joined(gathered)
+
+    def _joined(self, chunks: list[Chunk]) -> list[Chunk]:
+        runs: list[list[Chunk]] = []
+        for chunk in chunks:
+            if runs and self._follows(runs[-1][-1], chunk):
+                runs[-1].append(chunk)
+            else:
+                runs.append([chunk])
+        return [run[0] if len(run) == 1 else self._as_one(run) for run in runs]
+
+    def _follows(self, last: Chunk, chunk: Chunk) -> bool:
+        if chunk.after_overrun or (last.clock, last.locked) != (chunk.clock, chunk.locked):
+            return False
+        if last.time is None or chunk.time is None:
+            return last.time is chunk.time
+        return abs((chunk.time - last.time) * self._feed.samp_rate - last.samples.shape[1]) < 0.01
+
+    def _as_one(self, run: list[Chunk]) -> Chunk:
+        return replace(
+            run[0],
+            samples=np.concatenate([chunk.samples for chunk in run], axis=1),
+            arrival_s=run[-1].arrival_s,
+            arrival_unix=run[-1].arrival_unix,
+        )
