@@ -97,6 +97,16 @@ def test_the_receiver_draws_what_estimate_publishes(generated, tmp_path):
         run_window(generated / "zmq_receiver.py", tmp_path, 500, f"endpoint={endpoint}")
 
 
+def test_two_stations_are_aligned_and_their_angle_is_drawn(generated, tmp_path):
+    endpoint, port, record = free_endpoint(), free_port(), EXAMPLES / "fault.cfg"
+    with (
+        running("pmu", record, "--channels", "VA", "--zmq", endpoint),
+        running("pmu", record, "--channels", "VB", "--tcp", port),
+    ):
+        places = f"north_endpoint={endpoint}", f"south_endpoint={port}"
+        run_window(generated / "two_stations.py", tmp_path, 15, *places)
+
+
 def test_the_pmu_serves_c37118(generated, tmp_path):
     script, port = on_a_free_port(generated / "pmu.py", 4712, tmp_path)
     with started([sys.executable, script]):

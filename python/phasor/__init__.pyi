@@ -29,11 +29,13 @@ from .live.blocks import front_end as front_end
 from .monitor.phasor_diagram import phasor_diagram as phasor_diagram
 from .monitor.trend_sink import trend_sink as trend_sink
 from .monitor.web.sink import web_sink as web_sink
-from .network import c37118_sink as c37118_sink
-from .network import zmq_sink as zmq_sink
-from .network import zmq_source as zmq_source
+from .network.align import align as align
+from .network.sinks import c37118_sink as c37118_sink
 from .network.sinks import influx_sink as influx_sink
 from .network.sinks import mqtt_sink as mqtt_sink
+from .network.sinks import zmq_sink as zmq_sink
+from .network.source import c37118_source as c37118_source
+from .network.source import zmq_source as zmq_source
 from .outputs.csv_sink import csv_sink as csv_sink
 from .outputs.recorder.block import fault_recorder as fault_recorder
 from .pipeline.live_source import live_source as live_source

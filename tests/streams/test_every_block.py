@@ -5,13 +5,15 @@ import re
 import socket
 from contextlib import ExitStack
 
+import pmt
 import pytest
 import yaml
 from gnuradio import blocks, gr, phasor
+from gnuradio.phasor.streams.tags import Instant
 
 from support.commands import free_port
 from support.files import ROOT
-from support.network import free_endpoint, until
+from support.network import SECOND, free_endpoint, until
 from support.signals import tone
 
 RATES = 3200, 50
@@ -37,6 +39,7 @@ def arguments(name, folder, port):
         "record_source": ((1920, 60, fault, ["IA"]), {"repeat": True}),
         "live_source": ((*RATES, str(folder / "long.cfg")), {}),
         "zmq_source": ((f"ipc://{folder}/z",), {}),
+        "align": ((50, 1), {}),
         "fault_recorder": ((*RATES, folder, ["VA"]), {}),
         "phasor_diagram": ((["VA"],), {}),
         "trend_sink": ((3200, ["VA"]), {}),
@@ -60,9 +63,11 @@ def wired(block):
     """A flowgraph around the block, and the block whose input shows that items still flow."""
     top, last = gr.top_block(), block
     inputs, outputs = block.input_signature(), block.output_signature()
+    stamp = gr.python_to_tag((0, pmt.intern("rx_time"), Instant(SECOND).to_pmt(), pmt.PMT_F))
+    stamps = [stamp] if isinstance(block, phasor.align) else []
     for port in range(inputs.min_streams()):
         size = inputs.sizeof_stream_item(port)
-        top.connect(paced(top, size, SOURCES[size](tone(1), True)), (block, port))
+        top.connect(paced(top, size, SOURCES[size](tone(1), True, 1, stamps)), (block, port))
     for port in range(outputs.min_streams()):
         last = blocks.null_sink(size := outputs.sizeof_stream_item(port))
         top.connect((block, port) if inputs.min_streams() else paced(top, size, block), last)
@@ -90,6 +95,11 @@ def block(name, tmp_path):
             sender.start()
             stack.callback(stop, sender)
         given, keywords = arguments(name, tmp_path, closed.getsockname()[1])
+        if name == "c37118_source":
+            given = (free_port(),)
+            sender, _ = wired(phasor.c37118_sink(*RATES, *given, rate=50, live=True))
+            sender.start()
+            stack.callback(stop, sender)
         yield getattr(phasor, name)(*given, **keywords)
 
 

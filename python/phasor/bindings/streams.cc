@@ -2,6 +2,9 @@
 // What a Python block does in every call. For one frame, NumPy's overhead would outweigh it all.
 #include "bindings.h"
 
+#include <gnuradio/block.h>
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
 #include <pybind11/complex.h>
 
 #include <cmath>
@@ -68,11 +71,24 @@ py::tuple pick_frames(const py::list& ports, py::ssize_t channels,
     return py::make_tuple(phasors, floats, valid);
 }
 
+py::list ended_inputs(gr::block& block)
+{
+    py::list ended;
+    const gr::block_detail_sptr detail = block.detail();
+    for (int port = 0; port < detail->ninputs(); ++port) {
+        const gr::buffer_reader_sptr input = detail->input(port);
+        const gr::thread::scoped_lock lock(*input->mutex());
+        ended.append(input->done() && input->items_available() == 0);
+    }
+    return ended;
+}
+
 } // namespace
 
 void bind_streams(py::module_& module)
 {
     module.def("port_arrays", &port_arrays, "Views of the first `count` items of each buffer.");
+    module.def("ended_inputs", &ended_inputs, "For each input, whether no more items can come.");
     module.def("pick_frames", &pick_frames,
                "The items `numbers` of ports that start at item `first`: phasors[frame, channel], "
                "an array for each float port, and which frames are valid. An item that is not "

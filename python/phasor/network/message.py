@@ -8,7 +8,7 @@ import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..outputs.frame_columns import further_columns, further_values
@@ -17,6 +17,7 @@ from ..streams.frames import FrameLayout, Frames
 VERSION = 1
 TOPIC_PREFIX = "phasor/"
 MAX_BYTES = 1 << 20  # Ten times a message of 1000 phasors.
+TIME_ROUNDING_S = 2e-6  # Of a step between two time stamps that count microseconds.
 _MAX_TIME_S = 2.0**40  # Far beyond any clock, and small enough to count in frames.
 
 
@@ -51,7 +52,7 @@ class Message:
     """One station's frame as it was received. ``time`` is in Unix seconds."""
 
     station: str
-    seq: int
+    seq: int | None
     time: float
     clock: str | None
     nominal_freq: float
@@ -69,6 +70,31 @@ class Message:
     values: tuple[MessageValue, ...] = ()
     """These four mean what they do in ``Frames``."""
 
+    @property
+    def is_blank(self) -> bool:
+        return self.seq is None
+
+    def blank(self, time: float) -> Message:
+        """Stands for a frame that this station has not sent. It has the same names."""
+        extra = self.extra and {
+            **self.extra,
+            "analogs": [{**each, "value": None} for each in self.extra["analogs"]],
+            "digitals": [None] * len(self.extra["digitals"]),
+        }
+        return replace(
+            self,
+            seq=None,
+            time=time,
+            freq=None,
+            rocof=None,
+            valid=False,
+            locked=False,
+            transient=None if self.transient is None else False,
+            channels=tuple(MessagePhasor(c.name, c.unit, None, None) for c in self.channels),
+            values=tuple(MessageValue(each.name, each.unit, None) for each in self.values),
+            extra=extra,
+        )
+
     def to_json(self) -> str:
         fields = {"v": VERSION, **vars(self), "channels": [vars(c) for c in self.channels]}
         fields.update(fields.pop("extra"), values=[vars(each) for each in self.values])
@@ -85,6 +111,7 @@ class Receiver(ABC):
 
     lost = 0
     """Frames missing between those that came."""
+    from_files = False
 
     @abstractmethod
     def receive(self, timeout_s: float) -> tuple[Message, ...]:
@@ -93,8 +120,22 @@ class Receiver(ABC):
         Raises EOFError once the stream has ended.
         """
 
+    def flush(self) -> tuple[Message, ...]:
+        """At the end of a run: the next frame that has come but is still held back, if any."""
+        return ()
+
     @abstractmethod
     def close(self) -> None: ...
+
+
+def frame_rate_between(earlier: Message, later: Message) -> float | None:
+    """The rate of two frames that follow each other, or else None."""
+    step_s = later.time - earlier.time
+    if earlier.seq is None or later.seq != earlier.seq + 1 or step_s <= 0:
+        return None
+    # Time stamps are rounded, and real rates are whole frames a second or whole seconds a frame.
+    whole = round(1 / step_s) if step_s < 1 else 1 / round(step_s)
+    return whole if abs(1 / whole - step_s) < TIME_ROUNDING_S else 1 / step_s
 
 
 def topic(station: str) -> bytes:

@@ -65,6 +65,7 @@ class Subscriber(Receiver):
         return ()
 
     def _count_losses(self, received: Message) -> None:
+        assert received.seq is not None
         last = self._last_seq.get(received.station)
         if last is not None and received.seq > last:
             self.lost += received.seq - last - 1

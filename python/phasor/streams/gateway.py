@@ -24,15 +24,34 @@ class LeanSync:
     def handle_general_work(
         self: Any, count: int, available: Any, inputs: Sequence[Any], outputs: Sequence[Any]
     ) -> int:
-        if not hasattr(_thread, "types"):
-            _native.keep_thread_state()
-            _thread.types = (
-                self.in_sig().port_types(len(inputs)),
-                self.out_sig().port_types(len(outputs)),
-            )
-        in_types, out_types = _thread.types
+        in_types, out_types = _port_types(self, inputs, outputs)
         arrays = _native.port_arrays
         made = self.work(arrays(inputs, in_types, count), arrays(outputs, out_types, count))
         if inputs and made > 0:
             self.gateway.consume_each(made)
         return made
+
+
+class LeanPolling:
+    """The same just before ``gr.basic_block``, for a block that runs even with empty inputs."""
+
+    def handle_forecast(self, count: int, ports: int) -> list[int]:
+        return [0] * ports
+
+    def handle_general_work(
+        self: Any, count: int, available: Any, inputs: Sequence[Any], outputs: Sequence[Any]
+    ) -> int:
+        in_types, out_types = _port_types(self, inputs, outputs)
+        arrays = _native.port_arrays(inputs, in_types, max(available))
+        items = [array[:length] for array, length in zip(arrays, available, strict=True)]
+        return self.general_work(items, _native.port_arrays(outputs, out_types, count))
+
+
+def _port_types(block: Any, inputs: Sequence[Any], outputs: Sequence[Any]) -> tuple[Any, Any]:
+    if not hasattr(_thread, "types"):
+        _native.keep_thread_state()
+        _thread.types = (
+            block.in_sig().port_types(len(inputs)),
+            block.out_sig().port_types(len(outputs)),
+        )
+    return _thread.types

@@ -10,6 +10,7 @@ the same form, is the instant that ``time_s`` counts from; without it that is th
 ``missing`` is true where a live block starts to fill samples in, and false on the next real one.
 ``transient`` stands on each of a PMU's frames whose window holds a step, with the value true.
 ``synchrophasor`` comes with a PMU's time tags, and says that the angles refer to that time.
+``frame_rate`` is what a network source measures between its items, from the last time tag on.
 ``zone_unknown`` says that the time is the clock reading of a record that states no time zone.
 ``samp_rate`` (S/s) and ``nominal_freq`` (Hz) stand on a source's first item. A block that is set
 otherwise gives NaN; ``rate_check.h`` says how it allows for resamplers on the way.
@@ -37,6 +38,7 @@ TRANSIENT = "transient"
 MISSING = "missing"
 SYNCHROPHASOR = "synchrophasor"
 ZONE_UNKNOWN = "zone_unknown"
+FRAME_RATE = "frame_rate"
 SAMP_RATE = "samp_rate"
 NOMINAL_FREQ = "nominal_freq"
 

@@ -8,11 +8,13 @@ import logging
 import select
 import socket
 import time
+from typing import Any
 
 from ...base.once_log import OnceLog
 from ...formats.flows import Payload
 from .. import datagrams
 from ..addresses import Address
+from ..message import Message, Receiver
 from .framing import ANY_IDCODE, MAX_FRAME_BYTES, UNRELIABLE_TIME, Command, Frame, Kind
 from .readers import ONLY_FLOW, Reader, datagram
 
@@ -23,6 +25,9 @@ ANSWER_S = 10.0
 SILENCE_S = 30.0
 """How long a server may send nothing, beyond the time between two frames."""
 _RETRY_S = 0.1  # Between attempts to connect.
+_RECONNECT_S = 0.25  # Between attempts after a server has gone.
+_WARN_AGAIN_S = 600.0  # While it stays away.
+CONNECT_S = 3.0  # One attempt, during which a flowgraph cannot stop.
 _REPEAT_S = 1.0  # Between repetitions of a command that got no answer.
 
 
@@ -39,12 +44,13 @@ class Client(Reader):
         idcode: int | None = None,
         udp: bool = False,
         data_at: Address | None = None,
+        wait: bool = True,
     ) -> None:
         super().__init__(f"{'UDP' if udp else 'TCP'} {address}", idcode)
         self._udp = udp
         self._data_sockets = [datagrams.receiver(data_at)] if data_at else []
         try:
-            self._socket = _connect(address, udp)
+            self._socket = _connect(address, udp, wait)
         except OSError as error:
             for each in self._data_sockets:
                 each.close()
@@ -125,7 +131,45 @@ class Client(Reader):
         super().close()
 
 
-def _connect(address: Address, udp: bool) -> socket.socket:
+class ReconnectingClient(Receiver):
+    """A ``Client`` whose server may start later, or start again. It logs why it cannot connect."""
+
+    def __init__(self, address: Address, *settings: Any) -> None:
+        self.has_hung_up = False
+        self._connect = lambda: Client(address, *settings, wait=False)  # type: ignore[misc]
+        self._address = address
+        self._client: Client | None = None
+        self._lost_before, self._retry_at = 0, 0.0
+        self._warnings = OnceLog(_WARN_AGAIN_S)
+
+    def receive(self, timeout_s: float) -> tuple[Message, ...]:
+        if (early_s := self._retry_at - time.monotonic()) > 0:
+            time.sleep(min(early_s, timeout_s))
+            return ()
+        try:
+            self._client = self._client or self._connect()
+            messages = self._client.receive(timeout_s)
+        except EOFError:
+            self._warnings.announce(f"the C37.118 server at {self._address} has hung up")
+            self.has_hung_up = True
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or str(error)
+            self._warnings.warn(f"{cause.rstrip('.')}. Trying again.")
+        else:
+            self.lost = self._lost_before + self._client.lost
+            self.has_hung_up &= not messages
+            return messages
+        self.close()
+        self._lost_before, self._retry_at = self.lost, time.monotonic() + _RECONNECT_S
+        return ()
+
+    def close(self) -> None:
+        client, self._client = self._client, None
+        if client:
+            client.close()
+
+
+def _connect(address: Address, udp: bool, wait: bool) -> socket.socket:
     if udp:
         family, kind, _, _, peer = socket.getaddrinfo(
             address.host, address.port, type=socket.SOCK_DGRAM
@@ -133,6 +177,8 @@ def _connect(address: Address, udp: bool) -> socket.socket:
         sock = socket.socket(family, kind)
         sock.connect(peer)
         return sock
+    if not wait:
+        return socket.create_connection((address.host, address.port), CONNECT_S)
     deadline = time.monotonic() + ANSWER_S
     notes = OnceLog()
     while True:

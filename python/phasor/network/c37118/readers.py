@@ -112,6 +112,8 @@ def _is_one_frame(payload: Payload) -> bool:
 class FileReader(Reader):
     """A pcap or pcapng, or frames back to back as TCP carried them. ``-`` is standard input."""
 
+    from_files = True
+
     def __init__(self, path: str, idcode: int | None = None, station: str = "") -> None:
         super().__init__("standard input" if path == "-" else path, idcode)
         file = sys.stdin.buffer if path == "-" else Path(path).open("rb")  # noqa: SIM115
