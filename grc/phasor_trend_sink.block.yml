@@ -38,7 +38,8 @@ parameters:
   hide: part
 
 inputs:
-- domain: stream
+- label: trend
+  domain: stream
   dtype: ${ 'float' if show == 'value' else 'complex' }
   multiplicity: ${ len(names) if isinstance(names, (list, tuple)) and names else 1 }
 - id: cmd
@@ -46,7 +47,8 @@ inputs:
   optional: true
 
 asserts:
-- ${ samp_rate > 0 and span_s * samp_rate >= 2 }
+- ${ 'phasor' not in dir() or phasor._grc.accepts_frames(samp_rate, 1, samp_rate) }
+- ${ span_s > 0 }
 - ${ isinstance(names, (list, tuple)) and 0 < len(names) <= 24 }
 - ${ len(units) in (0, len(names)) }
 

@@ -17,7 +17,7 @@ from support.browser import chromium
 from support.commands import free_port
 from support.live_runs import columns
 from support.network import LAYOUT, SECOND, frames, running, until
-from support.signals import tone
+from support.signals import polar, tone
 
 RATE = 3200
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -219,9 +219,14 @@ def test_the_page_says_that_the_stream_or_the_server_has_stopped_and_reconnects(
     until(lambda: text(window, "#state") == "No connection")
     assert "Trying again" in text(window, "#alarm")
     with WebPage(Address.parse(port), LAYOUT) as again:
+        # Two arrows in one place, whose names would stand on the axis.
+        alike = polar(100, -6), polar(10, -6)
         count = iter(range(40_000, 10**6))
         until(
-            lambda: again.write(frames(1, next(count), freq=49)) or text(window, "#state") == "Live"
+            lambda: (
+                again.write(frames(1, next(count), alike, freq=49))
+                or text(window, "#state") == "Live"
+            )
         )
         until(lambda: text(window, "#frequency") == "49.0000 Hz")
     until(lambda: text(window, "#state") == "Ended")

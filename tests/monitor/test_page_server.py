@@ -24,6 +24,7 @@ from hypothesis import strategies as st
 from support.commands import free_port, refusal
 from support.files import ROOT
 from support.flowgraphs import stream
+from support.grc_files import grc_block, grc_flowgraph
 from support.live_page import next_message, next_update, open_viewer
 from support.network import LAYOUT, PHASORS, SECOND, frames, running, until
 from support.signals import polar, tone
@@ -219,7 +220,6 @@ def test_the_block_shows_phasors_waveforms_and_its_sources_counts(port):
 
 
 def test_the_block_runs_from_grc(port, tmp_path):
-    states = {"state": "enabled", "coordinate": [0, 0], "rotation": 0}
     rates = {"samp_rate": "1920", "nominal_freq": "60"}
     web = {"address": str(port), "waveforms": "['IA']", "waveform_rate": "1920", "source": "b0"}
     chain = {
@@ -227,15 +227,9 @@ def test_the_block_runs_from_grc(port, tmp_path):
         "phasor_recursive_dft": rates,
         "phasor_web_sink": rates | web,
     }
-    graph = {
-        "options": {"parameters": {"id": "graph", "generate_options": "no_gui"}, "states": states},
-        "blocks": [
-            {"name": f"b{n}", "id": kind, "parameters": parameters, "states": states}
-            for n, (kind, parameters) in enumerate(chain.items())
-        ],
-        "connections": [["b0", "0", "b1", "0"], ["b1", "0", "b2", "0"], ["b0", "0", "b2", "1"]],
-        "metadata": {"file_format": 1},
-    }
+    parts = [grc_block(f"b{n}", kind, **chain[kind]) for n, kind in enumerate(chain)]
+    wires = [["b0", "0", "b1", "0"], ["b1", "0", "b2", "0"], ["b0", "0", "b2", "1"]]
+    graph = grc_flowgraph("graph", parts, wires)
     (tmp_path / "graph.grc").write_text(yaml.dump(graph))
     subprocess.run(["grcc", "-o", ".", "graph.grc"], cwd=tmp_path, check=True, timeout=120)
     top = runpy.run_path(str(tmp_path / "graph.py"))["graph"]()

@@ -1,5 +1,7 @@
 """What GRC's editor makes of our block files."""
 
+import re
+
 import pytest
 from gnuradio import gr
 from gnuradio.grc.core.platform import Platform
@@ -12,7 +14,7 @@ RATES = [
     (path.name.split(".")[0], rate)
     for path in FILES
     for rate in ("samp_rate", "nominal_freq", "rate", "frame_rate")
-    if f"- id: {rate}\n" in path.read_text()
+    if re.search(rf"- {{?id: {rate}\b", path.read_text())
 ]
 
 
@@ -27,6 +29,7 @@ def placed(platform, kind, *others, **parameters):
     graph = platform.make_flow_graph()
     rate = grc_block("samp_rate", "variable", value=3200)
     graph.import_data(grc_flowgraph("x", [rate, *others, grc_block("it", kind, **parameters)], []))
+    graph.options_block.params["generate_options"].set_value("qt_gui")
     graph.rewrite()
     graph.validate()
     return graph.get_block("it")

@@ -7,6 +7,7 @@ const GIVE_UP_MS = 15000; // on a connection that brings nothing
 const RETRY_MS = 1000;
 const TOO_MANY_VIEWERS = 1013;
 const SHOWN_AT_FIRST = 12; // phasors, and as many other values
+const TREND_STEPS = 600; // across the charts
 const STATES = {
   live: ["Live", "good", ""],
   waiting: ["Waiting", "doubt", "Waiting for the first frame."],
@@ -18,6 +19,7 @@ const STATES = {
 const view = { span: 60, end: NaN };
 let [store, paused, model, status, socket] = [null, null, null, null, null];
 let [heardAt, refusal, nextChartsAt, chartTimer, reference] = [performance.now(), "", 0, 0, null];
+let trendsEnd = NaN;
 
 /** The layout's channels, with their colours, their rows in the tables and their values. */
 function modelOf(layout) {
@@ -95,7 +97,7 @@ function trendPanels() {
   return [...panels.filter(({ unit }) => unit in titles), ...magnitudes, ...others, ...angles];
 }
 
-/** The numbers at once, and the charts as often as a third of the browser's time allows. */
+/** The numbers at once, and the charts as often as a quarter of the browser's time allows. */
 function draw(now = false) {
   const shown = paused ?? store;
   if (!shown?.length) return;
@@ -105,6 +107,7 @@ function draw(now = false) {
   document.body.classList.toggle("paused", Boolean(paused));
   show("pause", paused ? "Go live" : "Pause");
   for (const button of byId("spans").children) button.setAttribute("aria-pressed", Number(button.value) === view.span);
+  if (now) trendsEnd = NaN;
   clearTimeout(chartTimer);
   chartTimer = setTimeout(drawAllCharts, now ? 0 : nextChartsAt - performance.now());
 }
@@ -112,13 +115,17 @@ function draw(now = false) {
 function drawAllCharts() {
   const [shown, start] = [paused ?? store, performance.now()];
   if (!window.Plotly || !shown.length) return;
-  drawTrends(shown, view, trendPanels());
+  // Over a long span, the trends move by a pixel only now and then.
+  if (!(Math.abs(view.end - trendsEnd) < view.span / TREND_STEPS) || status?.state !== "live") {
+    drawTrends(shown, view, trendPanels());
+    trendsEnd = view.end;
+  }
   for (const each of [...model.waveforms, ...model.spectra])
     each.shown = model.phasors.find(({ name }) => name === each.name)?.shown ?? true;
   if (shown.waveform) drawWaveforms(shown, model.waveforms);
   if (shown.harmonics) drawSpectra(shown.harmonics, model.spectra);
   const cost = performance.now() - start;
-  nextChartsAt = start + 3 * cost;
+  nextChartsAt = start + 4 * cost;
   // While we drew, we could not listen.
   heardAt += cost;
 }
@@ -141,6 +148,7 @@ function receive({ data }) {
   if (typeof data === "string") {
     const message = JSON.parse(data);
     if (message.kind === "layout") return layOut(message);
+    if (store && message.state !== status?.state) store.isChanged = true;
     status = message;
     showState();
     showInput(status);
@@ -239,7 +247,7 @@ addEventListener("keydown", (event) => {
   event.preventDefault();
   actions[KEYS[event.key]]();
 });
-addEventListener("resize", () => draw());
+addEventListener("resize", () => draw(true));
 addEventListener("load", () => ((heardAt = performance.now()), draw()));
 document.addEventListener("visibilitychange", () => ((heardAt = performance.now()), keepConnected()));
 zoomByDragging(byId("stack"), byId("selection"));

@@ -79,8 +79,9 @@ function drawDiagram(phasors) {
       const place = pointAt(Math.hypot(length + 4, 11), degrees + DEGREES * Math.atan2(11, length + 4));
       const half = 3 * Math.min(name.length, 14);
       place.x = Math.min(Math.max(place.x, half - 128), 128 - half);
+      const inwards = place.y > 0 ? -10 : 10;
       while (labels.some((each) => Math.abs(each.x - place.x) < each.half + half && Math.abs(each.y - place.y) < 10))
-        place.y += place.y > 0 ? -10 : 10;
+        place.y += inwards;
       labels.push({ ...place, half });
       const style = "font-size: 10px; font-weight: 600; paint-order: stroke; stroke: #fff; stroke-width: 3px";
       arrows.unshift(arrow);
@@ -127,7 +128,7 @@ function showInput({ input, clock, invalidFrames, droppedFrames }) {
   const trouble = input?.gaps || droppedFrames ? "Data lost" : input?.clipped ? "Clipped" : input?.invalid ? "Bad quality" : "";
   show("input", trouble || ("No loss"), trouble ? "bad" : "good");
   byId("input").hidden = !input && droppedFrames === null;
-  show("counts", counts.join(", "));
+  show("counts", counts.map((count) => count.replaceAll(" ", "\u00a0")).join(", "));
 }
 
 function showEvents(events) {
@@ -138,7 +139,7 @@ function showEvents(events) {
   list.dataset.shown = JSON.stringify(events);
   byId("no-events").hidden = events.length > 0;
   show("event-count", events.length ? `${events.length}${events.length < MOST_EVENTS ? "" : "+"} recorded` : "None");
-  show("last-event", events.length ? `last ${timeText(events[0].time, 0, true)}` : "");
+  show("last-event", events.length ? timeText(events[0].time, 0, true).slice(0, 16) : "");
   // An item that stays keeps its element, and so the keyboard's focus.
   for (const item of [...list.children]) if (!events.some(({ name }) => name === item.dataset.name)) item.remove();
   events.forEach(({ name, time, cause }, at) => {
