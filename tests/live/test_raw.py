@@ -212,3 +212,11 @@ def test_gnu_radios_zmq_sink_may_pass_its_tags():
 def test_bytes_that_only_look_like_tags_leave_a_part_of_the_message(rest):
     message = b"\xf0\x5f\x01" + bytes(8) + b"\x01" + bytes(7) + rest
     assert message.endswith(without_tags(message))
+
+
+def test_a_damaged_line_on_a_pipe_counts_as_a_loss():
+    lines = [f"{value:.4f},{-value:.4f}\n" for value in tone(1, seconds=0.5)]
+    lines[800] = lines[800].replace(",", "")
+    done = gr_phasor("estimate", "-", "--samp-rate", 3200, input="".join(lines), status=3)
+    assert "in all, 1 gap, 0.0003125 s lost" in done.stderr
+    assert np.nanmax(np.abs(columns(done.stdout)["ch1_mag"] - 1)) < 1e-3

@@ -53,3 +53,15 @@ def test_a_steered_stream_is_read_where_its_steps_add_up_to():
         position += step * len(values)
     assert resampler.position == pytest.approx(position)
     assert position > 48_000 - 130
+
+
+@pytest.mark.parametrize("size", [1, 37, 2000])
+def test_each_channel_is_read_at_its_own_offset_and_never_from_its_neighbour(size):
+    offsets, steps = np.array([-30.5, 0, 12.25]), np.array([[0.05], [0.08], [0.11]])
+    samples = np.cos(steps * np.arange(2000))
+    resampler = Resampler(4000, 3200, 3, offsets=offsets.tolist())
+    read = np.hstack([resampler.process(samples[:, at : at + size]) for at in range(0, 2000, size)])
+    positions = 1.25 * np.arange(read.shape[1]) + offsets[:, None]
+    assert positions.max() > 1985
+    np.testing.assert_array_equal(np.isnan(read), positions < resampler.reach - 1)
+    assert np.nanmax(np.abs(read - np.cos(steps * positions))) < 2e-4

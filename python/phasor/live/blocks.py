@@ -189,7 +189,7 @@ class AcquisitionSource(PythonBlock, LeanSync, gr.sync_block):
         if self.zone_unknown and self._queue:
             tags.add_flag(self, range(len(outputs)), 0, tags.ZONE_UNKNOWN)
             self.zone_unknown = False
-        return self._queue.fill(self, outputs, self._acquisition.conditioner.origin)
+        return self._queue.fill(self.gateway, outputs, self._acquisition.conditioner.origin)
 
     def stop(self) -> bool:
         self._acquisition.close()

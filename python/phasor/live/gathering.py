@@ -17,6 +17,7 @@ from .timing.system_clock import steady_time
 
 _WAKE_EARLY_S = 0.0015  # before the samples are due, since a sleep may last longer than asked
 _SHORTEST_SLEEP_S = 0.002
+_MOST_SLEEPS = 5  # after the last wait for the device, since a backlog may have built up
 _WAITED_S = 0.0002  # a read that took longer had to wait for the device
 
 
@@ -25,8 +26,9 @@ class Gatherer:
 
     def __init__(self, feed: Feed) -> None:
         self._feed = feed
-        self._caught_up_at: float | None = None
-        """When the last chunk arrived, if we were waiting for it."""
+        self._due_at: float | None = None
+        """When the last sample was due, going by the last one that we had to wait for."""
+        self._sleeps_left = 0
         self._last_count = 0
         self._ended = False
 
@@ -34,16 +36,12 @@ class Gatherer:
         """At least ``wanted`` samples, unless the feed pauses. None once it has ended."""
         if self._ended:
             return None
-        # With only two chunks to come, sleeping through the first would save no waking.
-        if self._caught_up_at and wanted > 2 * self._last_count:
-            due_at = self._caught_up_at + wanted / self._feed.samp_rate
-            if (sleep_s := due_at - _WAKE_EARLY_S - steady_time()) > _SHORTEST_SLEEP_S:
-                time.sleep(sleep_s)
+        self._sleep(wanted)
         gathered: list[Chunk] = []
         while True:
             asked_at = steady_time()
             chunks = self._feed.read()
-            self._caught_up_at, self._ended = None, chunks is None
+            self._ended = chunks is None
             if not chunks:
                 # A part of a frame or of a line is no pause.
                 if self._ended or not gathered or steady_time() - asked_at > _SHORTEST_SLEEP_S:
@@ -52,10 +50,23 @@ class Gatherer:
             gathered += chunks
             self._last_count = sum(chunk.samples.shape[1] for chunk in chunks)
             if chunks[-1].paced and chunks[-1].arrival_s - asked_at > _WAITED_S:
-                self._caught_up_at = chunks[-1].arrival_s
+                self._due_at, self._sleeps_left = chunks[-1].arrival_s, _MOST_SLEEPS
+            elif self._due_at:
+                self._due_at += self._last_count / self._feed.samp_rate
             if (wanted := wanted - self._last_count) <= 0:
                 break
         return None if self._ended and not gathered else self._joined(gathered)
+
+    def _sleep(self, wanted: float) -> None:
+        # With only two chunks to come, sleeping through the first would save no waking.
+        if not (self._due_at and self._sleeps_left) or wanted <= 2 * self._last_count:
+            return
+        self._sleeps_left -= 1
+        ahead_s = self._due_at - steady_time()
+        sleep_s = ahead_s + wanted / self._feed.samp_rate - _WAKE_EARLY_S
+        # Samples that come before their time are a replay, which must not be slowed down.
+        if ahead_s < _WAKE_EARLY_S and sleep_s > _SHORTEST_SLEEP_S:
+            time.sleep(sleep_s)
 
     def _joined(self, chunks: list[Chunk]) -> list[Chunk]:
         runs: list[list[Chunk]] = []

@@ -8,6 +8,7 @@ It is flat to 0.01 % up to a third of the lower rate, and 80 dB down from two th
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,17 +57,25 @@ class Resampler:
 
     Positions count input samples from the stream's first. The first output lies at ``position``,
     and each comes out once ``reach`` more samples are in. What lies before the stream is NaN.
+    Each channel is read its ``offsets`` later, in input samples. They too may be steered slightly.
     """
 
     def __init__(
-        self, in_rate: float, out_rate: float, channels: int = 1, position: float = 0.0
+        self,
+        in_rate: float,
+        out_rate: float,
+        channels: int = 1,
+        position: float = 0.0,
+        offsets: Sequence[float] = (),
     ) -> None:
         self._step = in_rate / out_rate
         self._interpolate = Interpolator(self._step)
         self.reach = self._interpolate.reach
         self.consumed = 0
         """How many input samples have come."""
-        self._held = np.empty((channels, 0), np.float32)
+        self.offsets = list(offsets)
+        before = 2 * self.reach - math.floor(min([0, *offsets])) if any(offsets) else 0
+        self._held = np.full((channels, before), np.nan, np.float32)
         self.position = position
 
     @property
@@ -97,10 +106,18 @@ class Resampler:
         held = np.concatenate([self._held, samples], axis=1, dtype=np.float32)
         self.consumed += samples.shape[1]
         first = self.consumed - held.shape[1]
-        at_most = max(math.ceil((self.consumed - self.reach - self.position) / self._step) + 1, 0)
+        earliest, latest = min(self.offsets, default=0.0), max(self.offsets, default=0.0)
+        room = self.consumed - self.reach - self.position - latest
+        at_most = max(math.ceil(room / self._step) + 1, 0)
         positions = self._fraction + np.arange(self._made, self._made + at_most) * self._step
         positions += self._whole - first
-        positions = positions[positions < held.shape[1] - self.reach]
+        positions = positions[: positions.searchsorted(held.shape[1] - self.reach - latest)]
         self._made += len(positions)
-        self._held = held[:, max(math.floor(self.position) - 2 * self.reach - first, 0) :]
-        return self._interpolate(held, positions)
+        kept = math.floor(self.position + earliest) - 2 * self.reach - first
+        self._held = held[:, max(kept, 0) :]
+        if not (earliest or latest):
+            return self._interpolate(held, positions)
+        # The channels are read as one long row, since a call for each would cost more.
+        starts = [[row * held.shape[1] + offset] for row, offset in enumerate(self.offsets)]
+        items = self._interpolate(held.reshape(1, -1), (positions + starts).ravel())
+        return items.reshape(len(held), len(positions))

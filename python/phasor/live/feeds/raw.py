@@ -29,6 +29,8 @@ _MAX_HEADER_BYTES = 1_000_000
 class _WavStream:
     """The samples behind a WAV's header, which end where that says."""
 
+    damaged = 0
+
     def __init__(self, header: WavHeader) -> None:
         self._header, self._left = header, header.length or sys.maxsize
         self.names, self.clip_level = numbered_names(header.count), header.clip_level
@@ -77,7 +79,7 @@ class StdinFeed(Feed):
             raise ValueError(f"{health.name} carries raw samples. Give {keyword('samp_rate')}.")
         else:
             self.advice = f"{layout_advice()}, and {keyword('samp_rate')}"
-        self._first = self._chunks(data)
+        self._first, self._counted = self._chunks(data), 0
         while not self._stream.names:
             if (chunks := self._next()) is None:
                 raise ValueError(f"{health.name} ended before its first sample")
@@ -88,7 +90,11 @@ class StdinFeed(Feed):
 
     def read(self) -> list[Chunk] | None:
         first, self._first = self._first, []
-        return first or self._next()
+        chunks = first or self._next()
+        if damaged := self._stream.damaged - self._counted:
+            self._counted += damaged
+            self.health.count_gap(damaged / self.samp_rate)
+        return chunks
 
     def _next(self) -> list[Chunk] | None:
         if not select.select([_STDIN], [], [], POLL_S)[0]:

@@ -54,6 +54,11 @@ class RawStream:
             return self._from_text(self._lines, data + b"\n" if ends_a_line else data)
         return self._from_binary(data)
 
+    @property
+    def damaged(self) -> int:
+        """How many lines were damaged so far."""
+        return self._lines.damaged if self._lines else 0
+
     def finish(self) -> None:
         """Judges the bytes of a stream that ended before enough of them had come."""
         if self._lines and self.rest and not self.names:
