@@ -130,7 +130,7 @@ documentation: |-
 
   It has a phasor port for each of Channel Names, such as ['VA', 'IA'] with Units ['kV', 'A']. Behind estimators, Input Rate is their sample rate, and Frame Rate says how many of their phasors to send each second. Behind the synchrophasor block, Input Rate is that block's frame rate, Frame Rate is 0, which sends every item, and the frequency and ROCOF ports are on. The first Settling Samples items are marked invalid.
 
-  Only the synchrophasor block refers angles to UTC. Frames say that the clock is locked while a 1PPS disciplines it, while sampled values are synchronised to a global clock, or if Trust Clock is on in the source. Values go out in volts and amperes, so kV and kA are scaled. The integer formats need Full Scale, the largest RMS volts and amperes, such as (300e3, 5e3).
+  Only the synchrophasor block refers angles to UTC, so behind any other the frames say that they are not locked. Behind it, they are locked while a 1PPS disciplines it, while sampled values are synchronised to a global clock, or if Trust Clock is on in the source. Values go out in volts and amperes, so kV and kA are scaled. The integer formats need Full Scale, the largest RMS volts and amperes, such as (300e3, 5e3).
 
   Send to UDP takes a host or a multicast group. With the TCP port empty, data and the configuration go there unrequested. With a TCP port, commands come over TCP, and the data that they turn on goes over UDP.
 

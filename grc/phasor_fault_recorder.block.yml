@@ -123,7 +123,7 @@ documentation: |-
 
   It triggers when a voltage or a current leaves its usual magnitude by the given share, when a voltage's angle jumps, and each time that the frequency moves a further Frequency Deviation from nominal. A 0 turns a trigger off. Any message on the trigger port starts a record too, such as a relay's trip. A later trigger extends the record, up to Longest Record.
 
-  When the records pass Folder Size, the oldest are deleted. With Live Input it never waits for the disk, and warns of records that it has to drop. Turn that off for a recording.
+  When its own records pass Folder Size, it deletes the oldest of them. Other stations' records stay. With Live Input it never waits for the disk, and warns of records that it has to drop. Turn that off for a recording.
 
   While it runs, a variable or a dictionary on cmd can change pre_s, post_s, longest_s, folder_mb, voltage_step, current_step, jump_deg, deviation_hz. Fixed: the rates, the folder, the channels, the station and Live Input.
 

@@ -1,6 +1,5 @@
 """The alignment of several stations: its rules, the block, and the C37.118 source before it."""
 
-import threading
 import time
 from dataclasses import replace
 
@@ -18,7 +17,7 @@ from hypothesis import strategies as st
 
 from support.commands import free_port
 from support.files import real_record
-from support.network import LAYOUT, SECOND, frames, free_endpoint, until
+from support.network import LAYOUT, SECOND, frames, free_endpoint, play, playing
 from support.signals import polar
 
 
@@ -157,12 +156,6 @@ def test_an_estimators_stream_at_the_sample_rate_is_refused():
         run_aligned(top, estimator)
 
 
-def play(writer, batch):
-    with writer:
-        writer.write(batch)
-        until(lambda: writer.drain(0.1))
-
-
 def test_zmq_and_c37118_sources_are_aligned_whatever_their_rates():
     endpoint, port = free_endpoint(), free_port()
     slow = replace(LAYOUT, frame_rate=25)
@@ -171,7 +164,7 @@ def test_zmq_and_c37118_sources_are_aligned_whatever_their_rates():
         (C37118Writer(C37118Settings(tcp=port, idcode=7), slow, live=False), frames(5, 3, rate=25)),
     ]
     for each in played:
-        threading.Thread(target=play, args=each).start()
+        playing(*each)
     sources = (
         phasor.zmq_source(endpoint, ["VA"], count=20),
         phasor.c37118_source(f"127.0.0.1:{port}", ["VA"], idcode=7, count=5),

@@ -2,17 +2,19 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import yaml
+from gnuradio.phasor.network.publisher import publisher
 from gnuradio.phasor.network.send_queue import SendQueue
 
 from support.commands import free_port, gr_phasor, refusal
 from support.dashboards import Influxd, Mosquitto
 from support.files import ROOT
 from support.grc_files import grc_block, grc_flowgraph
-from support.network import PATIENCE_S, free_endpoint, running
+from support.network import LAYOUT, PATIENCE_S, frames, free_endpoint, playing
 
 RECORD = ROOT / "examples/fault.cfg"
 
@@ -47,8 +49,8 @@ def test_a_live_pmu_charts_the_frequency_of_its_input(servers):
 def test_listen_passes_on_what_it_receives(servers):
     broker, database, flags = servers
     endpoint = free_endpoint()
-    with running("pmu", RECORD, "--station", "bay 7", "--zmq", endpoint):
-        gr_phasor("listen", endpoint, "--count", 5, *flags)
+    playing(publisher(endpoint, replace(LAYOUT, station="bay 7"), live=False), frames(9))
+    gr_phasor("listen", endpoint, "--count", 5, *flags)
     assert [topic for topic, _ in broker.received(4)] == ["phasor/bay 7"] * 5
     assert [row["station"] for row in database.query("SELECT * FROM frequency")] == ["bay 7"] * 5
 

@@ -30,6 +30,7 @@ from support.network import (
     SECOND,
     frames,
     free_endpoint,
+    playing,
     running,
     started,
     strict_json,
@@ -41,15 +42,6 @@ def rows_of(text):
     return list(csv.DictReader(io.StringIO(text)))
 
 
-def play(writer, batch, listener):
-    writer.write(batch)
-    until(lambda: writer.drain(0.1) or listener.poll() is not None)
-    writer.close()
-    out, err = listener.communicate(timeout=PATIENCE_S)
-    assert listener.returncode == 0, err
-    return out, err
-
-
 def capture(path, keep=range(10), layout=LAYOUT):
     encoder = Encoder(layout)
     data = encoder.data(frames(10))
@@ -59,11 +51,9 @@ def capture(path, keep=range(10), layout=LAYOUT):
 
 def test_zmq_messages_become_csv_rows_until_the_count():
     endpoint = free_endpoint()
-    with (
-        publisher(endpoint, LAYOUT, live=False) as writer,
-        running("listen", endpoint, "--count", 3) as listener,
-    ):
-        out, err = play(writer, frames(10), listener)
+    playing(publisher(endpoint, LAYOUT, live=False), frames(10))
+    done = gr_phasor("listen", endpoint, "--count", 3)
+    out, err = done.stdout, done.stderr
     assert out.splitlines()[0] == (
         "time_s,VA_mag,VA_deg,IA_mag,IA_deg,freq_hz,rocof_hz_s,valid,unix_s,locked"
     )
@@ -81,13 +71,15 @@ def test_an_encrypted_stream_reaches_the_allowed_key_and_the_other_is_told(name,
     endpoint = free_endpoint()
     keys = ServerKeys.load(tmp_path / "server.key_secret", tmp_path / "friend.key")
     flags = ["--zmq-key", f"{name}.key_secret", "--zmq-server-key", "server.key", "--count", 2]
-    with (
-        publisher(endpoint, LAYOUT, live=False, keys=keys) as writer,
-        running("listen", endpoint, *flags, cwd=tmp_path) as listener,
-    ):
-        writer.write(frames(2))
-        until(lambda: writer.drain(0.1) or listener.poll() is not None)
-        out, err = listener.communicate(timeout=PATIENCE_S)
+    writer = publisher(endpoint, LAYOUT, live=False, keys=keys)
+    if name == "friend":
+        playing(writer, frames(2))
+        done = gr_phasor("listen", endpoint, *flags, cwd=tmp_path)
+    else:
+        with writer:
+            writer.write(frames(2))
+            done = gr_phasor("listen", endpoint, *flags, cwd=tmp_path, status=2)
+    out, err = done.stdout, done.stderr
     assert len(rows_of(out)) == (2 if name == "friend" else 0)
     assert ("refused our key" in err) == (name == "stranger")
 
@@ -95,11 +87,9 @@ def test_an_encrypted_stream_reaches_the_allowed_key_and_the_other_is_told(name,
 @pytest.mark.parametrize(("scheme", "flags"), [("c37118", []), ("udp", ["--idcode", 7])])
 def test_a_c37118_server_is_asked_for_its_configuration_and_data(scheme, flags):
     port = free_port()
-    with (
-        C37118Writer(C37118Settings(tcp=port, udp=port, idcode=7), LAYOUT, live=False) as writer,
-        running("listen", f"{scheme}://127.0.0.1:{port}", "--json", "--count", 5, *flags) as ours,
-    ):
-        out, _ = play(writer, frames(5), ours)
+    settings = C37118Settings(tcp=port, udp=port, idcode=7)
+    playing(C37118Writer(settings, LAYOUT, live=False), frames(5))
+    out = gr_phasor("listen", f"{scheme}://127.0.0.1:{port}", "--json", "--count", 5, *flags).stdout
     messages = list(map(strict_json, out.splitlines()))
     assert [m["time"] for m in messages] == [SECOND + k / 50 for k in range(5)]
     assert {(m["station"], m["idcode"], m["locked"]) for m in messages} == {("bay1", 7, True)}

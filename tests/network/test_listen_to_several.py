@@ -2,7 +2,6 @@
 
 import io
 import json
-import threading
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +19,7 @@ from gnuradio.phasor.network.station_angles import angle_deg
 
 from support.commands import free_port, gr_phasor, refusal
 from support.dashboards import Influxd, Mosquitto
-from support.network import LAYOUT, SECOND, frames, free_endpoint, until
+from support.network import LAYOUT, SECOND, frames, free_endpoint, playing
 from support.signals import polar
 
 NORTH, SOUTH = (replace(LAYOUT, station=name) for name in ("north", "south"))
@@ -42,15 +41,6 @@ def capture(path, layout, batch):
 def table(*arguments, **options):
     done = gr_phasor("listen", *arguments, **options)
     return pandas.read_csv(io.StringIO(done.stdout)), done.stderr
-
-
-def playing(writer, batch):
-    def play():
-        with writer:
-            writer.write(batch)
-            until(lambda: writer.drain(0.1))
-
-    threading.Thread(target=play, daemon=True).start()
 
 
 def test_zmq_and_c37118_stations_share_a_table():

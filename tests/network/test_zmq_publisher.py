@@ -112,12 +112,12 @@ def test_messages_can_still_be_read_after_the_publisher_has_exited():
 def test_a_subscriber_that_stalls_at_the_end_is_an_error(monkeypatch, caplog):
     monkeypatch.setattr("gnuradio.phasor.network.publisher.STALLED_S", 0.2)
     endpoint = free_endpoint()
-    with subscriber(endpoint) as sub:
+    with subscriber(endpoint, rcvhwm=1, rcvbuf=65536) as sub:
         with publisher(endpoint, LAYOUT, live=False) as writer:
-            deliver(writer, frames(3000))
+            deliver(writer, frames(1500))
         assert caplog.records[-1].levelname == "ERROR"
         assert "has stopped reading" in caplog.text
-        assert [receive(sub)["seq"] for _ in range(3000)] == list(range(3000))
+        assert [receive(sub)["seq"] for _ in range(1500)] == list(range(1500))
 
 
 @pytest.mark.parametrize("live", [False, True], ids=["file", "live"])

@@ -7,6 +7,7 @@ import shutil
 import socket
 import struct
 import subprocess
+import threading
 import time
 from contextlib import contextmanager
 
@@ -44,6 +45,17 @@ def until(condition):
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.005)
+
+
+def play(writer, batch):
+    """Delivers the frames, and closes the writer."""
+    with writer:
+        writer.write(batch)
+        until(lambda: writer.drain(0.1))
+
+
+def playing(writer, batch):
+    threading.Thread(target=play, args=(writer, batch), daemon=True).start()
 
 
 @contextmanager
