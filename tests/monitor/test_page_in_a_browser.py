@@ -12,6 +12,8 @@ import numpy as np
 import pytest
 from gnuradio.phasor.monitor.web.page import WebPage
 from gnuradio.phasor.network.addresses import Address
+from gnuradio.phasor.network.c37118.encoder import Encoder
+from gnuradio.phasor.network.c37118.framing import Kind
 
 from support.browser import chromium
 from support.commands import free_port
@@ -231,3 +233,23 @@ def test_the_page_says_that_the_stream_or_the_server_has_stopped_and_reconnects(
         until(lambda: text(window, "#frequency") == "49.0000 Hz")
     until(lambda: text(window, "#state") == "Ended")
     assert text(window, "#time") > f"{datetime.fromtimestamp(SECOND + 799, UTC):%F %T}"
+
+
+def test_listen_shows_the_angle_between_two_stations(window, port, tmp_path):
+    for station, deg, count in ("north", 175, 500), ("south", -170, 400):
+        encoder = Encoder(replace(LAYOUT, station=station))
+        data = encoder.data(frames(count, phasors=(polar(132, deg), 400)))
+        (tmp_path / station).write_bytes(b"".join([encoder.description(Kind.CFG2), *data]))
+    with running(
+        "listen", "north", "south", "--web", port, cwd=tmp_path, stdout=subprocess.DEVNULL
+    ) as run:
+        while "Ctrl-C" not in (line := run.stderr.readline()):
+            assert line
+        window.get(f"http://127.0.0.1:{port}/")
+        until(lambda: charts(window))
+    south = lines(charts(window)["Angle between stations, °"])[1]
+    known = {x: y for x, y in zip(south["x"], south["y"], strict=True) if y is not None}
+    assert list(known.values()) == pytest.approx([15] * len(known), abs=1e-3)
+    assert max(known) == pytest.approx(-2, abs=0.15)
+    assert text(window, ".angle-tile + .angle-tile") == "Angle of southinvalid"
+    assert "no data" in text(window, "#channels tbody tr:last-child")

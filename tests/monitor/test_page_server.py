@@ -235,3 +235,12 @@ def test_the_block_runs_from_grc(port, tmp_path):
     top = runpy.run_path(str(tmp_path / "graph.py"))["graph"]()
     assert first_update(port)["status"]["input"]["gaps"] == 0
     top.run()
+
+
+def test_a_station_that_joins_leaves_the_others_their_history(page, port):
+    page.write(frames(100))
+    wider = replace(LAYOUT, names=("VX", "VA", "IA"), units=("V", "kV", "A"))
+    with page.laid_out(wider) as writer:
+        writer.write(frames(1, 100, (1, *PHASORS)))
+    phasors = first_update(port)["rows"][:, 1:7].copy().view(np.complex64)
+    np.testing.assert_allclose(phasors, [(np.nan, *PHASORS)] * 100 + [(1, *PHASORS)], rtol=1e-6)

@@ -14,6 +14,7 @@ from contextlib import ExitStack, suppress
 import click
 
 from ...base.wording import counted
+from ...network.addresses import Address
 from ...network.curve import ClientKeys
 from ...network.endpoints import ReceiverSettings
 from ...network.frame_feed import FrameFeed
@@ -23,6 +24,7 @@ from ...network.send_queue import Link, forwarding
 from ...network.stations import Stations
 from ..display.live_table import live_table
 from ..flags import dashboards, options
+from ..flags.web import option as web_option
 
 log = logging.getLogger(__name__)
 
@@ -76,6 +78,7 @@ _QUIET_S = 2.0  # After so long without a frame, the user is told what we wait f
 @click.option("--zmq-key", metavar="FILE", help="Our NAME.key_secret, for an encrypted stream.")
 @click.option("--zmq-server-key", metavar="FILE", help="The publisher's NAME.key.")
 @dashboards.options
+@web_option
 def command(
     endpoints: tuple[str, ...],
     as_json: bool,
@@ -89,6 +92,7 @@ def command(
     data_udp: str | None,
     zmq_key: str | None,
     zmq_server_key: str | None,
+    web: Address | None,
     **links: Link | None,
 ) -> None:
     """Receive phasors and print them as CSV, or on a terminal as a table.
@@ -123,6 +127,12 @@ def command(
     received, stations = 0, 0
     with ExitStack() as stack:
         stack.callback(receiver.close)
+        if web:
+            from ...monitor.web.page import WebPage
+
+            page = stack.enter_context(WebPage(web, stay=receiver.from_files))
+            page.board.lost_frames = lambda: receiver.lost
+            displays.append(FrameFeed(page.laid_out))
         forward = stack.enter_context(forwarding(links.values(), live=not receiver.from_files))
         for display in displays:
             stack.callback(display.close)

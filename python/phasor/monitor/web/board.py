@@ -10,7 +10,7 @@ import numpy as np
 from ...base.wording import printable
 from ...live.health import Health
 from ...signals.record import Channel
-from ...streams.frames import FrameLayout, Frames
+from ...streams.frames import FrameLayout, Frames, Writer
 from ..staleness import Staleness
 from .events import EventFolder
 from .history import HISTORY_S, History
@@ -24,14 +24,18 @@ def packed(kind: int, count: int, *arrays: np.ndarray) -> bytes:
     return b"".join([struct.pack("<II", kind, count), *(array.tobytes() for array in arrays)])
 
 
+def _shown_unit(unit: str) -> str:
+    return "°" if unit == "deg" else printable(unit)
+
+
 def _described(channels: Iterable[Channel]) -> list[dict[str, str]]:
     return [
-        {"name": printable(each.name), "unit": printable(each.unit), "side": each.side}
+        {"name": printable(each.name), "unit": _shown_unit(each.unit), "side": each.side}
         for each in channels
     ]
 
 
-class Board:
+class Board(Writer):
     """The run writes to it and the server reads it, each from its own thread."""
 
     def __init__(self) -> None:
@@ -39,7 +43,7 @@ class Board:
         self.waveforms: WaveformTap | None = None
         self.events: EventFolder | None = None
         self.health: Callable[[], Health | None] = lambda: None
-        self.dropped: Callable[[], int | None] = lambda: None
+        self.lost_frames: Callable[[], int | None] = lambda: None
         """Gives the frames that were lost on their way to us, where that is known."""
         self.ended = False
         self._staleness = Staleness()
@@ -47,10 +51,11 @@ class Board:
         self._invalid_frames, self._has_settled = 0, False
 
     def lay_out(self, layout: FrameLayout) -> None:
-        """Starts the history anew."""
-        self.history, self._staleness = History(layout), Staleness(layout.frame_rate)
+        """Channels that keep their name and unit keep their history."""
+        self.history = History(layout, self.history)
+        self._staleness = Staleness(layout.frame_rate)
 
-    def add(self, frames: Frames) -> None:
+    def write(self, frames: Frames) -> None:
         assert self.history
         self.history.add(frames)
         # Those before the first valid one are only the estimator's settling.
@@ -60,6 +65,9 @@ class Board:
             self._has_settled = True
         self._clock, self._zone_unknown = frames.clock, frames.zone_unknown
         self._staleness.note_arrival()
+
+    def close(self) -> None:
+        """What it holds stays on the page."""
 
     def description(self, history: History) -> dict[str, Any]:
         """What a browser must know before the first row of that history."""
@@ -97,7 +105,7 @@ class Board:
             "clock": printable(self._clock),
             "zone": "" if self._zone_unknown else "UTC",
             "invalidFrames": self._invalid_frames,
-            "droppedFrames": self.dropped(),
+            "droppedFrames": self.lost_frames(),
             "input": health and {name: getattr(health, name) for name in counts},
             "events": events
             and [

@@ -9,7 +9,7 @@ const AXIS_PX = 18;
 const BANDS = [[TRANSIENT, "--transient"], [INVALID, "--invalid"], [MISSING, "--missing"]];
 const TICK_STEPS_S = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600];
 // The least height of an axis, so that rounding noise looks as small as it is.
-const LEAST_SPANS = { Hz: 0.02, "Hz/s": 0.1, "°": 1, "%": 0.1 };
+const LEAST_SPANS = { Hz: 0.02, "Hz/s": 0.12, "°": 1, "%": 0.1 };
 const LEAST_SHARE = 0.004; // of the value, for any other unit
 const SHOWN_CYCLES = 3;
 const FIRST_DATE_S = 365 * 86400; // an earlier time counts from the start of a record with no date
@@ -22,9 +22,9 @@ function create(name, properties, ...children) {
   return made;
 }
 
-function groupedByUnit(items) {
+function groupedByUnit(items, unitOf = (item) => item.unit) {
   const groups = new Map();
-  for (const item of items) groups.set(item.unit, [...(groups.get(item.unit) ?? []), item]);
+  for (const item of items) groups.set(unitOf(item), [...(groups.get(unitOf(item)) ?? []), item]);
   return [...groups];
 }
 
@@ -146,7 +146,7 @@ function drawTrends(store, view, panels) {
   const bands = BANDS.map(([flag, colour]) => [spansOf(store, rows, view, binS, flag), colour]);
   const xaxis = timeAxis(view, widthPx);
   const height = Math.min(Math.max((innerHeight - 290) / panels.length - 24, 84), widthPx < 500 ? 120 : 190);
-  const mustScroll = widthPx < 500 || panels.length * (height + 24) > innerHeight - 100;
+  const mustScroll = widthPx < 500 || panels.length * (height + 24) > innerHeight - 280;
   const charts = panels.map(({ title, unit, lines }, at) => {
     const traces = lines.map((line) => trendTrace(store, rows, view, binS, line));
     const range = rangeOf(traces, unit);

@@ -26,15 +26,17 @@ class History:
     row holds the last of ``stride`` frames, and is invalid or transient if any of them is.
     """
 
-    def __init__(self, layout: FrameLayout) -> None:
+    def __init__(self, layout: FrameLayout, earlier: "History | None" = None) -> None:
         self._first_float = 1 + 2 * len(layout.names)
         further = further_columns(layout)
         self.spectrum = Spectrum(further)
         self.trends = [further[place] for place in self.spectrum.trends]
         self.harmonics: np.ndarray | None = None
         """Those of the newest frame, as ``Spectrum.of`` gives them."""
-        floats = layout.has_frequency + layout.has_rocof + len(self.trends)
-        self.columns = self._first_float + floats
+        parts = [(each, part) for each in layout.channels for part in ("real", "imaginary")]
+        floats = {"frequency": layout.has_frequency, "rocof": layout.has_rocof}
+        self._contents = ["flags", *parts, *(name for name in floats if floats[name]), *self.trends]
+        self.columns = len(self._contents)
         most_rate = min(_MOST_ROWS_A_SECOND, _MOST_NUMBERS / self.columns / HISTORY_S)
         self.stride = math.ceil(layout.frame_rate / most_rate)
         self.capacity = math.ceil(HISTORY_S * layout.frame_rate / self.stride) + 1
@@ -45,6 +47,8 @@ class History:
         self._rows = np.full((self.capacity, self.columns), np.nan, np.float32)
         self._frames_since_row = self._flags_since_row = 0
         self._lock = threading.Lock()
+        if earlier:
+            self._take_over(earlier)
 
     def add(self, frames: Frames) -> None:
         flags = np.where(frames.valid, 0, INVALID)
@@ -81,6 +85,15 @@ class History:
             stop = min(self.count, first + max(_NUMBERS_A_MESSAGE // self.columns, 1))
             places = np.arange(first, stop) % self.capacity
             return self._time[places], self._rows[places], stop
+
+    def _take_over(self, earlier: "History") -> None:
+        self.count = min(earlier.count, earlier.capacity, self.capacity)
+        places = np.arange(earlier.count - self.count, earlier.count) % earlier.capacity
+        self._time[: self.count] = earlier._time[places]
+        old_columns = {content: column for column, content in enumerate(earlier._contents)}
+        for column, content in enumerate(self._contents):
+            if content in old_columns:
+                self._rows[: self.count, column] = earlier._rows[places, old_columns[content]]
 
     def _thinned(self, frames: Frames, flags: np.ndarray) -> tuple[Frames, np.ndarray]:
         first = self.stride - 1 - self._frames_since_row

@@ -6,7 +6,9 @@ const SILENT_MS = 1500; // the server speaks five times a second
 const GIVE_UP_MS = 15000; // on a connection that brings nothing
 const RETRY_MS = 1000;
 const TOO_MANY_VIEWERS = 1013;
-const SHOWN_AT_FIRST = 12; // phasors, and as many other values
+const SHOWN_AT_FIRST = 8; // channels of each unit
+const HIDDEN_AT_FIRST = /(_valid|flagged|_s|_rms|_min|_max|_pst|_plt|_pf|_va|zero_unbalance)$/;
+const MOST_ANGLE_TILES = 4;
 const TREND_STEPS = 600; // across the charts
 const STATES = {
   live: ["Live", "good", ""],
@@ -20,30 +22,42 @@ const view = { span: 60, end: NaN };
 let [store, paused, model, status, socket] = [null, null, null, null, null];
 let [heardAt, refusal, nextChartsAt, chartTimer, reference] = [performance.now(), "", 0, 0, null];
 let trendsEnd = NaN;
+const chosen = new Map(); // whether the user wants to see the channel of each name
+
+/** Values share a chart if they share a unit or, without one, the last word of their names. */
+function kindOfValue({ name, unit }) {
+  return unit || name.split("_").at(-1);
+}
 
 /** The layout's channels, with their colours, their rows in the tables and their values. */
 function modelOf(layout) {
   const column = (number) => (from, row) => from.columns[number][row];
-  const styled = (channels) => {
-    const groups = groupedByUnit(channels);
+  const styled = (channels, kindOf) => {
+    const groups = groupedByUnit(channels, kindOf);
     const solid = groups.find(([unit]) => unit.endsWith("V")) ?? groups[0];
     // A phase has one colour: the first current's is the first voltage's, but dashed.
     for (const [unit, group] of groups)
-      group.forEach((each, at) => Object.assign(each, { colour: COLOURS[at % COLOURS.length], dashed: unit !== solid[0] }));
+      group.forEach((each, at) => {
+        const shown = chosen.get(each.name) ?? at < SHOWN_AT_FIRST;
+        Object.assign(each, { shown, colour: COLOURS[at % COLOURS.length], dashed: unit !== solid[0] });
+      });
     return channels;
   };
   const phasors = styled(
     layout.phasors.map((channel, at) => {
       const own = column(2 + 2 * at);
       const angle = (from, row) => (reference ? wrapped(own(from, row) - reference.own(from, row)) : own(from, row));
-      return { ...channel, shown: at < SHOWN_AT_FIRST, magnitude: column(1 + 2 * at), own, angle };
+      return { ...channel, magnitude: column(1 + 2 * at), own, angle };
     }),
   );
   let next = 1 + 2 * phasors.length;
   const frequency = layout.hasFrequency && { unit: "Hz", colour: INK, at: column(next++) };
   const rocof = layout.hasRocof && { unit: "Hz/s", colour: INK, at: column(next++) };
-  const values = styled(layout.values.map((each, at) => ({ ...each, shown: at < SHOWN_AT_FIRST, at: column(next++) })));
-  for (const each of values) Object.assign(each, { dashed: false, wraps: each.unit === "°" });
+  const values = layout.values.map((each) => ({ ...each, at: column(next++), wraps: each.unit === "°" }));
+  for (const each of styled(values, kindOfValue)) {
+    each.dashed = false;
+    if (HIDDEN_AT_FIRST.test(each.name)) each.shown = chosen.get(each.name) ?? false;
+  }
   const waveforms = styled((layout.waveforms?.channels ?? []).map((channel, place) => ({ ...channel, place })));
   const spectra = styled(layout.spectra.map((channel, place) => ({ ...channel, place })));
   return { phasors, frequency, rocof, values, waveforms, spectra };
@@ -51,18 +65,19 @@ function modelOf(layout) {
 
 function tableRow(channel, numbers) {
   const box = create("input", { type: "checkbox", checked: channel.shown });
-  box.onchange = () => ((channel.shown = box.checked), draw(true));
+  box.onchange = () => (chosen.set(channel.name, (channel.shown = box.checked)), draw(true));
   channel.cells = Array.from({ length: numbers }, () => create("td", { className: "number reading" }));
   const side = channel.side ? create("small", {}, ` ${channel.side}`) : "";
   return create("tr", {}, create("td", {}, create("label", {}, box, swatch(channel), channel.name, side)), ...channel.cells);
 }
 
-/** After a reconnection to the same run, the user's choices stay. */
+/** The user's choices stay, as far as the channels do. */
 function layOut(layout) {
   const isNew = JSON.stringify(layout) !== JSON.stringify(store?.layout);
   store = new Store(layout);
   if (!isNew) return;
-  [model, paused, reference] = [modelOf(layout), null, null];
+  [model, paused] = [modelOf(layout), null];
+  reference = model.phasors.find(({ name }) => name === reference?.name);
   document.title = `${layout.station} · gr-phasor`;
   show("station", layout.station);
   const about = [`${layout.nominalFreq} Hz`, `${Number(layout.frameRate.toPrecision(6))} frames/s`];
@@ -77,14 +92,24 @@ function layOut(layout) {
   byId("channels").tBodies[0].replaceChildren(...model.phasors.map((each) => tableRow(each, 2)));
   byId("values").tBodies[0].replaceChildren(...model.values.map((each) => tableRow(each, 1)));
   byId("reference").replaceChildren(new Option("as measured"), ...model.phasors.map(({ name }) => new Option(`against ${name}`)));
+  byId("reference").selectedIndex = model.phasors.indexOf(reference) + 1;
+  for (const tile of document.querySelectorAll(".angle-tile")) tile.remove();
+  const angles = model.values.filter(({ unit }) => unit === "°");
+  for (const each of angles.length <= MOST_ANGLE_TILES ? angles : []) {
+    each.cells.push(create("dd", { className: "reading" }));
+    const title = create("dt", {}, `Angle of ${each.name.replace(/_angle_deg$/, "")}`);
+    byId("frequency-tile").before(create("div", { className: "angle-tile" }, title, each.cells[1]));
+  }
 }
 
 function trendPanels() {
   const isOneSide = (group) => group.every(({ side }) => side === group[0].side);
   const { frequency, rocof } = model;
   const [phasors, values] = [model.phasors, model.values].map((all) => all.filter((each) => each.shown));
-  const titles = { Hz: "Frequency, Hz", "Hz/s": "ROCOF, Hz/s", "°": "Angle between stations, °" };
-  const floats = groupedByUnit([frequency, rocof, ...values].filter(Boolean));
+  const titles = Object.assign(Object.create(null), { "°": "Angle between stations, °", Hz: "Frequency, Hz", "Hz/s": "ROCOF, Hz/s" });
+  // With several stations, each one's frequency is among the values.
+  const own = [!model.values.some(({ unit }) => unit === "Hz") && frequency, rocof].filter(Boolean);
+  const floats = groupedByUnit([...own, ...values], kindOfValue);
   const panels = floats.map(([unit, lines]) => ({ title: titles[unit] ?? unit, unit, lines }));
   const others = panels.filter(({ unit }) => !(unit in titles));
   const magnitudes = groupedByUnit(phasors).map(([unit, group]) => ({
@@ -94,7 +119,7 @@ function trendPanels() {
   }));
   const lines = phasors.map((each) => ({ ...each, at: each.angle, wraps: true }));
   const angles = lines.length ? [{ title: `Angle${reference ? ` against ${reference.name}` : ""}, °`, unit: "°", lines }] : [];
-  return [...panels.filter(({ unit }) => unit in titles), ...magnitudes, ...others, ...angles];
+  return [...Object.keys(titles).flatMap((unit) => panels.filter((each) => each.unit === unit)), ...magnitudes, ...others, ...angles];
 }
 
 /** The numbers at once, and the charts as often as a quarter of the browser's time allows. */

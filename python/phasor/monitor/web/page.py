@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 class WebPage(Writer):
     """Shows the frames to browsers, and never waits for one.
 
-    Without a ``layout``, ``board.lay_out`` must give one before the first frame. With ``stay``,
+    Without a ``layout``, ``laid_out`` must give one before the first frame. With ``stay``,
     for an input that is read in no time, ``close`` keeps the page up until Ctrl-C.
     """
 
@@ -39,8 +39,13 @@ class WebPage(Writer):
         host = socket.gethostname() if address.host in ("*", "0.0.0.0", "::") else address.host
         log.info("the live page is at http://%s/", Address(host, address.port))
 
+    def laid_out(self, layout: FrameLayout) -> Writer:
+        """A writer for frames of another layout. The page stays up when that is closed."""
+        self.board.lay_out(layout)
+        return self.board
+
     def write(self, frames: Frames) -> None:
-        self.board.add(frames)
+        self.board.write(frames)
 
     def close(self) -> None:
         self.board.ended = True

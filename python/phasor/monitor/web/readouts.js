@@ -84,8 +84,8 @@ function drawDiagram(phasors) {
         place.y += inwards;
       labels.push({ ...place, half });
       const style = "font-size: 10px; font-weight: 600; paint-order: stroke; stroke: #fff; stroke-width: 3px";
-      arrows.unshift(arrow);
-      arrows.push(svg("text", { ...place, fill: colour, style }, name.length > 14 ? `…${name.slice(-13)}` : name));
+      arrows.push(arrow);
+      arrows.unshift(svg("text", { ...place, fill: colour, style }, name.length > 14 ? `…${name.slice(-13)}` : name));
     }
   }
   byId("arrows").replaceChildren(...arrows);
@@ -108,10 +108,14 @@ function showFrame(store, row, { phasors, values, frequency, rocof }) {
   if (rocof) show("rocof", fixed(rocof.at(store, row), 3, "Hz/s", true));
   const now = phasors.map((each) => ({ ...each, size: each.magnitude(store, row), degrees: each.angle(store, row) }));
   for (const { cells, size, unit, degrees } of now) {
-    show(cells[0], quantity(size, unit));
+    show(cells[0], Number.isFinite(size) || flags & INVALID ? quantity(size, unit) : "no data");
     show(cells[1], quantity(degrees > 180 ? degrees - 360 : degrees, "°"));
   }
-  for (const each of values) show(each.cells[0], quantity(each.at(store, row), each.unit));
+  for (const { cells, unit, at } of values) {
+    const value = at(store, row);
+    const words = unit === "°" && Number.isNaN(value) ? "invalid" : quantity(value, unit);
+    for (const cell of cells) show(cell, Number.isInteger(value) && !unit ? `${value}` : words);
+  }
   drawDiagram(now.filter((each) => each.shown));
 }
 
