@@ -49,8 +49,8 @@ from .pmu.measurement import Synchrophasors as Synchrophasors
 from .protection.line.distance import DistanceResult as DistanceResult
 from .protection.line.distance import distance as distance
 from .protection.line.distance import distance_relay as distance_relay
+from .protection.line.locate import locate as locate
 from .protection.line.location import Location as Location
-from .protection.line.location import locate as locate
 from .protection.transformer.differential import differential as differential
 from .protection.transformer.differential import differential_relay as differential_relay
 from .protection.transformer.verdict import Verdict as Verdict

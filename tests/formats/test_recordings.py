@@ -13,7 +13,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, phasor
 from gnuradio.phasor.formats.reading import files_of, names_a_record, open_recording
-from gnuradio.phasor.report.lists import records_in
+from gnuradio.phasor.report.search import records_in
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

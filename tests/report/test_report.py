@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import re
 from urllib.parse import unquote
 
@@ -9,15 +10,19 @@ from gnuradio import phasor
 from gnuradio.phasor.formats.record import uniform_record
 from gnuradio.phasor.formats.writing import write_record
 from gnuradio.phasor.report.analysis import analyse
-from gnuradio.phasor.report.entry import ReportRequest
+from gnuradio.phasor.report.entry import ReportRequest, findings_of
 from gnuradio.phasor.report.folder import report_folder
 from gnuradio.phasor.report.page import report_record
 from gnuradio.phasor.signals.record import Channel
 
-from support.commands import gr_phasor, in_process
+from support.commands import gr_phasor, in_process, refusal
 from support.files import real_record
 from support.pages import LINE, SYSTEM, Page, fault_record
 from support.signals import tone
+
+
+def analysed(record):
+    return analyse(record, findings_of(record, ReportRequest()))
 
 
 def test_the_summary_reads_without_scripts_and_the_page_needs_no_other_file(tmp_path, capsys):
@@ -54,9 +59,7 @@ def test_the_page_of_a_record_of_48_channels_stays_under_8_mb(tmp_path):
 
 def test_phasors_harmonics_and_frequency_are_those_of_the_signal():
     wave = tone(230, 30, freq=50.3) + tone(11.5, freq=5 * 50.3)
-    analysis = analyse(
-        uniform_record(wave[None], 3200, [Channel("mains", "V")], 50), ReportRequest()
-    )
+    analysis = analysed(uniform_record(wave[None], 3200, [Channel("mains", "V")], 50))
     (state,) = analysis.states
     assert analysis.main is None
     assert analysis.freq == pytest.approx(50.3, abs=0.02)
@@ -141,7 +144,7 @@ def test_a_record_with_nothing_in_it_gets_a_page_that_says_so(tmp_path, samples)
     ],
 )
 def test_tells_real_faults_from_other_events_with_no_channels_given(name, kind, start_s):
-    event = analyse(phasor.read(real_record(name)), ReportRequest()).main
+    event = analysed(phasor.read(real_record(name))).main
     assert event.fault_type == kind
     assert event.inception_s == pytest.approx(start_s, abs=0.005)
 
@@ -168,3 +171,44 @@ def test_the_index_shows_a_doubt(tmp_path):
     assert any(
         "swapped" in text for text in Page((tmp_path / "pages/index.html").read_text()).texts
     )
+
+
+@pytest.mark.parametrize("name", ["index.html", "events.csv", "plotly.js", "a.html"])
+def test_a_file_that_we_did_not_write_and_the_user_did_not_name_stays(tmp_path, name):
+    (records := tmp_path / "records").mkdir()
+    write_record(fault_record(), records / "a.cfg")
+    (tmp_path / name).write_text("my own work")
+    if name == "a.html":
+        assert "did not write it" in refusal("report", "records/a.cfg", cwd=tmp_path)
+        assert [entry.page for entry in report_folder(records, tmp_path)] == ["a-2.html"]
+    else:
+        assert "did not write it" in refusal("report", records, "-o", tmp_path)
+    assert (tmp_path / name).read_text() == "my own work"
+
+
+def test_linked_folders_are_read_once_and_what_cannot_be_read_is_listed(tmp_path, monkeypatch):
+    for name in ("top/denied", "far"):
+        (tmp_path / name).mkdir(parents=True)
+    write_record(fault_record(), tmp_path / "far/a.cfg")
+    (tmp_path / "far/notes.pdf").write_text("no record")
+    for link, target in {"top/linked": "../far", "far/loop": "../top", "top/lost": "no"}.items():
+        (tmp_path / link).symlink_to(target)
+    # Root may read any folder, so the refusal is made up.
+    access = os.access
+    monkeypatch.setattr(
+        os, "access", lambda p, how: not str(p).endswith("denied") and access(p, how)
+    )
+    done = gr_phasor("events", "top", "--json", cwd=tmp_path)
+    assert {row["file"]: row["error"] for row in json.loads(done.stdout)} == {
+        "top/lost": "No such file or directory",
+        "top/denied": "this folder cannot be read: permission denied",
+        "top/linked/a.cfg": None,
+    }
+    assert "passed over 1 file of no format that we read: notes.pdf" in done.stderr
+
+
+def test_a_record_is_listed_once_however_many_of_its_files_are_named(tmp_path):
+    write_record(fault_record(), tmp_path / "a.cfg")
+    (tmp_path / "a.hdr").write_text("notes")
+    (row,) = json.loads(gr_phasor("events", *sorted(tmp_path.glob("a.*")), "--json").stdout)
+    assert (row["file"][-5:], row["values"]) == ("a.cfg", "primary")

@@ -32,6 +32,10 @@ def fingerprint(task: Task) -> str | None:
     return hashlib.sha256(ascii(facts).encode()).hexdigest()
 
 
+def _key(task: Task) -> bytes:
+    return os.fsencode(f"{task.job.__name__}:{task.path}")
+
+
 class Ledger:
     """An SQLite file that only saves time: if it is missing or broken, the work is done again."""
 
@@ -47,11 +51,11 @@ class Ledger:
 
     def find(self, task: Task, digest: str | None) -> Row | None:
         query = "SELECT row FROM rows WHERE path = ? AND print = ?"
-        found = self._execute(query, os.fsencode(task.path), digest)
+        found = self._execute(query, _key(task), digest)
         return json.loads(found[0]) if found else None
 
     def keep(self, task: Task, digest: str | None, row: Row) -> None:
-        values = os.fsencode(task.path), digest, json.dumps(row)
+        values = _key(task), digest, json.dumps(row)
         self._execute("INSERT OR REPLACE INTO rows VALUES (?, ?, ?)", *values)
         if time.monotonic() - self._committed_at > _COMMIT_S:
             self._commit()

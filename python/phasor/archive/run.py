@@ -47,6 +47,7 @@ def outcomes(
     pool: Pool,
     ledger_path: Path | None = None,
     still_holds: Callable[[Row], bool] = lambda row: True,
+    say_skipped: bool = False,
 ) -> Generator[Outcome, None, None]:
     """A row in the ledger stands for its task if the record is unchanged and it ``still_holds``."""
     waiting: deque[tuple[int, Task, str | None]] = deque()
@@ -77,5 +78,5 @@ def outcomes(
         while waiting:
             ended.update(pool.collect())
             yield from in_order()
-    if skipped:
+    if skipped and say_skipped:
         log.info("skipped %s, unchanged since the last run", counted(skipped, "record"))

@@ -4,10 +4,10 @@
 import cmath
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from ..base.wording import printable
-from ..signals.relay_data import KM_PER_MILE, RelayData
+from ..signals.relay_data import KM_PER_MILE, RelayData, RelayZone
 
 _MODEL = re.compile(r"\bSEL-[0-9A-Z]{3,8}")
 _NAME = r"[A-Za-z][A-Za-z0-9_]{0,30}"
@@ -20,10 +20,12 @@ _ACTIVE_GROUP = ("GROUP", "ACTIVE_GROUP", "SETTINGS_GROUP")
 _NUMBER = re.compile(r"([-+]?\d{1,9}(?:\.\d*)?) *(?:\((\w+)\))?")
 _FAULT = re.compile(r"([ABC]{1,3})(G?)(?: T)?")
 _PAIRS = {"AB": "AB", "BC": "BC", "AC": "CA"}
+_UNITS_KM = {"km": 1.0, "mi": KM_PER_MILE}
+_MOST_ZONES = 5  # of the SEL-400 series
 
 
 def sel_relay_data(text: str, summary: Mapping[str, str] | None = None) -> RelayData | None:
-    """None unless ``text`` names an SEL relay and holds some of its data.
+    """Returns None unless ``text`` names an SEL relay and holds some of its data.
 
     ``summary`` has fields such as ``FID``, ``EVENT`` and ``LOCATION`` that stand outside the text.
     """
@@ -43,17 +45,14 @@ def sel_relay_data(text: str, summary: Mapping[str, str] | None = None) -> Relay
     vt_ratio = _positive(fields, "PTRY") or _positive(fields, "PTR")
     to_primary = vt_ratio / ct_ratio if vt_ratio and ct_ratio else None
 
-    location, its_unit = _number(fields.get("FAULT_LOCATION") or fields.get("LOCATION", ""))
-    unit = (fields.get("LLUNIT") or its_unit).lower()
-    scale = KM_PER_MILE if unit == "mi" else 1.0
-    length = _positive(fields, "LL")
+    length, unit, location = _length_and_location(fields)
     event = printable(fields.get("EVENT_TYPE") or fields.get("EVENT", ""))
     data = RelayData(
         model=model[0],
         z1_ohm=_impedance(fields, "Z1", to_primary),
         z0_ohm=_impedance(fields, "Z0", to_primary),
-        length=length and scale * length,
-        length_unit="km" if unit in ("km", "mi") else "",
+        length=length,
+        length_unit=unit,
         series_capacitor_ohm=_capacitor(fields, to_primary),
         ct_ratio=ct_ratio,
         vt_ratio=vt_ratio,
@@ -61,9 +60,54 @@ def sel_relay_data(text: str, summary: Mapping[str, str] | None = None) -> Relay
         voltages=("VAY", "VBY", "VCY") if "PTRY" in fields else (),
         event=event,
         fault_type=_fault_type(event),
-        location=location and scale * location,
+        location=location,
+        zones=tuple(_zones(fields)),
     )
     return None if data == RelayData(model[0]) else data
+
+
+def _length_and_location(fields: dict[str, str]) -> tuple[float | None, str, float | None]:
+    """Returns both in km and the unit ``km``, or else both in the relay's own unit and none.
+
+    An SEL-411L has two lengths. LLUNIT is the unit of TWLL, which its travelling waves use. Its
+    impedance-based location is a share of LLR, which has no unit.
+    """
+    text = fields.get("FAULT_LOCATION") or fields.get("LOCATION", "")
+    location, its_unit = _number(text)
+    location_km = _UNITS_KM.get(its_unit.lower())
+    setting_km = _UNITS_KM.get(fields.get("LLUNIT", "").lower()) or location_km
+    if text == fields.get("TW_LOCATION"):
+        location_km = location_km or setting_km
+    length, share_of = _positive(fields, "LL"), _positive(fields, "LLR")
+    if not length and fields.get("ETWFL") != "N":
+        length = _positive(fields, "TWLL")
+    if share_of and not (length and setting_km):
+        return share_of, "", None if location_km else location
+    if not setting_km:
+        return length, "", location
+    if location is not None:
+        by_share = setting_km * length / share_of if length and share_of else None
+        location *= location_km or by_share or setting_km
+    return length and setting_km * length, "km", location
+
+
+def _zones(fields: dict[str, str]) -> Iterator[RelayZone]:
+    """The forward mho zones that trip by themselves. Reaches and Z1MAG are secondary ohms."""
+    line_ohm = _positive(fields, "Z1MAG")
+    for n in range(1, _MOST_ZONES + 1) if line_ohm else ():
+        phase = _positive(fields, f"Z{n}MP") or _positive(fields, f"Z{n}P")
+        ground = _positive(fields, f"Z{n}MG") or _positive(fields, f"XG{n}") or phase
+        timers = [fields[name] for name in (f"Z{n}PD", f"Z{n}DP", f"Z{n}D") if name in fields]
+        delays = [
+            value for each in timers if (value := _number(each)[0]) is not None and value >= 0
+        ]
+        if not (phase and ground and line_ohm) or fields.get(f"DIR{n}", "F") != "F":
+            continue
+        if n == 1:
+            # Zone 1 trips at once, whatever its timer is used for.
+            yield RelayZone(n, phase / line_ohm, ground / line_ohm, 0.0)
+        elif delays or not timers:
+            yield RelayZone(n, phase / line_ohm, ground / line_ohm, min(delays, default=None))
 
 
 def _fields(text: str, given: dict[str, str]) -> dict[str, str]:

@@ -8,21 +8,19 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ..estimators.methods import lookup
 from ..events.disturbance import OTHER, SWITCHING, Disturbance
 from ..formats.record import Record
-from ..protection.line.distance import DistanceResult, replay
+from ..protection.line.distance import DistanceResult, relay_at
 from ..protection.line.location import Location
-from ..protection.line.zones import METHOD, Zones
 from ..signals.frequency import refined_period
 from ..signals.phase_sets import CURRENT, PhaseSet, kind_of
 from ..signals.sequences import Phasors
-from ..signals.terminal import Terminal, primary_gain, terminal_of
+from ..signals.terminal import Terminal, primary_gain
 from ..signals.window_fit import Fit, fit, harmonics
-from .entry import Entry, ReportRequest, verdict_on
+from .entry import Entry, Findings, values_of
 
-_HIGHEST_HARMONIC = 13
-_STEADY_CYCLES = 4
+_HIGHEST_HARMONIC = 13  # the last that a converter with six pulses makes much of
+_STEADY_CYCLES = 4  # the window of a record with no event
 
 
 @dataclass(frozen=True)
@@ -40,6 +38,12 @@ class Group:
     three_phase: bool = False
     phase_names: tuple[str, ...] = ()
     """Of those rows. They are computed from two CTs, two breakers or voltages between phases."""
+    values: str = ""
+    """``primary``, ``secondary`` or ``as stored``."""
+
+    @property
+    def unit_and_values(self) -> str:
+        return f"{self.unit} {self.values}".strip()
 
     @property
     def places(self) -> slice:
@@ -73,19 +77,20 @@ class Analysis:
     """Where each of the entry's events is."""
 
 
-def analyse(record: Record, request: ReportRequest, far: Terminal | None = None) -> Analysis:
-    verdict = verdict_on(record, request, far)
-    entry, sequence, location, relay = verdict.entry, verdict.sequence, verdict.location, None
+def analyse(record: Record, findings: Findings) -> Analysis:
+    entry, sequence, location, near = (
+        findings.entry,
+        findings.sequence,
+        findings.location,
+        findings.near,
+    )
     if sequence is None:
         return Analysis(record, entry)
     terminal, main = sequence.terminal, sequence.main.event if sequence.main else None
     sets = terminal.currents, terminal.voltages
-    if verdict.line:
-        multiple = lookup(METHOD).cycle_multiple
-        whole_cycles = terminal_of(record, *sets, request.wiring, terminal.nominal_freq, multiple)
-        relay = replay(whole_cycles, verdict.line.model, Zones())
+    relay = relay_at(near) if near and near.data else None
     groups = tuple(
-        _group(record, each, ratio, first)
+        _group(record, terminal, each, ratio, first)
         for each, ratio, first in zip(sets, terminal.ratios, (0, 3), strict=True)
         if each
     )
@@ -94,7 +99,9 @@ def analyse(record: Record, request: ReportRequest, far: Terminal | None = None)
     return Analysis(record, entry, terminal, groups, main, states, freq, location, relay, terminals)
 
 
-def _group(record: Record, chosen: PhaseSet, ratio: float | None, first: int) -> Group:
+def _group(
+    record: Record, terminal: Terminal, chosen: PhaseSet, ratio: float | None, first: int
+) -> Group:
     channels = [record.channels[row] for row in chosen.rows]
     unit = channels[0].unit
     if unit and kind_of(channels[0]):
@@ -103,8 +110,8 @@ def _group(record: Record, chosen: PhaseSet, ratio: float | None, first: int) ->
     names = phases = tuple(channel.name for channel in channels)
     if chosen.marks not in ((), ("A", "B", "C")):
         phases = tuple(f"{'V' if first else 'I'}{phase}, computed" for phase in "ABC")
-    label = f"{chosen.kind}s"
-    return Group(label, unit, chosen.rows, names, gains, first, bool(chosen.marks), phases)
+    label, values = f"{chosen.kind}s", values_of(record, terminal, chosen)
+    return Group(label, unit, chosen.rows, names, gains, first, bool(chosen.marks), phases, values)
 
 
 def _states(
@@ -127,7 +134,7 @@ def _states(
             return (), None
         start = int(missing.argmin())
         live = waveform.samples[3:] if terminal.voltages else waveform.samples[:3]
-        # The first pass spans little enough that no turn can be mistaken for another.
+        # The first pass spans little enough that no cycle can be mistaken for another.
         for span in (min(length, round(2 * period)), length):
             period = refined_period(live, start, start + span, period)
         windows = [

@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A record in brief: its row in a list of events."""
 
-from contextlib import suppress
+import os
 from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,22 +14,28 @@ from ..events.disturbance import FAULT
 from ..events.listing import Event, events_of, title
 from ..events.sequence_of_events import SequenceOfEvents, sequence_of_events, sequence_of_events_at
 from ..formats.reading import open_recording
-from ..protection.line.line_data import LineData, LineSettings, line_data
-from ..protection.line.line_end import line_terminal
-from ..protection.line.location import Location, location_of, with_sources
+from ..protection.line.line_choice import far_end, holds_both_ends, near_end
+from ..protection.line.line_data import LineSettings, possible_lines
+from ..protection.line.line_end import LineEnd, require_primary
+from ..protection.line.location import Location, joined_doubts, location_at
+from ..signals.phase_sets import PhaseSet
 from ..signals.phasor_series import CURRENTS
 from ..signals.record import Recording
 from ..signals.say_once import name_of, say_once
 from ..signals.terminal import Terminal, TerminalChannels, named_sets, require_short
 
 NO_EVENT, NO_WAVEFORM = "No event", "No mains waveform"
+_OF_THE_LOCATION = (
+    *("distance_km", "range_km", "line_data", "relay_verdict"),
+    *("line", "ends", "where", "place"),
+)
 
 
 @dataclass(frozen=True)
 class ReportRequest:
     """How to read the records, and the line if it is known."""
 
-    line: LineSettings | None = None
+    line: LineSettings = field(default_factory=LineSettings)
     wiring: TerminalChannels = field(default_factory=TerminalChannels)
     nominal_freq: float | None = None
     samp_rate: float | None = None
@@ -36,14 +43,28 @@ class ReportRequest:
     stream: str | None = None
     """With ``simulated`` and ``scl``, for a capture of sampled values."""
     simulated: bool = False
-    scl: str | None = None
+    scl: FilePath | None = None
     sample_format: str | None = None
     channel_count: int | None = None
 
     @classmethod
-    def of_flags(cls, line: LineSettings | None, **flags: Any) -> "ReportRequest":
+    def of_flags(cls, **flags: Any) -> "ReportRequest":
+        line = {
+            each.name: flags.pop(each.name) for each in fields(LineSettings) if each.name in flags
+        }
         wiring = {each.name: flags.pop(each.name) for each in fields(TerminalChannels)}
-        return cls(line, TerminalChannels(**wiring), **flags)
+        return cls(LineSettings(**line), TerminalChannels(**wiring), **flags)
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """Those on which every record's entry depends."""
+        return tuple(os.fspath(each) for each in (self.line.lines, self.scl) if each)
+
+    @property
+    def with_absolute_paths(self) -> "ReportRequest":
+        """A cluster's workers have another working directory."""
+        lines, scl = (each and str(Path(each).absolute()) for each in (self.line.lines, self.scl))
+        return replace(self, line=replace(self.line, lines=lines), scl=scl)
 
     @property
     def reading(self) -> dict[str, Any]:
@@ -60,9 +81,9 @@ class Entry(Result):
     page: str | None = None
     station: str | None = None
     start_time: str | None = None
-    """ISO 8601."""
+    """In ISO 8601."""
     event: str | None = None
-    """In words."""
+    """The event and its place, in words."""
     fault_type: str | None = None
     inception_s: float | None = None
     clearing_s: float | None = None
@@ -76,73 +97,141 @@ class Entry(Result):
     doubt: str | None = None
     """Why ``event`` or the distance may be wrong, if there is a reason."""
     range_km: tuple[float, float] | None = None
-    """With the next two, as in ``locate``."""
+    """This and the next two are as in ``locate``."""
     line_data: str | None = None
     relay_verdict: str | None = None
     events: tuple[Event, ...] = ()
-    """All of the record's."""
+    """All of the record's events."""
+    values: str | None = None
+    """Whether the currents are ``primary``, ``secondary``, or else ``as stored``."""
+    incident: int | None = None
+    """A number from 1, which the records of one disturbance share."""
+    line: str | None = None
+    """This and the next three are as in ``locate``."""
+    ends: int | None = None
+    where: str | None = None
+    place: str | None = None
+    remote: str | None = None
+    """The far end's record, if it gave the distance too."""
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    entry: Entry
+    sequence: SequenceOfEvents | None = None
+    """None if the record holds no mains waveform."""
+    near: LineEnd | None = None
+    far: LineEnd | None = None
+    location: Location = field(default_factory=Location)
 
 
 def judged(path: FilePath, request: ReportRequest) -> Entry:
     """Reads a record and finds its events. A record that cannot be read raises ValueError."""
-    recording = opened(path, request)
-    with np.errstate(all="ignore"):
-        return verdict_on(recording, request).entry
+    return replace(findings_of(opened(path, request), request).entry, incident=1)
 
 
-@dataclass(frozen=True, eq=False)
-class Verdict:
-    entry: Entry
-    sequence: SequenceOfEvents | None
-    line: LineData | None
-    location: Location
-
-
-def verdict_on(
-    recording: Recording, request: ReportRequest, far: Terminal | None = None
-) -> Verdict:
-    """A line that the user gives must fit the record. The relay's data are used where they do."""
-    sequence: SequenceOfEvents | None
-    line = None
-    if request.line and not request.line.is_empty:
-        line = line_data(recording, request.line)
-        terminal = line_terminal(recording, request.wiring, request.nominal_freq)
-        sequence = sequence_of_events_at(recording, terminal, line.model)
+@np.errstate(all="ignore")
+def findings_of(
+    recording: Recording,
+    request: ReportRequest,
+    remote: Recording | None = None,
+    remote_wiring: TerminalChannels | None = None,
+) -> Findings:
+    """Raises ValueError if the line that the user gives, or the far end, does not fit."""
+    doubt = None
+    if request.line.given:
+        possible = possible_lines(recording, request.line)
+        near = near_end(recording, possible, request.wiring, request.nominal_freq)
+        sequence = _sequence_at(near)
+    elif found := sequence_if_any(recording, request):
+        sequence, near, doubt = _with_its_line(found, request)
+    elif remote:
+        raise ValueError(f"{name_of(recording)} holds no mains waveform to set a far end against")
     else:
-        sequence = sequence_if_any(recording, request)
-        if (
-            sequence
-            and sequence.terminal.has_three_currents
-            and sequence.terminal.has_three_voltages
-        ):
-            with suppress(ValueError):
-                line = line_data(recording, LineSettings())
-    entry = entry_of(recording, sequence)
-    if sequence is None:
-        return Verdict(entry, None, None, Location())
-    fault = sequence.main.event if sequence.main and sequence.main.event.kind == FAULT else None
-    found = location_of(sequence.terminal, fault, line, far)
-    found = with_sources(found, recording, sequence.terminal, line)
-    place = {"behind": ", behind the relay", "beyond": ", beyond the far end"}
-    if found.where == "line" and found.distance_km is not None:
-        place["line"] = f", {found.distance_km:.1f} km away"
-    elif found.where == "line":
-        place["line"] = f", at {found.distance_percent:.0f} % of the line"
-    doubts = [each for text in (entry.doubt, found.doubt) if text for each in text.split("; ")]
+        return Findings(entry_of(recording, None))
+    far = None
+    if remote or holds_both_ends(near):
+        wiring = remote_wiring or TerminalChannels()
+        far = far_end(near, remote or recording, wiring, request.nominal_freq)
+    location, entry = location_at(near, far), entry_of(recording, sequence)
     entry = replace(
         entry,
-        event=f"{entry.event}{place.get(found.where or '', '')}",
-        distance_km=found.distance_km,
-        doubt="; ".join(dict.fromkeys(doubts)) or None,
-        range_km=found.range_km,
-        line_data=found.line_data,
-        relay_verdict=found.relay_verdict,
+        event=", ".join(filter(None, [entry.event, _place_in_words(location)])),
+        doubt=joined_doubts(entry.doubt, location.doubt, doubt if location.fault_type else None),
+        remote=far.recording.source if far and location.ends == 2 else None,
+        **{name: getattr(location, name) for name in _OF_THE_LOCATION},
     )
-    return Verdict(entry, sequence, line, found)
+    return Findings(entry, sequence, near, far, location)
+
+
+def values_of(recording: Recording, terminal: Terminal, phases: PhaseSet) -> str:
+    """Says whether one of a terminal's two sets is ``primary``, ``secondary`` or ``as stored``."""
+    ratios = [recording.channels[row].to_primary for row in phases.rows]
+    if terminal.ratios[phases != terminal.currents] or (all(ratios) and set(ratios) != {1}):
+        return "primary"
+    if terminal.is_secondary:
+        return "secondary"
+    return "primary" if all(ratios) else "as stored"
+
+
+def _sequence_at(end: LineEnd) -> SequenceOfEvents:
+    return sequence_of_events_at(
+        end.recording, end.terminal, end.data.line.uniform if end.data else None
+    )
+
+
+def _with_its_line(
+    sequence: SequenceOfEvents, request: ReportRequest
+) -> tuple[SequenceOfEvents, LineEnd, str | None]:
+    """Looks the record's line up. Also returns why a line that it has gives no distance."""
+    recording, terminal = sequence.recording, sequence.terminal
+    plain = LineEnd(recording, terminal, None, sequence.main.event if sequence.main else None)
+    try:
+        possible = possible_lines(recording, request.line)
+    except ValueError:
+        return sequence, plain, None
+    try:
+        if possible[0].name:
+            end = near_end(recording, possible, request.wiring, terminal.nominal_freq)
+        elif terminal.has_three_currents and terminal.has_three_voltages:
+            require_primary(recording, terminal)
+            return sequence, replace(plain, data=possible[0]), None
+        else:
+            return sequence, plain, None
+    except ValueError as error:
+        cause = str(error).replace(name_of(recording), "the record").removeprefix("the record: ")
+        return sequence, plain, f"there is no distance: {cause.removesuffix('.')}"
+    own = end.terminal
+    is_same = (own.currents, own.voltages, own.ratios) == (
+        terminal.currents,
+        terminal.voltages,
+        terminal.ratios,
+    )
+    has_fault = plain.event and plain.event.kind == FAULT
+    if is_same and (has_fault or not (end.event and end.event.kind == FAULT)):
+        return sequence, replace(plain, data=end.data), None
+    if (
+        own.currents == terminal.currents
+        or location_at(end).where in ("line", "beyond")
+        or (not has_fault and own.ratios != terminal.ratios)
+    ):
+        return _sequence_at(end), end, None
+    # The event is in a bay whose line is not known.
+    return sequence, plain, None
+
+
+def _place_in_words(found: Location) -> str | None:
+    if found.where != "line":
+        return {"behind": "behind the relay", "beyond": "beyond the far end"}.get(found.where or "")
+    if found.distance_km is None:
+        return f"at {found.distance_percent:.0f} % of the line"
+    return found.place or f"{found.distance_km:.1f} km away"
 
 
 def opened(source: Recording | FilePath, request: ReportRequest) -> Recording:
     if not isinstance(source, Recording):
+        if Path(source).is_dir() and not os.access(source, os.R_OK | os.X_OK):
+            raise ValueError(f"{source}: this folder cannot be read: permission denied")
         source = open_recording(source, **request.reading)
     if not source.channels:
         raise ValueError(f"{name_of(source)} has no analog channel")
@@ -151,7 +240,7 @@ def opened(source: Recording | FilePath, request: ReportRequest) -> Recording:
 
 
 def sequence_if_any(recording: Recording, request: ReportRequest) -> SequenceOfEvents | None:
-    """None, with a warning, if the record holds no mains waveform."""
+    """Returns None, with a warning, if the record holds no mains waveform."""
     # A wrong name is the user's mistake, and no property of the record.
     named_sets(recording, request.wiring)
     try:
@@ -171,7 +260,11 @@ def entry_of(recording: Recording, sequence: SequenceOfEvents | None) -> Entry:
     if sequence is None:
         return entry
     events = tuple(events_of(sequence))
-    entry = replace(entry, highest_current_a=_highest_current(sequence), events=events)
+    currents = sequence.terminal.currents
+    values = values_of(recording, sequence.terminal, currents) if currents else None
+    entry = replace(
+        entry, highest_current_a=_highest_current(sequence), events=events, values=values
+    )
     if sequence.main is None:
         return replace(entry, doubt=sequence.blind_spot)
     main = events[sequence.terminal_events.index(sequence.main)]

@@ -3,18 +3,17 @@
 
 from dataclasses import dataclass
 
-from ..events.states import main_event
 from ..formats.record import Record
 from ..signals.terminal import Terminal
 
-# Two inceptions are each known to about a sample, so clocks that agree this well are the better.
-_AGREEING_SAMPLES = 2
+_AGREEING_SAMPLES = 2  # each inception is known to about one, so such clocks tell better
 
 
 @dataclass(frozen=True, eq=False)
 class FarEnd:
     record: Record
     terminal: Terminal
+    inception_s: float | None
 
 
 def alignment(near: Record, inception_s: float | None, far: FarEnd) -> tuple[float, str]:
@@ -27,15 +26,14 @@ def alignment(near: Record, inception_s: float | None, far: FarEnd) -> tuple[flo
         if not all(each.tzinfo for each in starts):
             starts = starts[0].replace(tzinfo=None), starts[1].replace(tzinfo=None)
         by_clocks = (starts[0] - starts[1]).total_seconds()
-    event = main_event(far.terminal)
-    if inception_s is None or event is None or event.inception_s is None:
+    if inception_s is None or far.inception_s is None:
         if by_clocks is None or not -far.record.time[-1] < by_clocks < near.time[-1]:
             raise ValueError(
                 f"cannot align {far.record.source} with {near.source}: they do not both show an "
                 "event's beginning, and their clocks give them no time in common"
             )
         return by_clocks, "aligned by the clocks alone, so any error of theirs is in the charts"
-    by_onsets = inception_s - event.inception_s
+    by_onsets = inception_s - far.inception_s
     rate = min(near.samp_rate, far.record.samp_rate)
     if by_clocks is not None and abs(by_clocks - by_onsets) <= _AGREEING_SAMPLES / rate:
         return by_clocks, "aligned by the clocks, which agree with the event's beginning"

@@ -1,26 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A page for each record in a folder, with an index and a CSV of events."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import asdict
 from pathlib import Path
 
 from ..archive.run import Running
-from ..archive.workers import Row, Task
 from ..base.atomic import FilePath, refuse_to_replace, whole_file
-from ..base.wording import counted
-from ..events.listing import figure
 from .entry import Entry, ReportRequest
-from .lists import entries_in_turn, records_in
-from .markup import Html, document, link, table, table_row, tag
-from .page import report_record
-from .viewer.parts import share_library
+from .index import EVENTS, Index
+from .list_file import is_a_list
+from .lists import Listed, entries_in_turn
+from .markup import INDEX, is_our_page
+from .search import records_in
+from .viewer.parts import LIBRARY, is_our_library, share_library
 
-INDEX, EVENTS = "index.html", "events.csv"
-_LONGEST_STEM = 60
-_HEADER = ("record", "station", "start", "event", "lasted, ms", "current, A", "doubt")
-_NUMBERS = (2, 4, 5)
+_LONGEST_STEM = 60  # letters, which fit any file system's names in any alphabet
 
 
 def report_folder(
@@ -38,77 +34,48 @@ def report_folder(
     if output.suffix.lower() in (".html", ".htm") or output.is_file():
         raise ValueError(f"a folder's report is a folder of pages, so it cannot be {output}")
     refuse_to_replace([output / EVENTS], paths)
+    _require_only_ours(output)
     output.mkdir(parents=True, exist_ok=True)
     share_library(output)
-    names = [str(Path(path).relative_to(folder)) for path in paths]
-    tasks = (
-        Task(_page_row, str(Path(path).absolute()), (output.absolute() / page, request))
-        for path, page in zip(paths, _page_names(paths), strict=True)
-    )
-    entries = entries_in_turn(
-        names,
-        tasks,
-        running or Running(),
-        [folder, output],
-        output / EVENTS,
-        lambda row: _stamp(output / row["page"]) == row["stamp"],
-    )
-    rows, bad, faults = [], [], 0
-    with whole_file(output / INDEX) as index, closing(entries):
+    records = [
+        Listed(str(Path(path).relative_to(folder)), str(Path(path).absolute()), page)
+        for path, page in zip(paths, _pages(paths, output.absolute()), strict=True)
+    ]
+    request, running = request or ReportRequest(), running or Running()
+    entries = entries_in_turn(records, request, running, [folder, output], output / EVENTS)
+    index = Index(folder.resolve().name)
+    with whole_file(output / INDEX) as scratch, closing(entries):
         for entry in entries:
-            if entry.error:
-                bad.append((entry.file, entry.error))
-            else:
-                rows.append(table_row(_cells(entry), _NUMBERS))
-            faults += entry.fault_type is not None
+            index.add(entry)
             yield entry
-        index.write_text(_index(folder, rows, bad, faults), encoding="utf-8")
+        scratch.write_text(index.page(), encoding="utf-8")
 
 
-def _page_names(paths: Sequence[str]) -> Iterator[str]:
+def _require_only_ours(output: Path) -> None:
+    """The user has named the folder, but not the files in it."""
+    has_index = is_our_page(output / INDEX)
+    for name, is_ours in (
+        (INDEX, has_index),
+        (EVENTS, is_a_list(output / EVENTS)),
+        # Beside our index it may be an earlier version of Plotly.
+        (LIBRARY, has_index or is_our_library(output / LIBRARY)),
+    ):
+        if os.path.lexists(output / name) and not is_ours:
+            raise ValueError(
+                f"{output / name} would be replaced, and gr-phasor did not write it. "
+                "Move it, or choose another folder."
+            )
+
+
+def _pages(paths: Sequence[str], output: Path) -> Iterator[Path]:
+    """A page gets a number if another record, or a file that is not ours, has its name."""
     taken = {INDEX}
     copies: dict[str, int] = {}
     for path in paths:
         stem = Path(path).stem[:_LONGEST_STEM]
-        name = f"{stem}.html"
-        while name.casefold() in taken:
+        page = output / f"{stem}.html"
+        while page.name.casefold() in taken or (os.path.lexists(page) and not is_our_page(page)):
             copies[stem] = copies.get(stem, 1) + 1
-            name = f"{stem}-{copies[stem]}.html"
-        taken.add(name.casefold())
-        yield name
-
-
-def _page_row(path: str, page: Path, request: ReportRequest | None) -> Row:
-    entry = report_record(path, page, request, shared_library=True)
-    return asdict(entry) | {"page": page.name, "stamp": _stamp(page)}
-
-
-def _stamp(page: Path) -> int | None:
-    """Tells the page from one that another record has taken the name for since."""
-    return page.stat().st_mtime_ns if page.is_file() else None
-
-
-def _cells(entry: Entry) -> list[str]:
-    start, end = entry.inception_s, entry.clearing_s
-    return [
-        link(entry.file, entry.page or ""),
-        entry.station or "",
-        (entry.start_time or "")[:19].replace("T", " "),
-        entry.event or "",
-        "" if start is None or end is None else f"{1e3 * (end - start):.0f}",
-        "" if entry.current_a is None else figure(entry.current_a),
-        entry.doubt or "",
-    ]
-
-
-def _index(folder: Path, rows: list[Html], bad: list[tuple[str, str]], faults: int) -> str:
-    title = f"Events in {folder.resolve().name}"
-    counts = f"{counted(len(rows) + len(bad), 'record')}: {faults} with a fault"
-    parts = [
-        tag("h1", title),
-        tag("p", f"{counts}, {len(bad)} with no page. ", link(EVENTS, EVENTS)),
-        table(_HEADER, rows, _NUMBERS),
-    ]
-    if bad:
-        parts += [tag("h2", "Records with no page"), table(["file", "cause"], bad)]
-    return document(title, parts)
+            page = output / f"{stem}-{copies[stem]}.html"
+        taken.add(page.name.casefold())
+        yield page

@@ -1,125 +1,191 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The entries of many records, as they come, and their list as CSV."""
+"""Judges many records: first each alone, and then each line's two ends together."""
 
-import csv
 import logging
-import os
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import asdict, fields, replace
+import pickle
+import tempfile
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 from ..archive.run import Running, outcomes
-from ..archive.workers import Outcome, Row, Task
-from ..base.atomic import PendingFile
-from ..base.wording import counted, listed
+from ..archive.workers import Outcome, Pool, Row, Task
+from ..base.keywords import keyword
+from ..base.wording import listed
 from ..events.listing import Event
-from ..formats.reading import files_of, main_file_of, names_a_record
-from ..formats.table import SUFFIXES
-from ..formats.writing import spreadsheet_text
+from ..protection.line.location import joined_doubts
 from .caveats import collected_warnings
-from .entry import Entry, ReportRequest, judged
+from .entry import Entry, Findings, ReportRequest, findings_of, opened
+from .incidents import Signature, far_ends, incidents
+from .list_file import list_writer
+from .page import in_memory, write_page
 
 log = logging.getLogger(__name__)
 
-COLUMNS = [each.name for each in fields(Entry)]
-_FIRST_COLUMNS = ",".join(COLUMNS[: COLUMNS.index("error") + 1]).encode()
+_FIRST_PASS = 0.8  # of the progress bar
 
 
-def records_in(folder: Path) -> list[str]:
-    """The records in a folder and below it, without the lists that earlier runs wrote."""
-    files = [each for each in _files_in(folder) if not _is_a_list(each)]
-    paths = list(filter(names_a_record, files))
-    if not paths:
-        raise ValueError(f"{folder} holds no record: no file ends in {', '.join(SUFFIXES)}")
-    used = {file for path in paths for file in files_of(path)}
-    if others := [each.name for each in files if each not in used]:
-        text = "%s: passed over %s in no format that is known by its name or contents (%s)"
-        log.info(text, folder, counted(len(others), "file"), listed(others, 3))
-    return list(map(str, paths))
+@dataclass(frozen=True)
+class Listed:
+    """One record of a list."""
+
+    name: str
+    """As the list shows it."""
+    path: str
+    """Absolute, as is ``page``."""
+    page: Path | None = None
 
 
-def each_once(paths: Iterable[str]) -> list[str]:
-    """One path for each record, where a pattern such as ``r.*`` has named all of its files."""
-    groups: dict[Path, list[str]] = {}
-    for path in paths:
-        groups.setdefault(main_file_of(path), []).append(path)
-    return [str(main) if len(named) > 1 else named[0] for main, named in groups.items()]
-
-
-def judged_in_turn(
-    records: Sequence[str],
+def entries_in_turn(
+    records: Sequence[Listed],
     request: ReportRequest,
     running: Running,
     shared: Sequence[Path],
     output: Path | None,
-) -> Iterator[Entry]:
-    """``judged`` for each record. One that cannot be read has an ``error``, and stops nothing."""
-    tasks = (Task(_judged_row, str(Path(each).absolute()), (request,)) for each in records)
-    return entries_in_turn(records, tasks, running, shared, output)
-
-
-def entries_in_turn(
-    names: Sequence[str],
-    tasks: Iterable[Task],
-    running: Running,
-    shared: Sequence[Path],
-    output: Path | None,
-    still_holds: Callable[[Row], bool] = lambda row: True,
 ) -> Generator[Entry, None, None]:
-    """Runs tasks whose rows are entries. A hidden file beside ``output`` remembers them."""
+    """Yields each record's entry. One that cannot be read has an ``error``, and stops nothing.
+
+    ``output`` grows during the first pass, and is then written again with the incidents. A hidden
+    file beside it remembers the rows. A cluster's workers must see the paths ``shared``.
+    """
     is_a_file = output and (output.is_file() or not output.exists())
     ledger = output.with_name(f".{output.name}.done") if output and is_a_file else None
-    done = 0
+    request = request.with_absolute_paths
     with ExitStack() as stack:
         write = stack.enter_context(list_writer(output))
-        pool = stack.enter_context(closing(running.pool(shared, len(names))))
-        ended = stack.enter_context(closing(outcomes(tasks, pool, ledger, still_holds)))
+        shared = [*shared, *map(Path, request.files)]
+        pool = stack.enter_context(closing(running.pool(shared, len(records))))
+        # The rows wait on disk, since an archive may hold more of them than the memory does.
+        spool = stack.enter_context(tempfile.TemporaryFile())
+        signatures, unfinished = [], set()
+        for index, outcome in enumerate(_first_pass(records, request, pool, ledger, output)):
+            pickle.dump(outcome, spool)
+            row = {} if isinstance(outcome, str) else outcome
+            signatures.append(Signature.restored(row["signature"]) if row else Signature())
+            if row and records[index].page and not row["page"]:
+                unfinished.add(index)
+            running.progress(_FIRST_PASS * (index + 1) / len(records))
+        numbers = incidents(signatures)
+        remotes = {near: records[far] for near, far in far_ends(signatures, numbers).items()}
+        unfinished.update(remotes)
+        tasks = (_second_task(records[at], remotes.get(at), request) for at in sorted(unfinished))
+        second = stack.enter_context(closing(outcomes(tasks, pool, ledger, _has_its_page)))
+        spool.seek(0)
+        for index, record in enumerate(records):
+            outcome = pickle.load(spool)
+            entry = _entry(record.name, next(second) if index in unfinished else outcome, log)
+            if not entry.error:
+                remote = entry.remote and remotes.get(index, record).name
+                entry = replace(entry, incident=numbers[index], remote=remote)
+            write(entry)
+            running.progress(_FIRST_PASS + (1 - _FIRST_PASS) * (index + 1) / len(records))
+            yield entry
+
+
+def _first_pass(
+    records: Sequence[Listed],
+    request: ReportRequest,
+    pool: Pool,
+    ledger: Path | None,
+    output: Path | None,
+) -> Iterator[Outcome]:
+    tasks = (Task(_first_row, each.path, (request, each.page), request.files) for each in records)
+    flags, bays, done = _flags_of_one_bay(request), set(), 0
+    # Rows that rest on such flags are shown only once all records are known to be of that bay.
+    growing = output if ledger and not flags else None
+    with (
+        list_writer(growing, growing=True) as write,
+        closing(outcomes(tasks, pool, ledger, _has_its_page, say_skipped=True)) as ended,
+    ):
         try:
-            for name, outcome in zip(names, ended, strict=True):
-                write(entry := _entry(name, outcome))
-                running.progress((done := done + 1) / len(names))
-                yield entry
+            for record, outcome in zip(records, ended, strict=True):
+                if flags and not isinstance(outcome, str):
+                    bays.add(tuple(outcome["bay"]))
+                    _require_one_bay(bays, flags)
+                write(_entry(record.name, outcome))
+                done += 1
+                yield outcome
         except KeyboardInterrupt:
-            if ledger and done:
+            if growing and done:
                 text = "%s holds the first %d of %d records. Run this again to go on."
-                log.warning(text, output, done, len(names))
+                log.warning(text, output, done, len(records))
             raise
 
 
-@contextmanager
-def list_writer(path: Path | None) -> Iterator[Callable[[Entry], None]]:
-    """The file appears with its first row and grows by whole rows."""
-    if path is None:
-        yield lambda entry: None
-        return
-    pending = PendingFile(path)
-    try:
-        with pending.scratch.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(COLUMNS)
-
-            def write(entry: Entry) -> None:
-                writer.writerow(_cell(getattr(entry, name)) for name in COLUMNS)
-                file.flush()
-                pending.publish()
-
-            yield write
-    finally:
-        pending.discard()
+def _flags_of_one_bay(request: ReportRequest) -> list[str]:
+    ratios = [name for name in ("ct_ratio", "vt_ratio") if getattr(request.wiring, name)]
+    return [keyword(name) for name in (*request.line.given, *ratios)]
 
 
-def _judged_row(path: str, request: ReportRequest) -> Row:
+def _require_one_bay(bays: Iterable[tuple[str, str]], flags: list[str]) -> None:
+    stations, currents = ({each for each in names if each} for names in zip(*bays, strict=True))
+    for kind, names in (("stations", stations), ("bays", currents)):
+        if len(names) > 1:
+            raise ValueError(
+                f"the records are of several {kind} ({listed(sorted(names))}), and one line's "
+                f"{', '.join(flags)} cannot fit them all. Give each its own in a file, with "
+                f"{keyword('lines')}."
+            )
+
+
+def _first_row(path: str, request: ReportRequest, page: Path | None) -> Row:
+    """The page of a line's record waits for the second pass, which knows its far end."""
     with collected_warnings(path) as said:
-        return asdict(judged(path, request)) | {"warnings": said}
+        record = in_memory(path, request) if page else opened(path, request)
+        findings = findings_of(record, request)
+        waits = _flags_of_one_bay(request) or (findings.near and findings.near.data)
+        row = _row(record, findings, None if waits else page, said)
+    entry = findings.entry
+    bay = record.station, (findings.location.channels[0] if entry.fault_type else "")
+    return row | {"signature": asdict(Signature.of(findings)), "bay": bay}
 
 
-def _entry(name: str, outcome: Outcome) -> Entry:
+def _second_task(record: Listed, remote: Listed | None, request: ReportRequest) -> Task:
+    others = (*request.files, remote.path) if remote else request.files
+    return Task(_second_row, record.path, (request, record.page, remote), others)
+
+
+def _second_row(path: str, request: ReportRequest, page: Path | None, remote: Listed | None) -> Row:
+    """A far end that does not fit leaves the distance from one end, with a doubt."""
+    load = in_memory if page else opened
+    with collected_warnings(path, remote.path if remote else path) as said:
+        record, doubt = load(path, request), None
+        if remote:
+            try:
+                far = load(remote.path, request)
+                return _row(record, findings_of(record, request, far), page, said)
+            except ValueError as error:
+                cause = str(error).replace(remote.path, remote.name).replace(path, "this record")
+                doubt = f"the far end is not used: {cause.removesuffix('.')}"
+        findings = findings_of(record, request)
+        entry = replace(findings.entry, doubt=joined_doubts(findings.entry.doubt, doubt))
+        return _row(record, replace(findings, entry=entry), page, said)
+
+
+def _row(record: Any, findings: Findings, page: Path | None, said: list[str]) -> Row:
+    if page is None:
+        return asdict(findings.entry) | {"warnings": said}
+    write_page(record, findings, page, said, in_folder=True)
+    return asdict(findings.entry) | {"page": page.name, "stamp": [str(page), _stamp(page)]}
+
+
+def _stamp(page: Path) -> int | None:
+    """Tells the page from one that another record has taken the name for since."""
+    return page.stat().st_mtime_ns if page.is_file() else None
+
+
+def _has_its_page(row: Row) -> bool:
+    return "stamp" not in row or _stamp(Path(row["stamp"][0])) == row["stamp"][1]
+
+
+def _entry(name: str, outcome: Outcome, warnings_to: logging.Logger | None = None) -> Entry:
     if isinstance(outcome, str):
         return Entry(name, error=outcome)
     for text in outcome.get("warnings", ()):
-        log.warning("%s: %s", name, text)
+        if warnings_to:
+            warnings_to.warning("%s: %s", name, text)
 
     def restored(kind: Any, row: Row) -> Any:
         values = ((each.name, row[each.name]) for each in fields(kind))
@@ -127,26 +193,3 @@ def _entry(name: str, outcome: Outcome) -> Entry:
 
     events = tuple(restored(Event, each) for each in outcome["events"])
     return replace(restored(Entry, outcome), file=name, events=events)
-
-
-def _is_a_list(path: Path) -> bool:
-    if path.suffix.lower() != ".csv" or not path.is_file() or not os.access(path, os.R_OK):
-        return False
-    with path.open("rb") as file:
-        return file.read(len(_FIRST_COLUMNS)) == _FIRST_COLUMNS
-
-
-def _files_in(folder: Path) -> Iterator[Path]:
-    for parent, folders, names in os.walk(folder):
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
-
-
-def _cell(value: str | float | tuple | None) -> str:
-    if isinstance(value, float):
-        return f"{value:.8g}"
-    if isinstance(value, tuple) and value and isinstance(value[0], float):
-        return "{:.2f} to {:.2f}".format(*value)
-    if isinstance(value, tuple):
-        value = " ".join(map(str, value))
-    return spreadsheet_text(str(value or ""))

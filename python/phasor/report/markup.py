@@ -4,12 +4,18 @@
 import html
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
 from urllib.parse import quote
 
 from ..base.wording import printable
 
 # Whatever a record's text holds, the browser runs only our scripts, and fetches nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_HEAD = (
+    '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+    '<meta http-equiv="Content-Security-Policy" content="'
+)
+INDEX = "index.html"
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2127; background: #fff;
        max-width: 100rem; margin: 0 auto; padding: 1rem 1.25rem 3rem; overflow-wrap: anywhere }
@@ -76,12 +82,20 @@ def fact_table(facts: Mapping[str, str]) -> Html:
 
 def document(title: str, parts: Iterable[str], nonce: str = "") -> str:
     """Scripts run only if they carry the ``nonce``."""
-    policy = _POLICY + f"; script-src 'nonce-{nonce}'" * bool(nonce)
+    policy = f"{_POLICY}; script-src 'nonce-{nonce}'" if nonce else _POLICY
     body = "\n".join(joined([part]) for part in parts)
     return (
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
-        f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
+        f'{_HEAD}{policy}">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<link rel="icon" href="data:,">\n{tag("title", title)}\n<style>{STYLE}</style>\n'
         f"</head>\n<body>\n{body}\n</body>\n</html>\n"
     )
+
+
+def is_our_page(path: Path) -> bool:
+    """Whether any release of gr-phasor wrote the file, which its first lines tell."""
+    start = f"{_HEAD}{_POLICY}".encode()
+    if not (path.is_file() and os.access(path, os.R_OK)):
+        return False
+    with path.open("rb") as file:
+        return file.read(len(start)) == start

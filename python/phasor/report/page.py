@@ -13,14 +13,13 @@ from ..formats.reading import files_of, read
 from ..formats.record import Record
 from ..protection.line.findings import location_facts, relay_facts
 from ..protection.line.line_data import LineSettings
-from ..protection.line.line_end import line_terminal
 from ..signals.selection import Selection
 from ..signals.terminal import TerminalChannels
 from .analysis import Analysis, Group, analyse
 from .caveats import collected_warnings
-from .entry import Entry, ReportRequest, opened
+from .entry import Entry, Findings, ReportRequest, findings_of, opened
 from .far_end import FarEnd, alignment
-from .markup import Html, document, fact_table, tag
+from .markup import INDEX, Html, document, fact_table, link, tag
 from .sections import sections
 from .viewer import parts as viewer
 from .viewer.contents import Contents, contents
@@ -32,6 +31,7 @@ def write_report(
     source: Record | FilePath,
     path: FilePath,
     *,
+    lines: FilePath | None = None,
     z1: complex | None = None,
     z0: complex | None = None,
     length_km: float | None = None,
@@ -48,11 +48,11 @@ def write_report(
     Args:
         source: A ``Record``, or a file's path.
         path: The page, which ends in ``.html``.
-        z1: With ``z0`` and ``length_km``, the line as in ``locate``. It adds the distance.
+        z1: With ``z0`` and ``length_km``, or else ``lines``, the line as in ``locate``.
         remote: The far end's record, whose channels are found as in ``locate``.
         currents: Like the other keywords, as in ``find_events``.
     """
-    line = LineSettings(z1, z0, length_km)
+    line = LineSettings(z1, z0, length_km, lines=lines)
     wiring = TerminalChannels(currents, voltages, ct_ratio, vt_ratio)
     request = ReportRequest(line, wiring, nominal_freq, samp_rate)
     return report_record(source, path, request, remote=remote)
@@ -65,32 +65,39 @@ def report_record(
     *,
     remote: Record | FilePath | None = None,
     remote_wiring: TerminalChannels | None = None,
-    shared_library: bool = False,
 ) -> Entry:
     """Writes the page ``output`` about a record, whole or not at all."""
     request = request or ReportRequest()
     paths = [each.source if isinstance(each, Record) else each or "" for each in (source, remote)]
-    refuse_to_replace([output], (file for path in paths if path for file in files_of(path)))
+    inputs = (file for path in paths if path for file in files_of(path))
+    refuse_to_replace([output], (*inputs, *request.files))
     if Path(output).suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"cannot write {output}: a record's page must end in .html")
-    with (
-        whole_file(output) as scratch,
-        collected_warnings(*paths) as said,
-        np.errstate(all="ignore"),
-    ):
-        record = _in_memory(source, request)
-        far = None if remote is None else _far_end(remote, remote_wiring, request, record)
-        analysis = analyse(record, request, far.terminal if far else None)
-        entry, name = analysis.entry, Path(paths[0]).name or "Record"
+    with collected_warnings(*paths) as said:
+        record = in_memory(source, request)
+        far = None if remote is None else in_memory(remote, request)
+        findings = findings_of(record, request, far, remote_wiring)
+        write_page(record, findings, output, said)
+    return replace(findings.entry, page=str(output), incident=1)
+
+
+def write_page(
+    record: Record, findings: Findings, output: FilePath, said: list[str], in_folder: bool = False
+) -> None:
+    """``said`` are the warnings. A page ``in_folder`` has an index and Plotly beside it."""
+    with whole_file(output) as scratch, np.errstate(all="ignore"):
+        analysis, far = analyse(record, findings), _far_end(findings)
+        entry, name = analysis.entry, Path(record.source).name or "Record"
         facts, offset_s = _record_facts(analysis), 0.0
         if far:
             offset_s, how = alignment(record, entry.inception_s, far)
-            facts["Far end"] = ", ".join(filter(None, [Path(paths[1]).name, how]))
+            facts["Far end"] = ", ".join(filter(None, [Path(far.record.source).name, how]))
         charts = contents(analysis, far, offset_s)
-        scripts, nonce = viewer.scripts(charts.data, shared_library=shared_library)
+        scripts, nonce = viewer.scripts(charts.data, shared_library=in_folder)
         place = " · ".join(filter(None, [record.station, name]))
+        back = [" · ", link("All records", INDEX)] if in_folder else []
         summary = _event_facts(analysis), facts
-        headline = tag("h1", entry.event or ""), tag("p", place)
+        headline = tag("h1", entry.event or ""), tag("p", place, *back)
         parts = [
             tag("header", *headline, *_events_and_doubts(analysis, charts, said)),
             viewer.elements(),
@@ -100,31 +107,31 @@ def report_record(
             scripts,
         ]
         scratch.write_text(document(f"{name}: {entry.event}", parts, nonce), encoding="utf-8")
-    return replace(entry, page=str(output))
 
 
-def _in_memory(source: Record | FilePath, request: ReportRequest) -> Record:
+def in_memory(source: Record | FilePath, request: ReportRequest) -> Record:
     recording = opened(source, request)
     return recording if isinstance(recording, Record) else read(recording.source, **request.reading)
 
 
-def _far_end(
-    source: Record | FilePath, wiring: TerminalChannels | None, request: ReportRequest, near: Record
-) -> FarEnd:
-    record, wiring = _in_memory(source, request), wiring or TerminalChannels()
-    terminal = line_terminal(record, wiring, request.nominal_freq, far_from=near)
-    return FarEnd(record, terminal)
+def _far_end(findings: Findings) -> FarEnd | None:
+    if (far := findings.far) is None:
+        return None
+    assert isinstance(far.recording, Record)
+    return FarEnd(far.recording, far.terminal, far.event.inception_s if far.event else None)
 
 
 def _events_and_doubts(analysis: Analysis, charts: Contents, warnings: list[str]) -> Iterator[Html]:
     entry = analysis.entry
     if entry.events:
         items = (
-            tag("a", each.text, **link) if link else f"{each.text} It is not in the charts."
-            for each, link in zip(entry.events, charts.links, strict=True)
+            tag("a", each.text, **target) if target else f"{each.text} It is not in the charts."
+            for each, target in zip(entry.events, charts.links, strict=True)
         )
         yield tag("ol", *(tag("li", each) for each in items))
     facts = location_facts(analysis.location)
+    if entry.doubt and analysis.location.fault_type:
+        facts["Doubt"] = entry.doubt
     said = [f"{name}: {facts[name]}" for name in _BESIDE_THE_HEADLINE if name in facts] + warnings
     said += [each for each in analysis.record.oddities if not any(each in w for w in warnings)]
     if charts.remark:
@@ -150,11 +157,13 @@ def _event_facts(analysis: Analysis) -> dict[str, str]:
         facts |= _extremes(analysis, group)
     if relay:
         facts |= {f"Mho {name.lower()}": text for name, text in relay_facts(relay).items()}
+        if relay.line_data:
+            facts["Line"] = relay.line_data
     return facts
 
 
 def _extremes(analysis: Analysis, group: Group) -> dict[str, str]:
-    """Those of the curves of magnitude, over the whole record."""
+    """The extremes of the curves of magnitude, over the whole record."""
     all_series = analysis.terminal.series if analysis.terminal else []
     sizes = np.hstack([series.running_magnitudes(group.places) for series in all_series])
     times = np.hstack(
@@ -167,16 +176,16 @@ def _extremes(analysis: Analysis, group: Group) -> dict[str, str]:
     if np.isnan(sizes).all():
         return {}
     facts, noun = {}, group.label.removesuffix("s")
-    for word, pick in [("Highest", np.nanargmax), ("Lowest", np.nanargmin)][
-        : 1 + bool(group.first)
-    ]:
+    picks = {"Highest": np.nanargmax} | ({"Lowest": np.nanargmin} if group.first else {})
+    for word, pick in picks.items():
         row, at = np.unravel_index(pick(sizes), sizes.shape)
-        text = f"{figure(float(sizes[row, at]))} {group.unit} RMS on {group.phase_names[row]}"
+        size = f"{figure(float(sizes[row, at]))} {group.unit_and_values}"
+        text = f"{size}, RMS on {group.phase_names[row]}"
         facts[f"{word} {noun}"] = f"{text}, in the cycle to {times[at]:.3f} s"
     if not group.first:
         peaks = np.abs(analysis.record.samples[list(group.rows)].T * np.abs(group.gains))
         at, row = np.unravel_index(np.nanargmax(peaks), peaks.shape)
-        text = f"{figure(peaks[at, row])} {group.unit} on {group.names[row]}"
+        text = f"{figure(peaks[at, row])} {group.unit_and_values}, on {group.names[row]}"
         facts["Peak current"] = f"{text}, at {analysis.record.time[at]:.4f} s"
     return facts
 
@@ -197,9 +206,7 @@ def _record_facts(analysis: Analysis) -> dict[str, str]:
     if terminal and terminal.reversed_rotation:
         facts["Rotation"] = "A, C, B"
     for group in analysis.groups:
-        primary = all(record.channels[row].to_primary for row in group.rows)
-        scale = "primary" if primary else "as stored, times any ratio given"
         facts[group.label.capitalize()] = (
-            f"channels {', '.join(str(r + 1) for r in group.rows)}; {scale}"
+            f"channels {', '.join(str(r + 1) for r in group.rows)}; {group.values}"
         )
     return {name: text for name, text in facts.items() if text}

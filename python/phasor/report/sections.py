@@ -14,9 +14,8 @@ from ..signals.sequences import to_sequences
 from .analysis import Analysis, Group, State
 from .markup import Html, table, tag
 
-_MOST_ROWS = 500
-# A phase below this share of its set's largest is dead, and has no harmonics to speak of.
-_DEAD = 0.005
+_MOST_ROWS = 500  # of a table; more would slow the page and go unread
+_DEAD = 0.005  # of its set's largest; a smaller phase has no harmonics to speak of
 
 
 def sections(analysis: Analysis, far: Record | None, far_offset_s: float) -> Iterator[Html]:
@@ -31,23 +30,27 @@ def _phasors(analysis: Analysis) -> Iterator[Html]:
     states, leading = analysis.states, analysis.groups[-1]
     # The first state in which the leading channel is alive gives the reference.
     firsts = np.array([state.phasors[leading.first] for state in states])
-    turn = np.exp(-1j * np.angle(firsts[np.argmax(np.abs(firsts) > 0.1 * np.abs(firsts).max())]))
+    reference = np.exp(
+        -1j * np.angle(firsts[np.argmax(np.abs(firsts) > 0.1 * np.abs(firsts).max())])
+    )
     windows = "; ".join("{}: {:.4f} to {:.4f} s".format(s.label, *s.window_s) for s in states)
     yield tag("h2", "Phasors")
     yield tag("p", f"RMS, with angles from {leading.phase_names[0]}. Windows, {windows}.")
     rows: list[tuple[str, ...]] = []
     for group in analysis.groups:
         letter = "V" if group.first else "I"
-        extra = [
-            f"{letter} {name} sequence" for name in ("zero", "positive", "negative")
-        ] * group.three_phase
-        columns = [[*group.phase_names, *extra], [group.unit] * len((*group.phase_names, *extra))]
+        sequences = ("zero", "positive", "negative") if group.three_phase else ()
+        extra = [f"{letter} {name} sequence" for name in sequences]
+        columns = [
+            [*group.phase_names, *extra],
+            [group.unit_and_values] * len((*group.phase_names, *extra)),
+        ]
         for state in states:
-            phasors = state.phasors[group.places] * turn
+            phasors = state.phasors[group.places] * reference
             if extra:
-                backwards = analysis.terminal and analysis.terminal.reversed_rotation
+                is_reversed = analysis.terminal and analysis.terminal.reversed_rotation
                 phasors = np.append(
-                    phasors, to_sequences(phasors[[0, 2, 1]] if backwards else phasors)
+                    phasors, to_sequences(phasors[[0, 2, 1]] if is_reversed else phasors)
                 )
             sizes = np.abs(phasors)
             clear = sizes > 1e-4 * sizes.max()
@@ -144,7 +147,7 @@ def _channels(record: Record) -> Iterator[Html]:
         for row, c in enumerate(record.channels)
     )
     listed = table(
-        ["", "name", "unit", "to primary", "lowest", "highest"],
+        ["", "name", "unit", "to primary", "lowest, as stored", "highest"],
         islice(rows, _MOST_ROWS),
         (0, 3, 4, 5),
     )

@@ -27,6 +27,8 @@ class LineModel:
     length_km: float
     b1_us: float | None = None
     """None stands for that of an overhead line with this reactance."""
+    b0_share: float = _B0_SHARE
+    """The zero-sequence susceptance over the positive one. A cable has 1."""
 
     def __post_init__(self) -> None:
         require_inductive("z1", self.z1, 10, "Ω/km")
@@ -70,7 +72,7 @@ class LineModel:
     ) -> tuple[Phasors, Phasors]:
         """One sequence's voltage and current ``km`` further on, by the long-line equations."""
         series = np.asarray(km) * complex(self.z1 if sequence else self.z0)
-        shunt = np.asarray(km) * 1j * self.susceptance(freq) * (1 if sequence else _B0_SHARE)
+        shunt = np.asarray(km) * 1j * self.susceptance(freq) * (1 if sequence else self.b0_share)
         electrical_length = np.sqrt(-series * shunt)
         cosh, sinh_ratio = np.cos(electrical_length), np.sinc(electrical_length / np.pi)
         return (

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.wording import counted, listed
-from .relay_data import RelayData
+from .relay_data import RecordedLine, RelayData
 from .selection import Selection, row_of, select
 
 SAMP_RATES = (1e-6, 1e15)
@@ -94,6 +94,8 @@ class Recording(ABC):
     """What was unusual in the file, a line each."""
     relay: RelayData | None = None
     """The settings and the fault report of the relay that made the record, where it states them."""
+    lines: tuple[RecordedLine, ...] = ()
+    """The lines of the recorder that made the record, where it states them."""
     clip_level: float | None = None
     """The stored value at which the converter clips, if the format fixes one."""
     time_quality: int | None = None
@@ -168,7 +170,7 @@ class RecordData(Recording):
         """These analog channels, by names or numbers from 1. The digital ones stay."""
         rows = select(self.names, channels, self.source or "the record")
         chosen = tuple(self.channels[row] for row in rows)
-        return replace(self, samples=self.samples[rows], channels=chosen)
+        return replace(self, samples=self.samples[rows], channels=chosen, lines=())
 
     def slice(self, start_s: float | None = None, end_s: float | None = None) -> Self:
         """The samples from ``start_s`` until before ``end_s``.

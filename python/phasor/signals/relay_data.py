@@ -1,9 +1,33 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a relay wrote beside its samples: its settings for the line, and its own fault report."""
+"""What a relay or a recorder wrote beside its samples: line settings, and a fault report."""
 
 from dataclasses import dataclass
 
-KM_PER_MILE = 1.609344
+KM_PER_MILE = 1.609344  # the international mile
+
+
+@dataclass(frozen=True)
+class RecordedLine:
+    """A line in a recorder's settings. The impedances are in primary Ω/km."""
+
+    name: str
+    length_km: float
+    z1: complex
+    z0: complex
+    z0_mutual: complex
+    currents: tuple[int, ...]
+    """The numbers from 1 of the channels A, B and C, and ``voltages`` likewise."""
+    voltages: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class RelayZone:
+    """A forward distance zone. Its reaches are shares of the line."""
+
+    number: int
+    reach: float
+    ground_reach: float
+    delay_cycles: float | None
 
 
 @dataclass(frozen=True)
@@ -29,3 +53,4 @@ class RelayData:
     fault_type: str | None = None
     location: float | None = None
     """In the unit of ``length``."""
+    zones: tuple[RelayZone, ...] = ()

@@ -190,3 +190,13 @@ def test_trips_for_a_real_fault_on_its_line_and_not_on_the_others(method):
 def test_wrong_settings_are_refused(settings, cause):
     with pytest.raises(ValueError, match=cause):
         phasor.distance_relay(RATE, 50, *SYSTEM.line, **settings)
+
+
+@pytest.mark.parametrize("deg", range(0, 180, 30))
+def test_zone_1_holds_as_the_breaker_clears_a_fault_just_beyond_it(deg):
+    """The VTs are on the line, so the voltage goes with the current."""
+    system = System()
+    dead = np.zeros(6, complex)
+    samples = system.record("BG", 0.84, 0.1, clearing_s=0.16, after=dead, deg=deg, samp_rate=8000)
+    result = phasor.distance(samples, *system.line, samp_rate=8000, nominal_freq=50)
+    assert (result.trip, result.pickup_zone) == (False, 2)

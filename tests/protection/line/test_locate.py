@@ -301,12 +301,42 @@ def test_inrush_through_the_line_is_no_fault():
     )
 
 
-def test_dead_or_missing_voltages_give_no_distance(caplog):
+def test_secondary_values_are_refused_until_both_ratios_are_given():
+    names = [
+        Channel(name, name[0].replace("I", "A")) for name in ("IA", "IB", "IC", "VA", "VB", "VC")
+    ]
+    stored = SYSTEM.record("AG") / np.repeat([400, 2000], 3)[:, None]
+    record = uniform_record(stored, RATE, names, 50)
+    for ratios, cause in [
+        ({}, "secondary value. Give ct_ratio and vt_ratio"),
+        ({"ct_ratio": 400}, "secondary value"),
+        ({"vt_ratio": 2000}, "Give ct_ratio, or 1"),
+    ]:
+        for run in (phasor.locate, phasor.distance):
+            with pytest.raises(ValueError, match=cause):
+                run(record, *SYSTEM.line, **ratios)
+    found = phasor.locate(record, *SYSTEM.line, ct_ratio=400, vt_ratio=2000)
+    assert found.distance_km == pytest.approx(60, abs=0.3)
+    model = uniform_record(SYSTEM.record("AG") / 2000, RATE, names, 50)
+    found = phasor.locate(model, *SYSTEM.line, ct_ratio=1, vt_ratio=1)
+    assert found.distance_km == pytest.approx(60, abs=0.3)
+
+
+def test_a_clipped_current_at_either_end_gives_the_distance_a_doubt():
+    near, far = (SYSTEM.record("AG", end=end, tau_s=0.005) for end in (0, 1))
+    clipped = near.copy()
+    clipped[0] = np.clip(near[0], -2000, 2000)
+    assert "clipp" in locate(clipped).doubt
+    assert "clipp" in phasor.distance(clipped, *SYSTEM.line, samp_rate=RATE).doubt
+    assert "at the far end, clipp" in locate(far, remote=clipped).doubt
+
+
+def test_dead_or_missing_voltages_give_no_distance():
     samples = SYSTEM.record("AG")
     samples[3:] = 0
     found = locate(samples)
     assert (found.fault_type, found.distance_km) == ("AG", None)
-    assert "the voltages are dead" in caplog.text
+    assert "the voltages are dead" in found.doubt
     samples[4] = np.nan
     with pytest.raises(ValueError, match="every sample of channel 5 is missing"):
         locate(samples)

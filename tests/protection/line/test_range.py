@@ -75,13 +75,19 @@ def test_holds_the_true_place_on_real_lines(number):
         assert low < label["distance_km"] < high < low + line["length_km"] / 4
 
 
-@pytest.mark.parametrize("load_deg", [-15, 0, 15])
-def test_two_records_of_one_end_are_doubted_and_those_of_a_fault_midway_are_not(load_deg):
-    system = replace(SYSTEM, load_deg=load_deg)
-    near, far = (system.record("BG", 0.5, 1, end=end) for end in (0, 1))
-    assert phasor.locate(near, *system.line, remote=far, **SIGNAL).doubt is None
-    doubt = phasor.locate(near, *system.line, remote=1.01 * near, **SIGNAL).doubt
-    assert ("of one end" in (doubt or "")) == bool(load_deg)
+def test_holds_nine_in_ten_real_faults_from_one_end_within_a_fifth_of_the_line():
+    held, widths = [], []
+    for folder in (FIELD, FIELD / "lines"):
+        for label in json.loads(real_record("labels.json", folder).read_text()):
+            if "distance_km" in label and "z1_ohm_km" in (line := label.get("line", {})):
+                data = complex(*line["z1_ohm_km"]), complex(*line["z0_ohm_km"]), line["length_km"]
+                found = phasor.locate(folder / "records" / label["file"], *data)
+                if found.fault_type:
+                    low, high = found.range_km or (0, 0)
+                    held.append(low <= label["distance_km"] <= high)
+                    widths.append((high - low) / line["length_km"])
+    assert np.mean(held) >= 0.9
+    assert np.median(widths) <= 0.2
 
 
 def test_swapped_impedances_are_doubted():

@@ -7,9 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import phasor
+from gnuradio.phasor.formats.comtrade.inf_lines import inf_lines
 from gnuradio.phasor.formats.record import uniform_record
 from gnuradio.phasor.report.entry import ReportRequest, judged
+from gnuradio.phasor.signals.line_model import LineModel
 from gnuradio.phasor.signals.record import Channel
+from hypothesis import given
+from hypothesis import strategies as st
 
 from support.commands import gr_phasor, refusal
 from support.files import FIELD, real_record
@@ -67,16 +71,79 @@ def test_each_flag_wins_by_itself_and_may_be_polar(tmp_path):
     assert phasor.locate(sel_record(tmp_path), length_km=60).distance_km == pytest.approx(42, abs=1)
 
 
-def test_a_length_with_no_unit_is_never_taken_for_km_in_silence(tmp_path):
-    found = phasor.locate(sel_record(tmp_path, LLUNIT=None))
-    assert found.distance_km == pytest.approx(84, abs=0.3)
-    assert "if it is in miles" in found.doubt
+def test_a_length_whose_unit_may_be_km_or_miles_gives_only_per_cent(tmp_path):
+    for length in (120, 74.56):
+        found = phasor.locate(sel_record(tmp_path, LLUNIT=None, LL=length))
+        assert (found.distance_km, found.relay_km) == (None, None)
+        assert found.distance_percent == pytest.approx(70, abs=0.3)
     in_miles = sel_record(tmp_path, LLUNIT=None, LL=74.56, LOCATION=50)
     assert phasor.locate(in_miles, length_km=120).relay_km == pytest.approx(80.5, abs=0.1)
     found = phasor.locate(sel_record(tmp_path, LLUNIT=None, LL=100, LOCATION=69))
     assert (found.distance_km, found.range_km, found.relay_km) == (None, None, None)
     assert found.distance_percent == pytest.approx(70, abs=0.3)
     assert "69.0 % of the line" in found.relay_verdict
+
+
+@pytest.mark.parametrize(("unit", "length"), [("KM", 120), ("MI", 74.565)])
+@pytest.mark.parametrize("location", ["70.00(SE)", "84.00(km)"])
+def test_a_411l_has_its_length_in_twll_and_may_locate_in_shares_of_llr(
+    tmp_path, unit, length, location
+):
+    settings = {"LL": None, "LLR": 100, "TWLL": length, "LLUNIT": unit, "LOCATION": location}
+    found = phasor.locate(sel_record(tmp_path, **settings))
+    assert (found.distance_km, found.relay_km) == pytest.approx((84, 84), abs=0.3)
+
+
+def test_the_zones_are_the_relays_own_where_the_line_is(tmp_path):
+    """The fault at 70 % is beyond zone 1 to ground, and zone 3 looks backwards."""
+    ohms = abs(SYSTEM.z1) * 120 * CT / VT
+    shares = {"Z1P": 0.8, "Z1MG": 0.5, "Z2P": 1.5, "Z3P": 3}
+    settings = {name: f"{share * ohms:.2f}" for name, share in shares.items()}
+    path = sel_record(tmp_path, **settings, Z2PD="5.000", Z3PD="50.000", DIR3="R")
+    result = phasor.distance(path)
+    assert result.zones.reach == pytest.approx((0.8, 1.5), abs=0.001)
+    assert (result.zone, result.trip_s - result.pickup_s) == pytest.approx((2, 0.1), abs=0.002)
+    assert "Z1 80 % (50 % to ground) after 0 s, Z2 150 % after 0.1 s" in result.line_data
+    assert phasor.distance(path, reach=[0.8]).zone == phasor.distance(path, *SYSTEM.line).zone == 1
+
+
+def test_a_real_relays_zone_1_is_set_short_of_its_series_capacitor():
+    zones = phasor.distance(real_record("records/line08.CFG", FIELD)).zones
+    assert (zones.reach[0], zones.delay_s[1]) == pytest.approx((22.45 / 47.83, 24 / 60))
+
+
+INF = """[Public Record_Information]
+a row that is no value
+[ZYHD Line_#1]
+DEV_ID=1,备用线路
+LENGTH=100.000(km)
+RX=0.1000000015(Ω/km), 0.4000000060(Ω/km), 0.3000000119(Ω/km), 1.2000000477(Ω/km)
+TA_CHNS=1, 2, 3
+TV_CHNS=7, 8, 9
+[ZYHD Line_#2]
+DEV_ID=2,南北线
+LENGTH=120.000(km)
+RX=0.03(Ω/km), 0.35(Ω/km), 0.25(Ω/km), 1.15(Ω/km)
+TA_CHNS=4, 5, 6, 10
+TV_CHNS_#1=7, 8, 9
+"""
+
+
+def test_a_recorders_inf_gives_the_line_unless_it_holds_the_factorys_values(tmp_path):
+    (path := sel_record(tmp_path)).with_suffix(".hdr").unlink()
+    path.with_suffix(".inf").write_text(INF, encoding="utf-8")
+    assert [each.name for each in phasor.read(path).lines] == ["南北线"]
+    for found in (phasor.locate(path), judged(path, ReportRequest())):
+        assert (found.line, found.distance_km) == ("南北线", pytest.approx(84, abs=0.3))
+
+
+@given(st.data())
+def test_a_damaged_inf_gives_lines_that_can_be_or_none(data):
+    start = data.draw(st.integers(0, len(INF)))
+    text = INF[:start] + data.draw(st.text("[]=,.-\n 019e#", max_size=5)) + INF[start + 2 :]
+    for line in inf_lines(text.encode(), None, 9):
+        assert LineModel(line.z1, line.z0, line.length_km).impedance.imag > 0
+        assert len({*line.currents, *line.voltages} & set(range(1, 10))) == 6
 
 
 def test_a_header_with_a_gap_asks_for_that_flag_and_stops_no_report(tmp_path):
@@ -88,9 +155,13 @@ def test_a_header_with_a_gap_asks_for_that_flag_and_stops_no_report(tmp_path):
 
 @pytest.mark.parametrize("name", ["records/line06.CFG", "formats/line06.CEV"])
 def test_a_real_relays_record_needs_no_flags(name):
-    found = phasor.locate(real_record(name, FIELD))
+    """The fault is at 61.3 km. The relay's Z1 is a tenth under the published one."""
+    found = phasor.locate(path := real_record(name, FIELD))
     assert (found.fault_type, found.relay_km) == ("CAG", 68.2)
-    assert found.distance_km == pytest.approx(68.2, abs=0.015 * 367.9)
+    assert found.range_km[0] < 61.3 < found.range_km[1]
+    assert found.distance_km == pytest.approx(61.3, abs=0.03 * 367.9)
+    published = phasor.locate(path, z1=0.01943 + 0.29358j)
+    assert published.distance_km == pytest.approx(61.3, abs=0.015 * 367.9)
 
 
 def named(samples, names):

@@ -109,7 +109,7 @@ def _on_record(path: str, methods: list, progress: Progress, flags: dict) -> Com
 
 def _on_folder(path: str, methods: list, progress: Progress, flags: dict) -> Comparison:
     from ...comparison.on_faults import compare_on_faults
-    from ...report.lists import records_in
+    from ...report.search import records_in
 
     _refuse(flags, _STUDY_FLAGS, "a study")
     _refuse(flags, _RECORD_FLAGS, "a record")

@@ -31,12 +31,13 @@ def _listed(numbers: tuple[float, ...]) -> str:
 @click.option(
     "--reach",
     type=line_options.NUMBERS,
-    default=_listed(REACH),
-    show_default=True,
-    help="Of each zone, as a share of the line.",
+    help="Of each zone, as a share of the line. "
+    f"Default: the relay's own, where its settings give the line, or else {_listed(REACH)}.",
 )
 @click.option(
-    "--delay-s", type=line_options.NUMBERS, help=f"Of each zone.  [default: {_listed(DELAY_S)}]"
+    "--delay-s",
+    type=line_options.NUMBERS,
+    help=f"Of each zone. Default: the relay's own, or else {_listed(DELAY_S)}.",
 )
 @click.option(
     "--min-current-a",

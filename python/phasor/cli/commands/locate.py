@@ -14,11 +14,13 @@ from ..flags.simulation_options import IMPEDANCE, given
     epilog=options.example(
         "locate fault.cfg --z1 0.098+0.51j --z0 0.532+1.541j --length-km 180",
         "locate sel_relay.cev",
+        "locate fault.cfg --lines lines.toml",
         "locate here.cfg --remote there.cfg --z1 0.04+0.31j --z0 0.18+0.63j --length-km 52",
     )
 )
 @click.argument("file")
 @line_options.line
+@line_options.mutual
 @line_options.wiring
 @click.option("--remote", metavar="FILE", help="The far end's record. Its clock may differ.")
 @line_options.remote_wiring
@@ -47,7 +49,7 @@ def command(
     """
     from ...formats.reading import open_recording
     from ...protection.line.findings import location_facts
-    from ...protection.line.location import locate
+    from ...protection.line.locate import locate
 
     opening = given(settings, *inputs.OPENING)
     record = open_recording(file, **opening)

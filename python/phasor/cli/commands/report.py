@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import logging
+import os
 from collections.abc import Iterator
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -23,7 +24,7 @@ log = logging.getLogger(__name__)
 @click.command(
     epilog=options.example(
         "report fault.cfg -o fault.html --z1 0.098+0.51j --z0 0.532+1.541j --length-km 180",
-        "report records/ -o reports/",
+        "report records/ --lines lines.toml -o reports/",
     )
 )
 @click.argument("path", metavar="FILE|FOLDER", type=Path)
@@ -35,6 +36,7 @@ log = logging.getLogger(__name__)
     help="The page, or the folder of pages. Default: NAME.html or NAME_report, here.",
 )
 @line_options.line
+@line_options.mutual
 @line_options.wiring
 @click.option("--remote", metavar="FILE", help="Add the far end's record. Its clock may differ.")
 @line_options.remote_wiring
@@ -45,9 +47,6 @@ log = logging.getLogger(__name__)
 def command(
     path: Path,
     output: Path | None,
-    z1: complex | None,
-    z0: complex | None,
-    length_km: float | None,
     remote: str | None,
     scheduler: str | None,
     timeout_s: float,
@@ -56,21 +55,21 @@ def command(
 ) -> None:
     """Write an HTML page about a record, in which you can zoom and measure.
 
-    With the line's data, from flags or a relay's header, it adds the distance and the R-X plane.
+    With the line's data, from flags, a file or the record, it adds the distance and the R-X plane.
     For a folder it writes a page for each record, index.html and events.csv, on all cores. A second
     run skips what is unchanged.
     """
     from ...archive.run import Running
-    from ...protection.line.line_data import LineSettings
     from ...report.entry import ReportRequest
     from ...report.folder import report_folder
+    from ...report.markup import is_our_page
     from ...report.page import report_record
     from ...signals.terminal import TerminalChannels
 
     far = TerminalChannels(*(flags.pop(f"remote_{each.name}") for each in fields(TerminalChannels)))
     if remote is None and far != TerminalChannels():
         raise click.UsageError("the far end's channels and ratios need its record. Give --remote.")
-    request = ReportRequest.of_flags(LineSettings(z1, z0, length_km), **flags)
+    request = ReportRequest.of_flags(**flags)
 
     if path.is_dir():
         if remote:
@@ -88,7 +87,12 @@ def command(
         return
     if scheduler:
         raise click.UsageError(f"--scheduler is for a folder, and {path} is none.")
-    output = output or Path(f"{path.stem}.html")
+    if output is None:
+        output = Path(f"{path.stem}.html")
+        if os.path.lexists(output) and not is_our_page(output):
+            raise ValueError(
+                f"{output} would be replaced, and gr-phasor did not write it. Give -o."
+            )
     entry = report_record(path, output, request, remote=remote, remote_wiring=far)
     if as_json:
         options.print_json(asdict(entry))

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from ...base.notation import parse_ratio
 from ..display.columns import aligned
 from . import options
 from .options import Decorator, together
@@ -15,11 +16,10 @@ class _Ratio(click.ParamType):
     name = "RATIO"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> float:
-        primary, _, secondary = str(value).replace(":", "/").partition("/")
         try:
-            return float(primary) / float(secondary or 1)
-        except (ValueError, ZeroDivisionError):
-            self.fail(f"{value!r} is no ratio such as 320 or 1600/5.", param, ctx)
+            return parse_ratio(str(value))
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
 
 
 class _Numbers(click.ParamType):
@@ -30,16 +30,26 @@ class _Numbers(click.ParamType):
 
 
 NUMBERS = _Numbers()
+lines = click.option(
+    "--lines", metavar="FILE", help="A TOML file of lines, in which each record's line is found."
+)
 line = together(
+    lines,
     click.option(
         "--z1",
         type=IMPEDANCE,
         metavar="R+Xj",
         help="The line's positive sequence in primary Ω/km, also as Z@DEGREES. "
-        "Default: from an SEL relay's .HDR or .CEV, like the next two.",
+        "Default: from an SEL relay's .HDR or .CEV or a recorder's .INF, like the next two.",
     ),
     click.option("--z0", type=IMPEDANCE, metavar="R+Xj", help="Its zero sequence, likewise."),
     click.option("--length-km", type=options.POSITIVE, metavar="KM", help="Its length."),
+)
+mutual = click.option(
+    "--z0-mutual",
+    type=IMPEDANCE,
+    metavar="R+Xj",
+    help="Its coupling in Ω/km to a parallel circuit whose currents are in the record.",
 )
 
 
@@ -58,7 +68,7 @@ wiring = _wiring(
     (
         "Phases A, B and C, by name or number from 1. Default: find them.",
         "Likewise, each from phase to ground.",
-        "Such as 1600/5, in place of the file's. Negative turns the currents round.",
+        "Such as 1600/5, in place of the file's. Negative reverses the currents.",
         "Such as 220000/100, in place of the file's.",
     ),
 )

@@ -3,9 +3,6 @@
 
 from __future__ import annotations
 
-import cmath
-import math
-import re
 import shutil
 import tempfile
 from contextlib import ExitStack
@@ -15,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
+from ...base.notation import parse_impedance
 from ...comparison.results import Column, Row
 from ...simulation.ct import CurrentTransformer
 from ...simulation.line.system import Line
@@ -32,14 +30,10 @@ class _Impedance(click.ParamType):
     name = "R+Xj"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> complex:
-        text = str(value).replace(" ", "").lower()
-        real, j_first, imag = text.partition("+j")
         try:
-            if polar := re.fullmatch(r"([^@∠</]+)[@∠</]([^°d]+)(?:°|deg|d)?", text):
-                return cmath.rect(float(polar[1]), math.radians(float(polar[2])))
-            return complex(f"{real}+{imag}j" if j_first else text)
-        except ValueError:
-            self.fail(f"{value!r} is no impedance such as 0.04+0.31j or 0.313@82.6.", param, ctx)
+            return parse_impedance(str(value))
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
 
 
 IMPEDANCE = _Impedance()

@@ -59,29 +59,29 @@ def sibling(path: Path, suffix: str) -> Path | None:
     return found if found and found.is_file() else None
 
 
-def header_text(path: Path, container: str) -> str:
-    """The free text of the record's HDR. It is optional, so one that cannot be read is empty."""
+def optional_part(path: Path, container: str, suffix: str) -> bytes:
+    """The record's ``.hdr`` or ``.inf``. It is optional, so one that cannot be read is empty."""
     data = b""
     with suppress(*_BROKEN_ZIP, RuntimeError):
         if container == "ZIP":
             with zipfile.ZipFile(path) as archive:
                 members = {PurePosixPath(each.filename): each for each in archive.infolist()}
                 head = _record_members(archive, FileRemarks(str(path)))[0]
-                name = _named_like(PurePosixPath(head.filename), ".hdr", members)
+                name = _named_like(PurePosixPath(head.filename), suffix, members)
                 # A CFF holds its HDR, but a CFG's channel names are no settings.
                 member = head if head.filename.lower().endswith(".cff") else name and members[name]
                 if member and member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                     with archive.open(member) as packed:
                         data = packed.read(MAX_CFG_BYTES)
-        elif found := path if container == "CFF" else sibling(path, ".hdr"):
+        elif found := path if container == "CFF" else sibling(path, suffix):
             with found.open("rb") as file:
                 data = file.read(MAX_CFG_BYTES)
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         data = data.decode("utf-16", "replace").encode()
     if starts_cff(data):
-        marks = pairwise(_SECTION.finditer(data))
-        data = next((data[a.end() : b.start()] for a, b in marks if a[1].upper() == b"HDR"), b"")
-    return data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+        marks, kind = pairwise(_SECTION.finditer(data)), suffix[1:].upper().encode()
+        data = next((data[a.end() : b.start()] for a, b in marks if a[1].upper() == kind), b"")
+    return data.removeprefix(codecs.BOM_UTF8)
 
 
 def from_pair(path: Path, remarks: FileRemarks) -> tuple[Part, Part | None]:

@@ -17,6 +17,7 @@ from ..sel_settings import sel_relay_data
 from . import parts
 from .config import Config, parse_config
 from .data import parse_data
+from .inf_lines import inf_lines
 from .timing import rate_table, time_axis
 
 _DAT_ROWS = re.compile(rb"\s*0*[01] *,[-\d ]*,.*\s+0*[12] *,")
@@ -87,6 +88,9 @@ def read_comtrade(file: InputFile) -> Record:
         remarks.odd(f"the trigger time, {trigger_s:.6g} s, lies outside the record and is left out")
         trigger_s = None
     inside = f" in a {container}" if container in ("ZIP", "CFF") else ""
+    header, information = (
+        parts.optional_part(path, container or "CFG", suffix) for suffix in (".hdr", ".inf")
+    )
     return Record(
         samples=np.ascontiguousarray(samples),
         time=axis.time,
@@ -98,7 +102,8 @@ def read_comtrade(file: InputFile) -> Record:
         start_time=config.start_time,
         trigger_s=trigger_s,
         station=config.station,
-        relay=sel_relay_data(parts.header_text(path, container or "CFG")),
+        relay=sel_relay_data(header.decode("latin-1")),
+        lines=inf_lines(information, file.encoding, len(config.analogs)),
         time_quality=config.time_quality,
         leap_second=config.leap_second,
         format=f"COMTRADE {config.revision} {config.format}{inside}",

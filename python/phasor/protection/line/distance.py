@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The mho distance relay, on a record and as a block."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...base.atomic import FilePath
 from ...base.results import Result
-from ...base.wording import printable
+from ...base.wording import listed, printable
 from ...estimators import estimate
 from ...estimators.methods import MethodLike, lookup
 from ...formats.reading import RecordLike, as_recording
@@ -20,12 +21,14 @@ from ...signals.line_model import LineModel
 from ...signals.phase_selection import FAULT_TYPES, MEASURING_LOOP
 from ...signals.selection import Selection
 from ...signals.sequences import LOOPS
-from ...signals.terminal import Terminal, TerminalChannels
+from ...signals.terminal import TerminalChannels, terminal_of
 from ..relay_block import RelayBlock
-from .line_data import LineSettings, line_data, relay_verdict, taken_from_relay
-from .line_end import line_terminal
+from .line_choice import near_end
+from .line_data import LineSettings, possible_lines
+from .line_end import LineEnd
+from .location import joined_doubts
 from .mho import Decisions, MhoRelay
-from .zones import METHOD, MIN_CURRENT_A, REACH, Zones
+from .zones import METHOD, MIN_CURRENT_A, REACH, Zones, relays_zones
 
 _SAMPLES_AT_ONCE = 1 << 15  # so that the arrays fit the cache
 _LONGEST_TITLE = 70  # letters of a record's name in a plot
@@ -55,11 +58,11 @@ class DistanceResult(Result):
     pickup_zone: int | None = None
     """The lowest zone that held the fault."""
     impedance_ohm: complex | None = None
-    """Of the faulted loop, at the trip."""
+    """Of the faulted loop at the trip, in primary Ω."""
     swing_s: float | None = None
     """When a power swing first entered a zone and was blocked."""
     line_data: str | None = None
-    """With the next two, as in ``locate``."""
+    """This and the next two are as in ``locate``."""
     relay_verdict: str | None = None
     doubt: str | None = None
 
@@ -98,7 +101,8 @@ def distance(
     z0: complex | None = None,
     length_km: float | None = None,
     *,
-    reach: Sequence[float] = REACH,
+    lines: FilePath | None = None,
+    reach: Sequence[float] | None = None,
     delay_s: Sequence[float] | None = None,
     min_current_a: float = MIN_CURRENT_A,
     method: MethodLike = METHOD,
@@ -113,37 +117,71 @@ def distance(
     """Runs a mho distance relay on a record of a line.
 
     Args:
-        reach: Of each zone, as a share of the line.
-        delay_s: Of each zone. Default: 0, 0.4 and 1 s.
+        reach: Of each zone, as a share of the line. Default: that of the relay whose settings give
+            the line, or else 0.8, 1.2 and 2.
+        delay_s: Of each zone. Default: that relay's, or else 0, 0.4 and 1 s.
         min_current_a: A phase with fewer primary amperes is not measured.
         method: A name or a function ``f(x, samp_rate, nominal_freq)``.
         method_options: The method's own.
 
     The other arguments are those of ``locate``.
     """
-    given, zones = LineSettings(z1, z0, length_km), Zones(reach, delay_s, min_current_a)
-    multiple = lookup(method).cycle_multiple
+    given = LineSettings(z1, z0, length_km, lines=lines)
     wiring = TerminalChannels(currents, voltages, ct_ratio, vt_ratio)
     recording = as_recording(record, samp_rate)
-    line = line_data(recording, given)
-    terminal = line_terminal(recording, wiring, nominal_freq, cycle_multiple=multiple)
-    blind = "these channels have no zero sequence, so the loops to ground are wrong"
+    end = near_end(recording, possible_lines(recording, given), wiring, nominal_freq)
+    return relay_at(end, reach, delay_s, min_current_a, method, method_options)
+
+
+def relay_at(
+    end: LineEnd,
+    reach: Sequence[float] | None = None,
+    delay_s: Sequence[float] | None = None,
+    min_current_a: float = MIN_CURRENT_A,
+    method: MethodLike = METHOD,
+    method_options: Mapping[str, Any] | None = None,
+) -> DistanceResult:
+    """Sets the relay for a line's end and runs it. The arguments are those of ``distance``."""
+    assert end.data
+    relay, line_data = end.recording.relay, end.line_data
+    is_relays = reach is None and end.data.z1_is_relays
+    if own := relays_zones(relay, end.terminal.nominal_freq) if relay and is_relays else None:
+        zones = replace(own[0], min_current_a=min_current_a)
+        zones = zones if delay_s is None else replace(zones, delay_s=delay_s)
+        line_data = f"{line_data}; its zones are {own[1]}"
+    else:
+        zones = Zones(REACH if reach is None else reach, delay_s, min_current_a)
+    doubts = [*end.data.doubts]
+    if not end.terminal.has_zero_sequence:
+        doubts.append("these channels have no zero sequence, so the loops to ground are wrong")
+    if clipped := end.clipped(0, math.inf):
+        doubts.append(f"clipping on {listed(clipped)} makes the impedances wrong")
+    if end.has_gaps:
+        doubts.append("samples are missing, and the relay starts afresh after them")
+    if end.terminal.prefiltered:
+        doubts.append("the record is already filtered, so a trip comes up to a cycle late")
     return replace(
-        replay(terminal, line.model, zones, method, method_options),
-        line_data=taken_from_relay(recording.relay, line, terminal),
-        relay_verdict=relay_verdict(recording.relay, line),
-        doubt=None if terminal.has_zero_sequence else blind,
+        replay(end, zones, method, method_options),
+        line_data=line_data,
+        relay_verdict=end.relay_verdict,
+        doubt=joined_doubts(*doubts),
     )
 
 
 def replay(
-    terminal: Terminal,
-    line: LineModel,
+    end: LineEnd,
     zones: Zones,
     method: MethodLike = METHOD,
     options: Mapping[str, Any] | None = None,
 ) -> DistanceResult:
-    """The relay starts afresh after each gap in the record."""
+    """Runs the relay on a line's end. It starts afresh after each gap in the record."""
+    assert end.data
+    line, own = end.data.line.uniform, end.terminal
+    wiring = TerminalChannels(None, None, *own.ratios)
+    multiple = lookup(method).cycle_multiple
+    terminal = terminal_of(
+        end.recording, own.currents, own.voltages, wiring, own.nominal_freq, multiple
+    )
     pieces, times = [], []
     for waveform in terminal.waveforms:
         rate, count = waveform.samp_rate, waveform.samples.shape[1]
@@ -167,8 +205,8 @@ def replay(
     cycle = terminal.waveforms[0].samp_rate / terminal.nominal_freq
     if trip is not None:
         # A close fault trips before the estimates, and so the type, have settled.
-        end = min(stops[starts <= trip][-1], trip + round(cycle))
-        start, span = starts[starts <= trip][-1], slice(trip, end)
+        stop = min(stops[starts <= trip][-1], trip + round(cycle))
+        start, span = starts[starts <= trip][-1], slice(trip, stop)
     elif np.max(stops - starts, initial=0) >= cycle / 2:
         longest = np.argmax(stops - starts)
         start, span = starts[longest], slice(starts[longest], stops[longest])

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Results in words, for the terminal and the report alike."""
+"""Puts results in words, for the terminal and the report alike."""
 
+from ...base.keywords import keyword
 from .distance import DistanceResult
 from .location import Location
 
@@ -20,13 +21,15 @@ def location_facts(location: Location, with_distance: bool = True) -> dict[str, 
         facts["Measured"] = "from {:.4f} to {:.4f} s".format(*location.window_s)
     if with_distance:
         facts["Distance"] = _distance(location)
+    if location.place:
+        facts["Place"] = location.place
     if location.range_km:
         facts["Likely range"] = "{:.1f} to {:.1f} km".format(*location.range_km)
     elif location.range_percent:
         facts["Likely range"] = "{:.1f} to {:.1f} % of the line".format(*location.range_percent)
     if location.resistance_ohm is not None:
         to = "to ground" if len(location.fault_type.removesuffix("G")) == 1 else "between phases"
-        facts["Resistance"] = f"{location.resistance_ohm:.1f} Ω {to}"
+        facts["Resistance"] = f"{location.resistance_ohm:.1f} Ω primary, {to}"
     if location.channels:
         facts["Channels"] = ", ".join(location.channels)
     return facts | source_facts(location)
@@ -44,7 +47,7 @@ def relay_facts(result: DistanceResult) -> dict[str, str]:
         facts["Pickup"] = f"zone {result.pickup_zone}, {result.fault_type}, from {start:.4f} s"
     if (seen := result.impedance_ohm) is not None:
         sign = "-" if seen.imag < 0 else "+"
-        facts["Impedance"] = f"{seen.real:.2f} {sign} j{abs(seen.imag):.2f} Ω"
+        facts["Impedance"] = f"{seen.real:.2f} {sign} j{abs(seen.imag):.2f} Ω primary"
     if result.swing_s is not None:
         facts["Power swing"] = f"blocked from {result.swing_s:.4f} s"
     return facts
@@ -59,5 +62,5 @@ def _distance(location: Location) -> str:
     share = f"{location.distance_percent:.1f} % of the line"
     beyond = ", so beyond its far end" if location.where == "beyond" else ""
     if location.distance_km is None:
-        return f"{share} from {ends}{beyond}. The relay's settings give no length in km"
+        return f"{share} from {ends}{beyond}. For kilometres, give {keyword('length_km')}"
     return f"{location.distance_km:.2f} km from {ends}: {share}{beyond}"

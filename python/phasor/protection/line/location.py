@@ -1,48 +1,33 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What faulted, when and where."""
+"""Finds the distance to a fault whose line and ends are known, and says what to doubt in it."""
 
-import logging
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.checks import require_inductive
 from ...base.keywords import keyword
 from ...base.results import Result
-from ...events.disturbance import Disturbance
+from ...base.wording import listed
+from ...events.disturbance import FAULT, Disturbance
 from ...events.relay_filter import clearing_of, smoothing_doubt
-from ...events.states import main_event
-from ...formats.reading import RecordLike, as_recording
-from ...signals.line_model import LineModel
 from ...signals.phase_selection import FAULT_TYPES
-from ...signals.record import Recording
-from ...signals.selection import Selection
-from ...signals.terminal import Terminal, TerminalChannels
-from .distance import replay
-from .line_data import (
-    LineData,
-    LineSettings,
-    Tolerances,
-    line_data,
-    relay_km,
-    relay_verdict,
-    taken_from_relay,
-)
-from .line_end import line_terminal
+from ...signals.relay_data import KM_PER_MILE
+from .both_ends import distances_sum, over_one_window, with_measured_x1
+from .line_data import LineData
+from .line_end import LineEnd, has_secondary_amperes
 from .measurement import Measured, measurements
-from .spread import solved
-from .two_ended import feeds_like
-from .zones import Zones
-
-log = logging.getLogger(__name__)
+from .one_ended import Solution, one_ended
+from .parallel import parallel_circuit
+from .same_fault import require_one_fault
+from .uncertainty import solved
 
 _B_FOR_C = {"BG": "CG", "CG": "BG", "AB": "CA", "CA": "AB", "ABG": "CAG", "CAG": "ABG"}
-# A distance this far past the line's end may be an error of measurement.
-_PAST_THE_END = 1.05
-_SATURATED = 0.05
-# The relay's second opinion needs so many samples a cycle, and is worth about a second's work.
-_FEWEST_A_CYCLE, _LONGEST_REPLAY = 8, 500_000
+_ONE_PHASE = FAULT_TYPES[:3]
+_PAST_THE_END = 1.05  # lines; a distance up to this may be an error of measurement
+_SATURATED = 0.05  # of the fundamental; a fault's current has less second harmonic
+_USUAL_COUPLING = 0.85  # of z0 − z1, the earth's return path, which circuits on one tower share
+_COUPLING_MATTERS = 0.01  # of the line; a smaller shift of the distance needs no doubt
 
 
 @dataclass(frozen=True)
@@ -63,7 +48,7 @@ class Location(Result):
     range_km: tuple[float, float] | None = None
     """Where the fault may be, given the tolerances, the far source and how well the window fits."""
     resistance_ohm: float | None = None
-    """To ground for a fault on one phase, and otherwise between two phases."""
+    """Primary. It is to ground for a fault on one phase, and otherwise between two phases."""
     ends: int | None = None
     """How many ends gave the distance."""
     distance_percent: float | None = None
@@ -74,188 +59,205 @@ class Location(Result):
     channels: tuple[str, ...] = ()
     """The names of the currents and voltages that were used."""
     line_data: str | None = None
-    """What was taken from the settings of the relay that wrote the record, in words."""
+    """What was taken from a file of lines or from the record itself, in words."""
     relay_verdict: str | None = None
-    """What that relay made of the event."""
+    """What the relay that wrote the record made of the event."""
     relay_km: float | None = None
+    line: str | None = None
+    """The line's name, if a file of lines or the record gives one."""
+    place: str | None = None
+    """For such a line, a text like ``38.2 km from North, overhead, near tower 112``."""
 
 
-def locate(
-    record: RecordLike,
-    z1: complex | None = None,
-    z0: complex | None = None,
-    length_km: float | None = None,
-    *,
-    currents: Selection = None,
-    voltages: Selection = None,
-    ct_ratio: float | None = None,
-    vt_ratio: float | None = None,
-    remote: RecordLike | None = None,
-    remote_currents: Selection = None,
-    remote_voltages: Selection = None,
-    remote_ct_ratio: float | None = None,
-    remote_vt_ratio: float | None = None,
-    remote_z1: complex | None = None,
-    b1_us: float | None = None,
-    tolerances: Sequence[float] | None = None,
-    samp_rate: float | None = None,
-    nominal_freq: float | None = None,
+def joined_doubts(*doubts: str | None) -> str | None:
+    """Returns all the doubts in one text, each of them once."""
+    parts = (part for each in doubts if each for part in each.split("; "))
+    return "; ".join(dict.fromkeys(parts)) or None
+
+
+def location_at(
+    near: LineEnd, far: LineEnd | None = None, remote_z1: complex | None = None
 ) -> Location:
-    """Finds the first fault in a record of a line, with its type, times and distance.
+    """Locates the near end's fault. With no line's data, it has no distance.
 
-    Args:
-        record: A ``Record``, a file's path, or an array ``[6, time]`` of IA, IB, IC, VA, VB and VC
-            in primary amperes and volts. Currents count into the line.
-        z1: The line's positive-sequence impedance in primary Ω/km, and ``z0`` likewise.
-            Default: from the settings of an SEL relay in the record, like ``length_km``.
-        currents: Names or numbers from 1, such as ``"33,34,35"``, and ``voltages`` likewise.
-            Default: those of the bay with the fault, as in ``find_events``.
-        ct_ratio: Multiplies the stored currents in place of the file's ratio, and ``vt_ratio``
-            the voltages.
-        remote: The far end's record, with its own four settings. Its clock and rate may differ.
-        remote_z1: The source behind the far end in Ω, if it is known and there is no ``remote``.
-        b1_us: The line's susceptance in µS/km. Default: that of an overhead line.
-        tolerances: In per cent, of ``z1``, ``z0`` and the instrument transformers, for the range.
-            Default: 5, 20 and 3.
-        samp_rate: In S/s, for an array or a file that does not say.
-        nominal_freq: In Hz. Default: from the file or the signal.
+    Raises ValueError if ``far`` is not the other end of the same fault.
     """
-    given = LineSettings(z1, z0, length_km, b1_us, Tolerances.of(tolerances))
-    if remote_z1 is not None:
-        require_inductive("remote_z1", remote_z1, 1e7, "Ω")
-    far_wiring = TerminalChannels(
-        remote_currents, remote_voltages, remote_ct_ratio, remote_vt_ratio
-    )
-    if remote is None and far_wiring != TerminalChannels():
-        raise ValueError(
-            f"the far end's channels and ratios need its record. Give {keyword('remote')}."
-        )
-    wiring = TerminalChannels(currents, voltages, ct_ratio, vt_ratio)
-    recording = as_recording(record, samp_rate)
-    line = line_data(recording, given)
-    near = line_terminal(recording, wiring, nominal_freq)
-    far = None
-    if remote is not None:
-        far = line_terminal(
-            as_recording(remote, samp_rate), far_wiring, nominal_freq, far_from=recording
-        )
-        _check_ends(near, far)
-    event = main_event(near, line.model)
-    location = location_of(near, event, line, far, remote_z1)
-    if event and not location.fault_type and _can_replay(near):
-        even = line_terminal(recording, wiring, near.nominal_freq, cycle_multiple=1)
-        location = replace(location, doubt=_hidden_in_a_swing(even, line.model))
-    if not location.fault_type and any(np.isnan(each.samples).any() for each in near.waveforms):
-        log.warning("%s: samples are missing, and may hide a fault", near.source)
-    return with_sources(location, recording, near, line)
-
-
-def with_sources(
-    location: Location, recording: Recording, terminal: Terminal, line: LineData | None
-) -> Location:
-    """Adds where the channels and the line's data came from, and the relay's own verdict."""
-    relay, sets = recording.relay, filter(None, (terminal.currents, terminal.voltages))
-    doubts = [location.doubt]
-    if line and location.distance_km is not None:
-        doubts += line.doubts
-    if line and not line.has_length:
-        location = replace(location, distance_km=None, range_km=None)
-    return replace(
-        location,
-        doubt="; ".join(filter(None, doubts)) or None,
-        channels=tuple(recording.names[row] for each in sets for row in each.rows),
-        line_data=taken_from_relay(relay, line, terminal),
-        relay_verdict=relay_verdict(relay, line),
-        relay_km=relay_km(relay, line),
-    )
-
-
-def location_of(
-    near: Terminal,
-    event: Disturbance | None,
-    data: LineData | None,
-    far: Terminal | None = None,
-    remote_z1: complex | None = None,
-) -> Location:
-    """Locates one ``event`` of the terminal ``near``. With no line, it has no distance."""
-    if event is None or event.fault_type is None:
-        return Location()
-    times = event.inception_s, clearing_of(near, event), event.window_s
-    doubt = "; ".join(filter(None, [event.doubt, smoothing_doubt(near, event)]))
-    found = Location(event.fault_type, *times, doubt=doubt or None)
-    if data is None:
-        return found
-    line = data.model.at(event.freq / near.nominal_freq)
-    if _has_no_voltage(event):
-        log.warning("%s: there is no distance, since the voltages are dead", near.source)
-        return found
-    here, there = measurements(near, event), None
-    names = _B_FOR_C if near.reversed_rotation else {}
-    kind = names.get(event.fault_type, event.fault_type)
-    if here[0].swinging:
-        kind = here[0].type_in_a_swing(line, event.freq) or kind
-        doubt = "the system was swinging before the fault, so the type may be wrong too"
-        found = replace(found, fault_type=names.get(kind, kind), doubt=doubt)
-    if kind in FAULT_TYPES[:3] and not all(
-        each.has_zero_sequence for each in filter(None, (near, far))
-    ):
-        return replace(found, doubt="a fault to ground needs three CTs and three VTs to ground")
-    if here[0].is_behind(line):
-        return replace(found, where="behind")
     if far:
-        other = _far_event(far, event, line)
-        if measurements(far, other)[0].is_behind(line):
-            return replace(found, where="beyond", ends=2)
-        event, other = _over_one_window(event, other)
-        found = replace(found, window_s=event.window_s)
-        here, there = measurements(near, event), measurements(far, other)
-    solution = solved(here, there, kind, replace(data, model=line), event.freq, remote_z1)
-    if solution is None:
-        log.warning(
-            "%s: no place on the line fits the fault. "
-            "Check the line's data, the channels and their ratios.",
-            near.source,
-        )
+        require_one_fault(near, far)
+    found = Location(
+        channels=near.channels,
+        line_data=near.line_data,
+        relay_verdict=near.relay_verdict,
+        relay_km=near.relay_km,
+        line=near.data.name if near.data else None,
+    )
+    event, terminal = near.event, near.terminal
+    if event is None or event.kind != FAULT or event.fault_type is None:
         return found
-    doubts = [found.doubt, _saturation(near, event, here[0])]
-    if there and feeds_like(here[0], there[0]):
-        doubts.append(
-            "the load does not leave the line at the other end, so the records may be of one end, "
-            "or the line has a tap"
-        )
-    on_line = solution.distance_km <= _PAST_THE_END * line.length_km
-    km = min(solution.distance_km, line.length_km) if on_line else solution.distance_km
-    (low, high), percent = solution.range_km or (km, km), 100 / line.length_km
-    span = min(low, km), min(high, line.length_km) if on_line else high
-    if not on_line and low < line.length_km:
-        doubts.append("it may as well be on the line, near its far end")
-    return replace(
+    found = replace(
         found,
-        distance_percent=percent * km,
-        range_percent=(percent * span[0], percent * span[1]),
+        fault_type=event.fault_type,
+        inception_s=event.inception_s,
+        clearing_s=clearing_of(terminal, event),
+        window_s=event.window_s,
+        doubt=joined_doubts(event.doubt, smoothing_doubt(terminal, event)),
+    )
+    if near.data is None:
+        return found
+    data = replace(near.data, line=near.data.line.at(event.freq, terminal.nominal_freq))
+    return _with_distance(found, replace(near, data=data), far, remote_z1)
+
+
+def _doubted(found: Location, *doubts: str | None) -> Location:
+    return replace(found, doubt=joined_doubts(found.doubt, *doubts))
+
+
+def _with_distance(
+    found: Location, near: LineEnd, far: LineEnd | None, remote_z1: complex | None
+) -> Location:
+    event, data = near.event, near.data
+    if not (event and event.fault_type and data):
+        return found
+    ends, events = [near], [event]
+    if far and far.event:
+        ends, events = [near, far], list(over_one_window(event, far.event))
+        found = replace(found, window_s=events[0].window_s)
+    measured = [measurements(end.terminal, each) for end, each in zip(ends, events, strict=True)]
+    if any(map(_has_no_voltage, events)):
+        return _doubted(found, "there is no distance, since the voltages are dead")
+    if not all(measured):
+        return _doubted(found, "there is no distance, since samples are missing in the fault")
+    here = measured[0][0]
+    names = _B_FOR_C if near.terminal.reversed_rotation else {}
+    kind = names.get(event.fault_type, event.fault_type)
+    if here.swinging:
+        kind = here.type_in_a_swing(data.line) or kind
+        doubt = "the system was swinging before the fault, so the type may be wrong too"
+        found = _doubted(replace(found, fault_type=names.get(kind, kind)), doubt)
+    if kind in _ONE_PHASE and not all(end.terminal.has_zero_sequence for end in ends):
+        return _doubted(found, "a fault to ground needs three CTs and three VTs to ground")
+    if here.is_behind(data.line):
+        return replace(found, where="behind", ends=len(ends))
+    if far and measured[1][0].is_behind(data.line):
+        return replace(found, where="beyond", ends=2)
+
+    for number, (end, each, first) in enumerate(zip(ends, events, measured, strict=True)):
+        doubts = _measuring_doubts(end, each, first[0])
+        found = _doubted(found, *(f"at the far end, {text}" if number else text for text in doubts))
+    if far:
+        solution, data = _from_both_ends(near, far, events, measured, kind, data)
+    else:
+        solution, data = _from_one_end(near, measured[0], kind, data, remote_z1)
+    found = _doubted(found, *data.doubts)
+    if solution is None:
+        cause = "the two ends' distances do not add up: " if far else ""
+        advice = "check the line's data, the channels and their ratios"
+        return _doubted(found, f"{cause}no place on the line fits the fault, so {advice}")
+    return _placed(replace(found, ends=len(ends)), solution, data, near)
+
+
+def _from_one_end(
+    near: LineEnd, here: list[Measured], kind: str, data: LineData, remote_z1: complex | None
+) -> tuple[Solution | None, LineData]:
+    """Returns the solution, and the line's data with what there is to doubt in them."""
+    assert near.event
+    line = data.line
+    parallel = parallel_circuit(near, near.event) if kind in _ONE_PHASE else None
+    if parallel:
+        here = [replace(each, parallel=parallel.zero_sequence) for each in here]
+    solution = solved(here, None, kind, data, remote_z1)
+    if solution is None or kind not in _ONE_PHASE or bool(parallel) == line.is_coupled:
+        return solution, data
+    if parallel:
+        key = "z0_mutual" if data.end_number else keyword("z0_mutual")
+        sections = (
+            replace(each, z0_mutual=_USUAL_COUPLING * (each.model.z0 - each.model.z1))
+            for each in line.sections
+        )
+        trials = [(here[0], replace(line, sections=tuple(sections)))]
+        doubt = (
+            f"{', '.join(parallel.names)} seem to be a parallel circuit, whose coupling is left "
+            f"out: if it shares the towers, give {key}"
+        )
+    else:
+        # With no source at the far end, the parallel circuit carries this share. A source there
+        # lowers it, and may turn it round.
+        share = min(solution.distance_km / line.length_km, 1)
+        ratios = share / (2 - share), share - 1
+        trials = [(replace(here[0], parallel=r * here[0].fault[:3].mean()), line) for r in ratios]
+        doubt = "the parallel circuit's currents are not known, so its coupling is left out"
+    others = filter(None, (one_ended(each, kind, trial, remote_z1) for each, trial in trials))
+    shifts = [0.0, *(each.distance_km - solution.distance_km for each in others)]
+    if np.ptp(shifts) < _COUPLING_MATTERS * line.length_km or not solution.range_km:
+        return solution, data
+    low, high = solution.range_km
+    widened = replace(solution, range_km=(max(low + min(shifts), 0.0), high + max(shifts)))
+    return widened, replace(data, doubts=(*data.doubts, doubt))
+
+
+def _from_both_ends(
+    near: LineEnd,
+    far: LineEnd,
+    events: list[Disturbance],
+    measured: list[list[Measured]],
+    kind: str,
+    data: LineData,
+) -> tuple[Solution | None, LineData]:
+    """Returns the solution, and the line's data as the two records bear them out."""
+    here, there = measured[0][0], measured[1][0]
+    if corrected := with_measured_x1((near, far), (here, there), kind, data):
+        return solved(measured[0], measured[1], kind, corrected), corrected
+    if data.line.is_coupled and kind in _ONE_PHASE:
+        pairs = zip((near, replace(far, data=data.from_the_far_end)), events, strict=True)
+        circuits = [each for end, event in pairs if (each := parallel_circuit(end, event))]
+        if len(circuits) < 2:
+            return solved(measured[0], measured[1], kind, data), data
+        here = replace(here, parallel=circuits[0].zero_sequence)
+        there = replace(there, parallel=circuits[1].zero_sequence)
+    if not here.swinging and (total := distances_sum(here, there, kind, data.line)):
+        doubt = (
+            f"the two ends' distances do not add up: they make {100 * total:.0f} % of the line, "
+            "so check its data and the ratios"
+        )
+        percent = min(max(data.tolerances.z1, 100 * abs(total - 1)), 50)
+        tolerances = replace(data.tolerances, z1=percent)
+        data = replace(data, doubts=(*data.doubts, doubt), tolerances=tolerances)
+    return solved(measured[0], measured[1], kind, data), data
+
+
+def _placed(found: Location, solution: Solution, data: LineData, near: LineEnd) -> Location:
+    length_km = data.line.length_km
+    on_line = solution.distance_km <= _PAST_THE_END * length_km
+    km = min(solution.distance_km, length_km) if on_line else solution.distance_km
+    low, high = solution.range_km or (km, km)
+    low, high = min(low, km), min(high, length_km) if on_line else high
+    if not on_line and low < length_km:
+        found = _doubted(found, "it may as well be on the line, near its far end")
+    if not on_line and near.terminal.ratios[0] is None and has_secondary_amperes(near.terminal):
+        found = _doubted(found, f"the currents may be secondary: give {keyword('ct_ratio')}")
+    found = replace(
+        found,
         where="line" if on_line else "beyond",
-        distance_km=km,
-        range_km=span,
-        doubt="; ".join(filter(None, doubts)) or None,
+        distance_percent=100 * km / length_km,
+        range_percent=(100 * low / length_km, 100 * high / length_km),
         resistance_ohm=solution.resistance_ohm,
-        ends=2 if far else 1,
     )
+    if not data.has_length:
+        return found
+    place = _place(data, km, near.recording.station) if on_line and data.name else None
+    return replace(found, distance_km=km, range_km=(low, high), place=place)
 
 
-def _can_replay(terminal: Terminal) -> bool:
-    least = _FEWEST_A_CYCLE * terminal.nominal_freq
-    return all(
-        each.samp_rate >= least and each.samples.shape[1] <= _LONGEST_REPLAY
-        for each in terminal.waveforms
-    )
-
-
-def _hidden_in_a_swing(terminal: Terminal, line: LineModel) -> str | None:
-    """Near 180° a fault changes so little that only the relay's patience finds it."""
-    relay = replay(terminal, line, Zones())
-    if not relay.trip or relay.swing_s is None:
-        return None
-    return f"a power swing may hide a fault: a distance relay trips at {relay.trip_s:.3f} s"
+def _place(data: LineData, km: float, station: str) -> str:
+    distance = f"{km / KM_PER_MILE:.1f} mi ({km:.1f} km)" if data.in_miles else f"{km:.1f} km"
+    end = data.ends[0].name or (station.strip() if data.end_number else "")
+    parts = [f"{distance} from {end}" if end else f"{distance} along {data.name}"]
+    section, tower = data.line.section_at(km)
+    if section.cable is not None:
+        parts.append("cable" if section.cable else "overhead")
+    if tower is not None:
+        parts.append(f"near tower {tower}")
+    return ", ".join(parts)
 
 
 def _has_no_voltage(event: Disturbance) -> bool:
@@ -266,50 +268,16 @@ def _has_no_voltage(event: Disturbance) -> bool:
     return bool(np.abs(load.phasors[3:]).max() <= load.distortion[3:].max())
 
 
-def _saturation(terminal: Terminal, event: Disturbance, measured: Measured) -> str | None:
+def _measuring_doubts(end: LineEnd, event: Disturbance, measured: Measured) -> Iterator[str]:
+    start_s, end_s = event.window_s
+    if clipped := end.clipped(start_s, end_s):
+        yield f"clipping on {listed(clipped)} makes the distance wrong"
     if measured.saturated:
-        return "a CT saturates, and its current is worked out from the core's flux"
-    if (
-        share := event.steady.second_harmonic[:3].max() / np.abs(event.fault_phasors[:3]).max()
-    ) <= _SATURATED:
-        return None
-    text = f"the fault current has {100 * share:.0f} % of second harmonic"
-    log.warning("%s: %s. If a CT is saturated, the distance is too long.", terminal.source, text)
-    return f"{text}, as from a saturated CT"
-
-
-def _check_ends(near: Terminal, far: Terminal) -> None:
-    if near.nominal_freq != far.nominal_freq:
-        raise ValueError(
-            f"{near.source} is at {near.nominal_freq:g} Hz and {far.source} at "
-            f"{far.nominal_freq:g} Hz, so they are not of one line"
+        yield "a CT saturates, and its current is worked out from the core's flux"
+        return
+    share = event.steady.second_harmonic[:3].max() / np.abs(event.fault_phasors[:3]).max()
+    if share > _SATURATED:
+        yield (
+            f"the fault current has {100 * share:.0f} % of second harmonic, as from a saturated "
+            "CT, so the distance may be too long"
         )
-    if np.array_equal(near.waveforms[0].samples, far.waveforms[0].samples, equal_nan=True):
-        raise ValueError(
-            f"{far.source} gives the same waveforms for both ends. Give the far end's record, or "
-            f"its channels with {keyword('remote_currents')} and {keyword('remote_voltages')}."
-        )
-
-
-def _far_event(far: Terminal, event: Disturbance, line: LineModel) -> Disturbance:
-    other = main_event(far, line)
-    if other is None:
-        raise ValueError(
-            f"{far.source} shows no fault, so it is not the far end's record of this one"
-        )
-    if other.fault_type and str(event.fault_type).rstrip("G") != other.fault_type.rstrip("G"):
-        raise ValueError(
-            f"{far.source} shows a fault {other.fault_type}, but this end one {event.fault_type}. "
-            "Check that it is the same event, with the phases in the same order."
-        )
-    return other
-
-
-def _over_one_window(near: Disturbance, far: Disturbance) -> tuple[Disturbance, Disturbance]:
-    """The inceptions line the records up. The earlier window is before either breaker opens."""
-    if near.inception_s is None or far.inception_s is None:
-        return near, far
-    lead = far.inception_s - near.inception_s
-    if near.window_s[1] + lead <= far.window_s[1]:
-        return near, far.over(*(time + lead for time in near.window_s))
-    return near.over(*(time - lead for time in far.window_s)), far

@@ -14,11 +14,11 @@ import numpy as np
 from ...estimators import estimate
 from ...estimators.arrays import find_saturation
 from ...events.disturbance import Disturbance
-from ...signals.line_model import LineModel
 from ...signals.phase_selection import FAULT_TYPES, phases_of, special_phase
 from ...signals.sequences import Phasors, between_phases, loops, to_phases, to_sequences
 from ...signals.terminal import Terminal
 from ...signals.window_fit import Fit, fit, fits
+from .sections import SectionedLine
 
 _SHORT_CYCLES = 1.1  # the length of the short windows, which show how well the steady one fits
 _STEP_CYCLES = 0.125  # their spacing
@@ -53,6 +53,8 @@ class Measured:
     saturated: bool = False
     swinging: bool = False
     """The load was on the move, so ``prefault`` tells little of the time of the fault."""
+    parallel: complex = 0j
+    """The zero-sequence current of a parallel circuit in the fault."""
 
     @property
     def was_live(self) -> bool:
@@ -60,29 +62,30 @@ class Measured:
         return bool(was > 0.5 * now)
 
     def propagated(
-        self, line: LineModel, km: np.ndarray | float, freq: float, superimposed: bool = False
+        self, line: SectionedLine, km: np.ndarray | float, superimposed: bool = False
     ) -> Phasors:
         """Returns ``[voltage or current, sequence, ...]`` at ``km`` along the line."""
         state = self.fault - self.prefault if superimposed else self.fault
         currents, voltages, slope_error = map(
             to_sequences, (state[:3], state[3:], self.slope_error)
         )
-        there = np.stack([line.along(km, voltages[s], currents[s], s, freq) for s in range(3)], 1)
-        reactances = np.imag([line.z0, line.z1, line.z1])
-        there[0] -= np.multiply.outer(1j * reactances * slope_error, km)
+        there = np.stack([line.along(km, voltages[s], currents[s], s) for s in range(3)], 1)
+        for sequence, error in enumerate(slope_error):
+            there[0, sequence] -= 1j * np.imag(line.series(km, sequence)) * error
+        there[0, 0] -= line.mutual(km) * self.parallel
         return there
 
     def with_voltage_error(self, factor: complex) -> "Measured":
         gains = np.repeat([1, factor], 3)
         return replace(self, prefault=self.prefault * gains, fault=self.fault * gains)
 
-    def type_in_a_swing(self, line: LineModel, freq: float) -> str | None:
+    def type_in_a_swing(self, line: SectionedLine) -> str | None:
         """Of the types that fit the unbalance, the one that loses its voltage on the line."""
         zero, positive, negative = to_sequences(self.fault[:3])
         if abs(negative) < _SWING_UNBALANCE * abs(positive):
             return None
         km = np.linspace(0, line.length_km, 101)
-        volts = np.abs(loops(to_phases(self.propagated(line, km, freq)[0]))).min(axis=1)
+        volts = np.abs(loops(to_phases(self.propagated(line, km)[0]))).min(axis=1)
         if abs(zero) < _SWING_UNBALANCE * max(abs(positive), abs(negative)):
             # The swing's centre takes the voltage of the healthy pairs too.
             least, second, _ = np.sort(volts[3:])
@@ -93,10 +96,10 @@ class Measured:
         alone = volts[phase] < volts[3 + pair] / np.sqrt(3)
         return FAULT_TYPES[phase if alone else 6 + pair]
 
-    def is_behind(self, line: LineModel) -> bool:
+    def is_behind(self, line: SectionedLine) -> bool:
         """Whether the change comes from behind the relay, whose currents count into the line."""
         currents, sags = map(to_sequences, (self.fault - self.prefault).reshape(2, 3))
-        drops = currents * line.length_km * np.array([line.z0, line.z1, line.z1])
+        drops = currents * np.array([line.series(line.length_km, s) for s in range(3)])
         flowing = np.abs(currents) > _CT_ERROR * np.abs(self.fault[:3]).max()
         sizes = np.abs(drops) + np.abs(sags)
         # An inverter's positive sequence is whatever its control makes it, and so is a swing's.
@@ -108,6 +111,16 @@ class Measured:
                 absorbs = (sags[sequence] / currents[sequence]).real < 0
                 return bool(lines > (_SURELY_BEHIND if absorbs else _MAYBE_BEHIND))
         return False
+
+
+def positive_sequences(phasors: Phasors) -> Phasors:
+    """The positive-sequence current and voltage of IA, IB, IC, VA, VB and VC."""
+    return to_sequences(phasors.reshape(2, 3).T)[1]
+
+
+def in_rotation(terminal: Terminal) -> list[int]:
+    """The terminal's rows with the phases in the order of their rotation."""
+    return [0, 2, 1, 3, 5, 4] if terminal.reversed_rotation else list(range(6))
 
 
 def measurements(terminal: Terminal, event: Disturbance) -> list[Measured]:
@@ -123,8 +136,8 @@ def measurements(terminal: Terminal, event: Disturbance) -> list[Measured]:
     starts = np.linspace(*span, count + 1).astype(int).tolist() if span[1] > span[0] else []
     windows = [steady, *(fits(samples, starts, length, period) if starts else ())]
     restored = _restored_currents(event, terminal.nominal_freq, max(round(last), steady.stop))
-    order = [0, 2, 1, 3, 5, 4] if terminal.reversed_rotation else list(range(6))
-    found, swinging = [], _was_swinging(event)
+    order = in_rotation(terminal)
+    found, swinging = [], was_swinging(event)
     for number, window in enumerate(windows):
         fault, slope_error = window.phasors.copy(), _slope_error(event, window)
         for phase, phasors in restored.items():
@@ -136,7 +149,7 @@ def measurements(terminal: Terminal, event: Disturbance) -> list[Measured]:
     return found
 
 
-def _was_swinging(event: Disturbance) -> bool:
+def was_swinging(event: Disturbance) -> bool:
     """Whether the load moved evenly through two cycles running, since shortly before it was taken.
 
     If the swing's start was taken for the inception, the search goes on towards the window.

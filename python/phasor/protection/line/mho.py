@@ -38,6 +38,7 @@ _SETTLING_MARGIN = 1.0  # times what the impedance moved in the last quarter cyc
 _CONFIRM_CYCLES = 0.125  # how long a steady estimate must lie inside a zone
 _UNSTEADY_CYCLES = 1.5  # how long an unsteady one must
 _DROPOUT_CYCLES = 1.0  # how long a zone's timer outlives its pickup
+_OPENING = 0.85  # of the current half a cycle ago; a fault's current falls so as a breaker opens
 _NEW_CYCLES = 2.0  # how long the superimposed quantities of a disturbance are trusted
 # From phase A's negative sequence to each loop's.
 _LOOP_ROTATIONS = loops(NEGATIVE_SEQUENCE_SET)
@@ -115,7 +116,8 @@ class MhoRelay:
         return replace(swapped, fault_type=types, impedances=impedances)
 
     def _decide(self, phasors: Phasors) -> Decisions:
-        cycle, reach, whole = self._cycle, self._zones.reach, self._line.impedance
+        cycle, whole = self._cycle, self._line.impedance
+        farthest = max(*self._zones.reach, *self._zones.ground_reach or ())
         current, voltage = self._line.loop_currents(phasors[:3]), loops(phasors[3:])
         flowing = np.abs(phasors[:3]) >= self._zones.min_current_a
         flowing = np.concatenate([flowing, flowing & flowing[[1, 2, 0]]])
@@ -123,7 +125,7 @@ class MhoRelay:
         drop = current * whole
 
         positive = sequences(phasors)[1][1]
-        inside = _mho_reach(voltage, drop, _polarising(positive)) < reach[-1]
+        inside = _mho_reach(voltage, drop, _polarising(positive)) < farthest
         started = (flowing & inside | (np.abs(impedances) < CLOSE_IN * abs(whole))).any(axis=0)
         prefault, changing, elapsed = self._prefault(phasors, started)
         swing = self._swing.follow(phasors, flowing[:3], started, elapsed)
@@ -159,8 +161,12 @@ class MhoRelay:
         settled = elapsed > self._hold_off + cycle * controlled
         uncertainty = np.where(settled, _SETTLING_MARGIN * moved / abs(whole), np.inf)
         credible = (~balanced | swing.credible) & ~swing.recovers | swing.swinging
+        # As a breaker opens, the voltage's estimate may fall faster than the current's.
+        flowed = _pick(self._timers.delay("current", np.abs(current), cycle // 2), loop)
+        opening = ~is_new & ~swing.swinging & (np.abs(drop / whole) < _OPENING * flowed)
+        credible &= ~opening
         near = np.maximum(seen, reactance)
-        tripped, picked_up = self._time_zones(seen, near, margin, uncertainty, credible)
+        tripped, picked_up = self._time_zones(seen, near, margin, uncertainty, credible, loop < 3)
         blocked = swing.swinging & started & ~swing.faulted
         return Decisions(tripped, picked_up, fault_type, impedances, blocked)
 
@@ -187,7 +193,13 @@ class MhoRelay:
         return _CVT_ERROR * self._timers.peak_hold("step", step, _CVT_CYCLES * self._cycle)
 
     def _time_zones(
-        self, seen: NDArray, near: NDArray, margin: NDArray, uncertainty: NDArray, credible: NDArray
+        self,
+        seen: NDArray,
+        near: NDArray,
+        margin: NDArray,
+        uncertainty: NDArray,
+        credible: NDArray,
+        to_ground: NDArray,
     ) -> tuple[NDArray[np.int8], NDArray[np.int8]]:
         """The lowest zones that trip and pick up. The measures are shares of the line.
 
@@ -195,7 +207,9 @@ class MhoRelay:
         """
         tripped, picked_up = np.zeros((2, *seen.shape), np.int8)
         for number in range(len(self._delays), 0, -1):
-            limit, delay = self._zones.reach[number - 1], self._delays[number - 1]
+            zones, delay = self._zones, self._delays[number - 1]
+            ground_reach = (zones.ground_reach or zones.reach)[number - 1]
+            limit = np.where(to_ground, ground_reach, zones.reach[number - 1])
             measured = near if number == 1 else seen
             inside = measured < limit
             farthest = measured + margin if number == 1 else measured

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...signals.line_model import LineModel
 from ...signals.phase_selection import FAULT_TYPES, MEASURING_LOOP, is_controlled, phases_of
 from ...signals.sequences import Phasors, loops, to_phases, to_sequences
 from .measurement import Measured
+from .sections import SectionedLine
 
 _SHARES = np.concatenate([np.linspace(-0.1, 1.1, 49), np.geomspace(1.15, 6, 14)])  # of the line
 # The far sources that are tried, and how likely each is. The spreads are standard deviations, and
@@ -49,8 +49,7 @@ class Solution:
 def one_ended(
     measured: Measured,
     fault_type: str,
-    line: LineModel,
-    freq: float,
+    line: SectionedLine,
     remote_z1: complex | None = None,
     lead_deg: float = 0.0,
 ) -> Solution | None:
@@ -58,22 +57,23 @@ def one_ended(
     new_i, new_v = map(to_sequences, measured.fault.reshape(2, 3))
     step_i, step_v = map(to_sequences, (measured.fault - measured.prefault).reshape(2, 3))
     loop = MEASURING_LOOP[FAULT_TYPES.index(fault_type)]
-    km = _SHARES * line.length_km
-    voltage = loops(to_phases(measured.propagated(line, km, freq)[0]))[loop]
+    shares = np.union1d(_SHARES, line.borders_km[1:-1] / line.length_km)
+    km = shares * line.length_km
+    voltage = loops(to_phases(measured.propagated(line, km)[0]))[loop]
 
     sequence = 1 if fault_type == "ABC" else 2
     local = _source(step_v[sequence], step_i[sequence], line)
     within = np.minimum(km, line.length_km)
-    near = measured.propagated(line, within, freq, superimposed=True)
+    near = measured.propagated(line, within, superimposed=True)
     healthy = abs(to_sequences(measured.prefault[3:])[1])
     if measured.was_live and sequence == 2 and is_controlled(step_i, step_v, healthy):
         local = None
     elif local or not measured.was_live:
         # One source for both sequences keeps the errors of the load's voltage out.
         for each in (1, 2):
-            near[:, each] = line.along(within, -(local or 0) * step_i[each], step_i[each], 1, freq)
+            near[:, each] = line.along(within, -(local or 0) * step_i[each], step_i[each], 1)
     far, weights = _far_sources(local, line, remote_z1)
-    far_v, far_i = line.along(line.length_km - within, -far[:, None], 1.0, 1, freq)
+    far_v, far_i = line.reversed.along(line.length_km - within, -far[:, None], 1.0, 1)
     # The sequence currents into the fault are ``own + by_far·admittance[source, place]``.
     by_far, own = (_fault_currents(each, fault_type) for each in near)
     admittance = far_i / far_v
@@ -81,11 +81,13 @@ def one_ended(
     current = (in_loop[0] + in_loop[1] * admittance) * np.exp(1j * np.radians(lead_deg))
 
     with np.errstate(invalid="ignore", divide="ignore"):
-        which, share, ohms, total = _crossings(voltage, current, own[0] + by_far[0] * admittance)
+        which, share, ohms, total = _crossings(
+            shares, voltage, current, own[0] + by_far[0] * admittance
+        )
         weights = weights[which] * np.where((share > -0.02) & (share < 1.03), 1, _OFF_THE_LINE)
         weights *= ohms > -0.1 * abs(line.impedance) - 1
         if fault_type.endswith("G"):
-            zero = _far_zero_sequence(share, new_v[0], new_i[0], total, line, freq)
+            zero = _far_zero_sequence(share, new_v[0], new_i[0], total, line)
             local_zero = _source(step_v[0], step_i[0], line)
             ratio = local_zero / local if local and local_zero else _USUAL_ZERO_RATIO
             weights *= _zero_ratio_weight(zero / far[which], ratio)
@@ -118,7 +120,7 @@ def _fault_currents(step: Phasors, fault_type: str) -> Phasors:
     return np.array([-positive - seen[2], positive, seen[2]]) / rotations
 
 
-def _source(voltage: complex, current: complex, line: LineModel) -> complex | None:
+def _source(voltage: complex, current: complex, line: SectionedLine) -> complex | None:
     """The impedance behind the relay, if machines and lines could have it."""
     impedance = -voltage / current if current else np.inf
     if abs(impedance) < 1e-3 * abs(line.impedance):
@@ -127,7 +129,7 @@ def _source(voltage: complex, current: complex, line: LineModel) -> complex | No
 
 
 def _far_sources(
-    local: complex | None, line: LineModel, known: complex | None
+    local: complex | None, line: SectionedLine, known: complex | None
 ) -> tuple[Phasors, NDArray[np.float64]]:
     if known is not None:
         # A fault can lie where the equation only touches zero, and one exact source would miss it.
@@ -142,7 +144,9 @@ def _far_sources(
     return far.ravel(), weights.ravel()
 
 
-def _crossings(voltage: Phasors, current: Phasors, zero: Phasors) -> tuple[NDArray, ...]:
+def _crossings(
+    shares: NDArray, voltage: Phasors, current: Phasors, zero: Phasors
+) -> tuple[NDArray, ...]:
     """Where the two are in phase: the source's index, the share of the line, ohms and ``zero``."""
     reactive = (voltage * current.conj()).imag
     which, at = np.nonzero((reactive[:, :-1] > 0) != (reactive[:, 1:] > 0))
@@ -152,16 +156,16 @@ def _crossings(voltage: Phasors, current: Phasors, zero: Phasors) -> tuple[NDArr
         values = np.broadcast_to(values, reactive.shape)
         return (1 - part) * values[which, at] + part * values[which, at + 1]
 
-    return which, there(_SHARES), (there(voltage) / there(current)).real, there(zero)
+    return which, there(shares), (there(voltage) / there(current)).real, there(zero)
 
 
 def _far_zero_sequence(
-    share: NDArray, voltage: complex, current: complex, total: Phasors, line: LineModel, freq: float
+    share: NDArray, voltage: complex, current: complex, total: Phasors, line: SectionedLine
 ) -> Phasors:
     """The far source's zero-sequence impedance, if the rest of ``total`` comes from it."""
     km = np.clip(share, 0, 1) * line.length_km
-    at_fault, arriving = line.along(km, voltage, current, 0, freq)
-    far_v, far_i = line.along(line.length_km - km, at_fault, arriving - total, 0, freq)
+    at_fault, arriving = line.along(km, voltage, current, 0)
+    far_v, far_i = line.along(line.length_km, at_fault, arriving - total, 0, km)
     return far_v / far_i
 
 

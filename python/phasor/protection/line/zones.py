@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.checks import require_number
+from ...signals.relay_data import RelayData, RelayZone
 
 METHOD = "partial_sum_dft"
 REACH = (0.8, 1.2, 2.0)  # of the line; the textbook settings
@@ -23,6 +24,8 @@ class Zones:
     delay_s: Sequence[float] | None = None
     """None takes the first of the default delays."""
     min_current_a: float = MIN_CURRENT_A
+    ground_reach: Sequence[float] | None = None
+    """Of the loops to ground. None takes ``reach``."""
 
     def __post_init__(self) -> None:
         reach = tuple(np.atleast_1d(self.reach).tolist())
@@ -43,3 +46,36 @@ class Zones:
         require_number("min_current_a", self.min_current_a, 1e-6, 1e6)
         object.__setattr__(self, "reach", reach)
         object.__setattr__(self, "delay_s", delays)
+        object.__setattr__(self, "ground_reach", tuple(self.ground_reach or reach))
+
+
+def relays_zones(relay: RelayData, nominal_freq: float) -> tuple[Zones, str] | None:
+    """Returns the forward zones of a relay's settings, and what they are in words.
+
+    A zone is left out unless it reaches farther than the one before.
+    """
+    kept: list[RelayZone] = []
+    for zone in relay.zones:
+        if 0.01 <= zone.reach <= 10 and (not kept or zone.reach > kept[-1].reach):
+            kept.append(zone)
+    if not kept or kept[0].number != 1:
+        return None
+    usual = [*DELAY_S, *[DELAY_S[-1]] * MOST_ZONES]
+    delays = [
+        usual[at] if zone.delay_cycles is None else min(zone.delay_cycles / nominal_freq, 60)
+        for at, zone in enumerate(kept)
+    ]
+    zones = Zones(
+        [zone.reach for zone in kept], delays, ground_reach=[zone.ground_reach for zone in kept]
+    )
+    words = (
+        f"Z{zone.number} {100 * zone.reach:.0f} %"
+        + (
+            ""
+            if zone.ground_reach == zone.reach
+            else f" ({100 * zone.ground_reach:.0f} % to ground)"
+        )
+        + f" after {delay:.3g} s"
+        for zone, delay in zip(kept, delays, strict=True)
+    )
+    return zones, ", ".join(words)

@@ -8,7 +8,6 @@ from typing import Any
 
 from ...events.listing import Event
 from ...formats.record import Record
-from ...protection.line.zones import REACH
 from ...signals.channel_names import unit_factor
 from ...signals.terminal import Terminal, primary_gain
 from ..analysis import Analysis
@@ -46,7 +45,9 @@ def contents(analysis: Analysis, far: FarEnd | None, far_offset_s: float) -> Con
     if analysis.relay:
         model = analysis.relay.line
         numbers = {"z": model.impedance, "k0": model.k0}
-        line = {name: [z.real, z.imag] for name, z in numbers.items()} | {"reach": [*REACH]}
+        line = {name: [z.real, z.imag] for name, z in numbers.items()} | {
+            "reach": [*analysis.relay.zones.reach]
+        }
     starts_s = [cursor or 0.0, *(each.inception_s or 0.0 for each in events)]
     parts = [excerpts(end, starts_s) for end in ends]
     spans_s = [(record.time[first], record.time[stop - 1]) for first, stop in parts[0]]

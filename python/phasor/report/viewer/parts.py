@@ -41,6 +41,10 @@ def _packed_plotly() -> str:
     return base64.b64encode(gzip.compress(_plotly(), 1, mtime=0)).decode()
 
 
+def is_our_library(path: Path) -> bool:
+    return path.is_file() and path.read_bytes() == _plotly()
+
+
 def share_library(folder: Path) -> None:
     """Writes the one copy of Plotly that a folder's pages load."""
     with whole_file(folder / LIBRARY) as scratch:

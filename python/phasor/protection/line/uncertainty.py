@@ -7,23 +7,25 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...signals.line_model import LineModel
 from ...signals.phase_selection import FAULT_TYPES
 from .line_data import LineData, Tolerances
 from .measurement import Measured
 from .one_ended import Solution, one_ended
+from .sections import SectionedLine
 from .two_ended import two_ended
 
-# Share of the line that is left for all else, such as the line's capacitance and the sag.
-_LEAST = 0.002
+_LEAST = 0.002  # of the line; for all else, such as its capacitance and the sag
 # On a flat tower, the outer pair of phases has about 10 % more reactance than the mean. That builds
-# up for a third of the line, until it is transposed. In multiples of the tolerance of z1.
-_PAIRS_DIFFER = 2
-# How far a series capacitor or a swing may turn the far end's current from where it is expected.
-_UNKNOWN_LEAD_DEG = 30
-# The equation has a second root, so many lines away or more, that noise can make the likelier.
-_FAR_OFF = 2
-Trial = tuple[Measured, Measured | None, LineModel]
+# up for a third of the line, until it is transposed.
+_PAIRS_DIFFER = 2  # times the tolerance of z1
+# A real line is not uniform either, and an arc is no pure resistance. In the field records, the
+# errors from one end reach 6 % of the line wherever the fault is, and half of a short distance.
+_NOT_UNIFORM = 1.5  # times the tolerance of z1, of the whole line
+_NOT_UNIFORM_AT_THE_BUS = 0.2  # of that, for a fault at the relay
+_NOT_UNIFORM_FROM = 0.1  # of the line; from there on it counts in full
+_UNKNOWN_LEAD_DEG = 30  # how far a series capacitor or a swing may shift the far end's current
+_FAR_OFF = 2  # lines; the equation has a second root so far away, which noise can make the likelier
+Trial = tuple[Measured, Measured | None, SectionedLine]
 
 
 def solved(
@@ -31,10 +33,9 @@ def solved(
     there: list[Measured] | None,
     fault_type: str,
     data: LineData,
-    freq: float,
     remote_z1: complex | None = None,
 ) -> Solution | None:
-    """From the first measurement of each end. The others show how well that window fits.
+    """Solves from the first measurement of each end. The others show how well that window fits.
 
     The tolerances are limits, and add up. Their sum, the far source and the window are
     independent, and add as squares.
@@ -46,13 +47,13 @@ def solved(
     def solve(trial: Trial, far_z1: complex | None, lead_deg: float = 0.0) -> Solution | None:
         near, far, line = trial
         if far:
-            return two_ended(near, far, fault_type, line, freq)
-        return one_ended(near, fault_type, line, freq, far_z1, lead_deg)
+            return two_ended(near, far, fault_type, line)
+        return one_ended(near, fault_type, line, far_z1, lead_deg)
 
-    first = here[0], there[0] if there else None, data.model
+    first = here[0], there[0] if there else None, data.line
     if not (found := solve(first, remote_z1)):
         return None
-    km, length_km = found.distance_km, data.model.length_km
+    km, length_km = found.distance_km, data.line.length_km
 
     def moved(trial: Trial, lead_deg: float = 0.0) -> float:
         other = solve(trial, found.far_z1, lead_deg)
@@ -72,11 +73,14 @@ def solved(
     if there or fault_type not in FAULT_TYPES[:3]:
         section_km = min(km, length_km - km if there else km, length_km / 3)
         limits += _PAIRS_DIFFER * data.tolerances.z1 / 100 * section_km
+    if not there:
+        share = np.interp(km / length_km, [0, _NOT_UNIFORM_FROM], [_NOT_UNIFORM_AT_THE_BUS, 1])
+        limits = np.maximum(limits, share * _NOT_UNIFORM * data.tolerances.z1 / 100 * length_km)
     causes = [limits, _sides(each - km for each in found.range_km or ())]
     if not there and (data.compensated or (here[0].swinging and fault_type == "ABC")):
         causes.append(_sides(moved(first, sign * _UNKNOWN_LEAD_DEG) for sign in (-1, 1)))
     near_windows = [moved((each, *first[1:])) for each in here[1:]]
-    far_windows = [moved((here[0], each, data.model)) for each in (there or [])[1:]]
+    far_windows = [moved((here[0], each, data.line)) for each in (there or [])[1:]]
     # The windows overlap and share much of their error, so the largest shift counts, both ways.
     causes += [np.full(2, _sides(shifts).max()) for shifts in (near_windows, far_windows)]
     below, above = np.linalg.norm(causes, axis=0).tolist()
@@ -84,20 +88,20 @@ def solved(
 
 
 def _sides(shifts: Iterable[float]) -> NDArray[np.float64]:
-    """How far they reach below zero, and how far above."""
+    """Returns how far the shifts reach below zero, and how far above."""
     values = [0.0, *shifts]
     return np.array([-min(values), max(values)])
 
 
 def _tolerated(trial: Trial, allowed: Tolerances) -> Iterator[list[Trial]]:
-    """For each tolerance, a trial at either end of it."""
+    """Yields, for each tolerance, a trial at either end of it."""
     near, far, line = trial
 
-    def factors(percent: float, turn: complex = 1) -> list[complex]:
-        return [(1 + percent / 100) ** (sign * turn) for sign in (-1, 1) if percent]
+    def factors(percent: float, axis: complex = 1) -> list[complex]:
+        return [complex(1 + percent / 100) ** (sign * axis) for sign in (-1, 1) if percent]
 
-    yield [(near, far, line.but(z1=line.z1 * each)) for each in factors(allowed.z1)]
-    yield [(near, far, line.but(z0=line.z0 * each)) for each in factors(allowed.z0) if not far]
+    yield [(near, far, line.changed(z1=each.__mul__)) for each in factors(allowed.z1)]
+    yield [(near, far, line.changed(z0=each.__mul__)) for each in factors(allowed.z0) if not far]
     for errors in (factors(allowed.transformers), factors(allowed.transformers, 1j)):
         yield [(near.with_voltage_error(each), far, line) for each in errors]
         yield [(near, far.with_voltage_error(each), line) for each in errors if far]
