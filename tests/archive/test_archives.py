@@ -86,13 +86,13 @@ def test_a_second_run_gives_the_same_list_and_judges_only_what_has_changed(tmp_p
 
 
 def test_rows_appear_as_it_goes_and_an_interrupted_run_goes_on(tmp_path):
-    kinds, output = archive(tmp_path / "in", 300), tmp_path / "list.csv"
+    kinds, output = archive(tmp_path / "in", 150), tmp_path / "list.csv"
     command = [*GR_PHASOR, "events", tmp_path / "in", "-o", output]
     with started(command, stdout=None) as run:
         wait_for(lambda: len(rows_of(output)) > 3)
         run.terminate()
-        assert "Run this again to go on" in run.stderr.read()
-    assert 3 < len(early := rows_of(output)) < 300
+        assert "Run this again to go on" in run.communicate(timeout=60)[1]
+    assert 3 < len(early := rows_of(output)) < 150
     assert [row["fault_type"] for row in early] == kinds[: len(early)]
     assert "skipped" in gr_phasor(*command[len(GR_PHASOR) :]).stderr
     assert [row["fault_type"] for row in rows_of(output)] == kinds

@@ -8,6 +8,7 @@ import math
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from pathlib import Path
@@ -19,6 +20,7 @@ Row = dict[str, Any]
 
 _QUEUED_A_WORKER = 2  # tasks, so that no worker waits for its next one
 _POLL_S = 1.0  # how soon a pool that has broken down is noticed
+_CLOSING_S = 5.0  # Pebble gives a worker 3 s to end before it kills it
 
 
 class Task(NamedTuple):
@@ -72,8 +74,10 @@ class LocalPool:
         return [(self._running.pop(future), self._outcome(future)) for future in done]
 
     def close(self) -> None:
+        # Ctrl-C can leave one of the pool's locks taken. Pebble also ends its workers at exit.
         self._pool.stop()
-        self._pool.join()
+        (joining := threading.Thread(target=self._pool.join, daemon=True)).start()
+        joining.join(_CLOSING_S)
 
     def _outcome(self, future: Future) -> Outcome:
         try:
