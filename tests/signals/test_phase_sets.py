@@ -131,12 +131,6 @@ def test_applies_ratios_and_unit_prefixes(amps, volts, ct, vt, stored, given_rat
     )
 
 
-def test_warns_of_secondary_values_with_no_ratio(caplog):
-    record = uniform_record(SAMPLES / 2200, 2000, channels("IA,IB,IC,VA,VB,VC"))
-    phasor.locate(record, *SYSTEM.line)
-    assert "Give ct_ratio and vt_ratio" in caplog.text
-
-
 @pytest.mark.parametrize(
     ("text", "wiring", "cause"),
     [

@@ -46,12 +46,11 @@ def records_in(folder: Path) -> list[str]:
             if not os.path.isfile(each) or (names_a_record(each) and not is_a_list(each))  # noqa: PTH113
         ]
         records += map(str, taken)
-        used = {file for each in taken if os.access(each, os.R_OK) for file in files_of(each)}
+        used = {*taken, *(file for each in taken if each.is_file() for file in files_of(each))}
         passed_over += (
             each.name
             for each in paths
             if each not in used
-            and each not in taken
             and each.suffix != ".toml"
             and not (each.name == LIBRARY or is_a_list(each) or is_our_page(each))
         )

@@ -68,9 +68,8 @@ class LineSettings:
             require_number("length_km", self.length_km, 0.001, 2000)
         if self.lines is not None:
             if self.given:
-                raise ValueError(
-                    f"{keyword('lines')} gives the line's data, so leave out {keyword(self.given[0])}"
-                )
+                flag = keyword(self.given[0])
+                raise ValueError(f"{keyword('lines')} gives the line's data, so leave out {flag}")
             read_lines(self.lines)
 
     @property

@@ -32,7 +32,8 @@ def parallel_circuit(end: LineEnd, event: Disturbance) -> Parallel | None:
     On a line that is known to be coupled, the record's only other currents will do as well.
     """
     recording, own = end.recording, end.terminal.currents
-    assert own and end.data
+    if not (own and end.data):
+        return None
     if wanted := end.data.ends[0].parallel_currents:
         named = named_set(recording, CURRENT, wanted, keyword("parallel_currents"))
         return _measured(end, event, named, is_named=True)
