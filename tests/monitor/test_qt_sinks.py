@@ -111,3 +111,12 @@ def test_a_slow_stream_is_not_stale_between_its_items_and_an_outage_sets_no_peri
             watch.note_arrival()
     clock.now = 109
     assert (slow.stale_s, fast.stale_s) == (0, 9)
+
+
+@pytest.mark.parametrize(("samp_rate", "shown"), [(1920, " A"), (60, "invalid")])
+def test_a_trend_that_is_set_to_another_rate_than_its_input_shows_nothing(samp_rate, shown, caplog):
+    block, top = phasor.trend_sink(samp_rate, ["IA"], ["A"]), gr.top_block()
+    top.connect(phasor.record_source(1920, 60, "example:fault.cfg", ["IA"]), block)
+    top.run()
+    assert shown in legend_when(block, bool)
+    assert ("its input has 1920 S/s" in caplog.text) == (samp_rate == 60)

@@ -14,6 +14,7 @@ from gnuradio import gr
 
 from ..base.checks import require_number, require_positive
 from ..streams.flowgraph import PythonBlock
+from ..streams.tags import RateCheck
 from ..streams.timeline import Timeline
 from ..streams.tuning import Tunable, Values
 from .qt import INK, QtWidgets, checked_channels, colours_of, pg, quantity, redraw_every, stale_mark
@@ -59,6 +60,7 @@ class trend_sink(Tunable, PythonBlock, gr.sync_block):
         super().__init__(name="trend_sink", in_sig=[kind] * len(names), out_sig=None)
         self._shown, self._wraps = _SHOWN[show], show == "angle"
         self._timeline, self._staleness = Timeline(samp_rate), Staleness(samp_rate)
+        self._samp_rate, self._rates = samp_rate, RateCheck()
         self._bins = ScrollingBins(len(names), samp_rate, span_s)
         self._newest = np.full(len(names), np.nan)
         self._consumed = self._drawn = 0
@@ -73,7 +75,9 @@ class trend_sink(Tunable, PythonBlock, gr.sync_block):
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         self._timeline.earlier_items = self._consumed - self.nitems_read(0)
         count = self._timeline.follow(self, len(inputs[0]))
-        values = self._shown(np.array([port[:count] for port in inputs]))
+        # A chart has no nominal frequency that could differ.
+        ports = self._rates.screen(self, [port[:count] for port in inputs], self._samp_rate, np.nan)
+        values = self._shown(np.array(ports))
         self._bins.add(self._timeline.time_of(self._consumed + np.arange(count)), values)
         self._newest = values[:, -1]
         self._consumed += count

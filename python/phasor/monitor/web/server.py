@@ -204,6 +204,7 @@ class PageServer:
             reason = f"This page already has its limit of {MAX_VIEWERS} viewers."
             await viewer.close(code=WSCloseCode.TRY_AGAIN_LATER, message=reason.encode())
             return viewer
+        _give_up_on_silence(request)
         sender = asyncio.create_task(self._keep_up_to_date(viewer, request))
         self._viewers.add(sender)
         try:
@@ -220,7 +221,7 @@ class PageServer:
                 if isinstance(message, bytes):
                     await viewer.send_bytes(message)
                 else:
-                    await viewer.send_str(json.dumps(message))
+                    await viewer.send_str(json.dumps(message, default=float))
 
         board, loop = self._board, asyncio.get_running_loop()
         history, tap, row = None, None, 0
@@ -244,6 +245,13 @@ class PageServer:
         except (TimeoutError, ConnectionError):
             if request.transport:
                 request.transport.abort()
+
+
+def _give_up_on_silence(request: web.Request) -> None:
+    """A phone that has left the network would otherwise hold its place for a quarter of an hour."""
+    if request.transport and hasattr(socket, "TCP_USER_TIMEOUT"):
+        connection = request.transport.get_extra_info("socket")
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, round(1000 * STALLED_S))
 
 
 async def _send_slowly(

@@ -11,6 +11,7 @@ from gnuradio import gr
 from ...signals.record import Channel
 from ...streams.flowgraph import PythonBlock
 from ...streams.gateway import LeanSync
+from ...streams.tags import RateCheck
 
 _KEPT_CYCLES = 4  # the page shows three, from a zero crossing in the first
 _MOST_POINTS_A_CYCLE = 256  # enough for the 50th harmonic to look like a wave
@@ -30,9 +31,11 @@ class WaveformTap(PythonBlock, LeanSync, gr.sync_block):
         self._step = math.ceil(length / most_points)
         self.point_rate = samp_rate / self._step
         self._kept = np.full((len(names), length), np.nan, np.float32)
+        self._rates, self._rate_check = (samp_rate, nominal_freq), RateCheck()
         self._lock = threading.Lock()
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        inputs = self._rate_check.screen(self, inputs, *self._rates)
         count = min(len(inputs[0]), self._kept.shape[1])
         with self._lock:
             self._kept[:, :-count] = self._kept[:, count:]
