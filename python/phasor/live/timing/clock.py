@@ -274,7 +274,8 @@ class Clock:
             self._health.count_gap(step_s)
         self._follows_pulses, self._health.lock, self._slip_shows = True, "", True
         self._steering = SystemSteering(self._nominal_freq, self._trusted)
-        self._health.note(f"locked to the 1PPS; the device runs {self.rate.ppm:+.1f} ppm off")
+        state = "locked to" if self._trusted or self._synchronised else "taking the rate from"
+        self._health.note(f"{state} the 1PPS; the device runs {self.rate.ppm:+.1f} ppm off")
         if self._train.is_square and not self._paced:
             self._health.warn(
                 "square",
