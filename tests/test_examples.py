@@ -74,6 +74,10 @@ def test_a_flowgraph_with_plots_runs_from_any_folder(generated, tmp_path, name):
     run_window(generated / f"{name}.py", tmp_path, 1200)
 
 
+def test_the_power_quality_example_shows_its_trends_and_spectrum(generated, tmp_path):
+    run_window(generated / "power_quality.py", tmp_path, 3)
+
+
 def test_a_slider_shows_within_a_second_of_signal(generated, tmp_path):
     script = generated / "fault_sliders.py"
     said = python(ROOT / "tests/support/move_slider.py", script, "window.png", cwd=tmp_path)

@@ -39,6 +39,9 @@ from .network.source import zmq_source as zmq_source
 from .outputs.csv_sink import csv_sink as csv_sink
 from .outputs.recorder.block import fault_recorder as fault_recorder
 from .pipeline.live_source import live_source as live_source
+from .pipeline.power_quality import PowerQuality as PowerQuality
+from .pipeline.power_quality import power_quality as power_quality
+from .pipeline.quality import quality_meter as quality_meter
 from .pipeline.record_estimates import Estimates as Estimates
 from .pipeline.record_estimates import estimate_record as estimate_record
 from .pmu import synchrophasor as synchrophasor
@@ -57,6 +60,7 @@ from .protection.transformer.verdict import Verdict as Verdict
 from .report.entry import Entry as Entry
 from .report.page import write_report as write_report
 from .signals.record import RecordError as RecordError
+from .signals.voltage_events import VoltageEvent as VoltageEvent
 from .simulation.ct import CurrentTransformer as CurrentTransformer
 from .simulation.cvt import CapacitiveVoltageTransformer as CapacitiveVoltageTransformer
 from .simulation.line.fault import Simulation as Simulation

@@ -85,6 +85,15 @@ def test_a_voltage_that_sinks_over_seconds_triggers():
     assert triggers(wave(6, rms=lambda t: 1 - 0.1 * (t - 2).clip(0, 2)))[0].cause == "VA fell"
 
 
+def test_a_swell_is_one_of_the_true_rms_as_in_the_power_quality_meter():
+    time = np.arange(4 * RATE) / RATE
+    x = wave() + 0.55 * np.sqrt(2) * np.cos(2 * np.pi * 150 * time) * (abs(time - 2) < 0.1)
+    (event,) = phasor.power_quality(x, RATE, 50).events
+    first = triggers(x.astype(np.float32))[0]
+    assert (event.kind, first.cause) == ("swell", "VA rose")
+    assert first.first / RATE == pytest.approx(event.start_s, abs=0.02)
+
+
 def blips():
     return (np.random.default_rng(2).random(30 * RATE) < 1e-4).astype(np.float32)
 

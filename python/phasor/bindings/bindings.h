@@ -13,6 +13,7 @@ using dense = py::array_t<T, py::array::c_style | py::array::forcecast>;
 void bind_kernels(py::module_& module);
 void bind_blocks(py::module_& module);
 void bind_records(py::module_& module);
+void bind_quality(py::module_& module);
 void bind_pmu(py::module_& module);
 void bind_live(py::module_& module);
 void bind_streams(py::module_& module);

@@ -15,6 +15,7 @@ PYBIND11_MODULE(_native, module)
     bind_designs(module);
     bind_blocks(module);
     bind_records(module);
+    bind_quality(module);
     bind_pmu(module);
     bind_live(module);
     bind_streams(module);

@@ -26,9 +26,7 @@ dense<float> interpolate(const kernel::interpolator& self, const dense<float>& s
     float* out = result.mutable_data();
     {
         py::gil_scoped_release unlocked;
-        for (py::ssize_t row = 0; row < channels; ++row)
-            self.process(samples.data() + row * available, available, positions.data(),
-                         out + row * count, count);
+        self.process(samples.data(), channels, available, positions.data(), out, count);
     }
     return result;
 }

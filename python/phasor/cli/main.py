@@ -26,6 +26,7 @@ COMMANDS = {
     "distance": "Run a mho distance relay on a record.",
     "differential": "Run a transformer differential relay on a record.",
     "pmu": "Measure synchrophasors, frequency and ROCOF.",
+    "quality": "Measure harmonics, unbalance, flicker, dips and swells.",
     "listen": "Receive phasors over ZMQ or C37.118.2.",
     "devices": "List the live inputs of this machine.",
     "calibrate": "Fill in a settings file from a known input.",

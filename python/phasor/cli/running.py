@@ -11,7 +11,6 @@ from ..outputs.csv_writer import CsvWriter
 from ..pipeline.base import Pipeline
 from ..pipeline.outputs import open_outputs
 from ..signals.record import Recording
-from ..signals.sides import sides_sentence
 from .display.live_table import live_table
 from .flags.options import progress
 
@@ -33,8 +32,6 @@ def run(pipeline: Pipeline, wanted: Mapping[str, Any], *, plotted: bool = False)
     if file.path is None and file.rotate_s is None and seen_elsewhere and sys.stdout.isatty():
         wanted["file"] = None
     writers = open_outputs(wanted, layout, source.live)
-    if any(channel.side == "secondary" for channel in layout.channels):
-        log.info("%s", sides_sentence(source.channels))
     if file.utc:
         source.block.zone_unknown = False
         if source.record and not _has_date(source.record.recording):

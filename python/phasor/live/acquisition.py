@@ -54,6 +54,7 @@ class Acquisition:
         cycle_multiple: int = 1,
         duration_s: float | None = None,
         trust_clock: bool = False,
+        sharp: bool = False,
     ) -> None:
         self._feed, self.wiring, self.health = feed, wiring, feed.health
         self.duration_s = duration_s
@@ -69,7 +70,7 @@ class Acquisition:
             self.nominal_freq = self._nominal_freq(samples, rate, nominal_freq)
             if measured and abs(measured.pace - 1) < STEERABLE:
                 rate = feed.samp_rate
-            fitting = fitting_rate(rate, self.nominal_freq, cycle_multiple, feed.live)
+            fitting = fitting_rate(rate, self.nominal_freq, cycle_multiple, feed.live, sharp)
             per_cycle = samples_per_cycle or round(fitting / self.nominal_freq)
             self.conditioner = Conditioner(
                 feed.samp_rate,
@@ -86,6 +87,7 @@ class Acquisition:
                 gains=feed.gains,
                 offsets=feed.offsets,
                 skews_s=feed.skews_s,
+                sharp=sharp,
                 is_synchronised=system_clock.is_synchronised,
             )
         except BaseException:

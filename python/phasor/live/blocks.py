@@ -123,6 +123,7 @@ class front_end(Calibrated, PythonBlock, gr.basic_block):
         self._rows, self._ratio = wiring.rows, samp_rate / input_samp_rate
         self._reader = TagReader(input_samp_rate)
         self._queue = OutputQueue(samp_rate, nominal_freq, len(wiring.rows), missing)
+        self._queue.bandwidth_hz = self._conditioner.bandwidth_hz
         self._rates, self._input_rates = tags.RateCheck(), (input_samp_rate, nominal_freq)
         self._taken = 0
         self._offer_changes(channels, settings=settings, trust_clock=trust_clock)
@@ -171,6 +172,7 @@ class AcquisitionSource(PythonBlock, LeanSync, gr.sync_block):
         self._queue = OutputQueue(
             *rates, len(wiring.rows), missing, whole_start, acquisition.unused
         )
+        self._queue.bandwidth_hz = acquisition.conditioner.bandwidth_hz
         self.names, self.units = wiring.names, wiring.units
         self.health, self._unused = acquisition.health, acquisition.unused
         self.zone_unknown = acquisition.zone_unknown

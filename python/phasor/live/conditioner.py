@@ -12,6 +12,7 @@ import numpy as np
 from ..base.checks import require_number
 from ..signals.clipping import ClipDetector
 from ..signals.rates import FEWEST_FOR_ESTIMATORS, FEWEST_IN_A_WAVEFORM, MOST_FOR_ESTIMATORS
+from ..signals.resampling import passband_hz
 from ..streams.tags import Instant
 from .continuity import ContinuityCheck
 from .feeds.feed import Chunk
@@ -51,6 +52,7 @@ class Conditioner:
         gains: Sequence[float] = (),
         offsets: Sequence[float] = (),
         skews_s: Sequence[float] = (),
+        sharp: bool = False,
         is_synchronised: Callable[[], bool] = lambda: True,
     ) -> None:
         require_number("nominal_freq", nominal_freq, 1, _MAX_RATE)
@@ -66,7 +68,8 @@ class Conditioner:
             rates = samp_rate, nominal_freq
             self._continuity = ContinuityCheck(*rates, health, wiring.pps_row, unframed)
         self._per_cycle, self._trust_clock = int(samples_per_cycle), trust_clock
-        self._wiring, self._health = wiring, health
+        self._wiring, self._health, self._sharp = wiring, health, sharp
+        self.bandwidth_hz = passband_hz(samp_rate, samples_per_cycle * nominal_freq, sharp)
         self._clipping = ClipDetector(len(wiring.rows), samp_rate / nominal_freq, clip_level)
         self._rows = np.array(wiring.rows)
         self._gains = np.take(gains, self._rows) if gains else 1.0
@@ -215,7 +218,9 @@ class Conditioner:
             self._is_synchronised,
         )
         self._clock.start(chunk, first_s)
-        self._grid = Grid(self._clock, *rates, self._per_cycle, self._advances_s, first_s)
+        self._grid = Grid(
+            self._clock, *rates, self._per_cycle, self._advances_s, first_s, self._sharp
+        )
 
     def _lose(self, seconds: float) -> None:
         self._health.count_gap(seconds)

@@ -37,6 +37,8 @@ class OutputQueue:
     ) -> None:
         require_missing(missing)
         self._samp_rate, self._nominal_freq, self._missing = samp_rate, nominal_freq, missing
+        self.bandwidth_hz: float | None = None
+        """For the stream's tag."""
         self._cycle = round(samp_rate / nominal_freq)
         self._used = [row for row in range(channels) if row not in unused]
         self._left_out: int | None = 0 if whole_start else None
@@ -87,7 +89,9 @@ class OutputQueue:
             item = block.nitems_written(0) + made
             # After a lock, GNU Radio starts with new buffers, and perhaps with new blocks.
             if not item:
-                tags.add_rate_tags(block, len(outputs), 0, self._samp_rate, self._nominal_freq)
+                tags.add_rate_tags(
+                    block, len(outputs), 0, self._samp_rate, self._nominal_freq, self.bandwidth_hz
+                )
                 chunk = replace(chunk, time=chunk.time or self._next_time())
             if chunk.locked != self._locked or (chunk.locked and not item):
                 self._locked = chunk.locked

@@ -16,6 +16,7 @@ from ..outputs.sample_times import AtSampleTimes
 from ..signals.rotation import ACB_NOTE, record_is_acb
 from ..signals.say_once import say_once
 from ..signals.sequences import Phasors
+from ..signals.sides import sides_sentence
 from ..streams import flowgraph
 from ..streams.frames import FrameLayout, Frames, Writer, Writers
 from ..streams.sink import FrameSink
@@ -78,6 +79,8 @@ class Pipeline:
             sink = self._end_in(outputs, layout)
             if record:
                 record.announce()
+                if any(channel.side == "secondary" for channel in layout.channels):
+                    say_once(record.recording, sides_sentence(record.channels), logging.INFO)
             elif self.source.live:
                 self.source.block.expect_frames(layout.frame_rate, layout.latency_s)
             tick = (lambda: progress(sink.time_s)) if progress else None
@@ -113,7 +116,8 @@ class Pipeline:
     def _as_acb(self, phasors: Phasors) -> Phasors:
         raise NotImplementedError
 
-    def _end_in(self, outputs: Writer, layout: FrameLayout) -> FrameSink:
+    def _end_in(self, outputs: Writer, layout: FrameLayout) -> Any:
+        """Connects and returns the block that feeds the writers. It has a ``time_s``."""
         sink = FrameSink([outputs], layout, self.stream_rate, self.settling_samples)
         self._connect(self.streams, sink)
         return sink

@@ -101,7 +101,7 @@ class Input:
 
 
 def acquire(
-    given: Input, samples_per_cycle: int | None = None, cycle_multiple: int = 1
+    given: Input, samples_per_cycle: int | None = None, cycle_multiple: int = 1, sharp: bool = False
 ) -> Acquisition:
     """Opens any input for streaming, and waits for its first samples."""
     given.check()
@@ -123,13 +123,17 @@ def acquire(
         cycle_multiple=cycle_multiple,
         duration_s=given.duration,
         trust_clock=given.trust_clock,
+        sharp=sharp,
     )
 
 
-def open_source(given: Input, cycle_multiple: int | None, whole: bool = False) -> Source:
+def open_source(
+    given: Input, cycle_multiple: int | None, whole: bool = False, sharp: bool = False
+) -> Source:
     """Opens the input, at a multiple of ``cycle_multiple`` samples a cycle unless that is None.
 
-    A capture streams as its interface would, unless it is wanted ``whole``.
+    A capture streams as its interface would, unless it is wanted ``whole``. A ``sharp`` source
+    keeps the high harmonics, at the price of a longer delay.
     """
     given.check()
     if (given.kind == "record" or (whole and given.is_file)) and not given.pps_channel:
@@ -147,7 +151,7 @@ def open_source(given: Input, cycle_multiple: int | None, whole: bool = False) -
             sample_format=given.sample_format,
             channel_count=given.channel_count,
         )
-        source = played(conditioned(recording, given, cycle_multiple))
+        source = played(conditioned(recording, given, cycle_multiple, sharp))
         source.block.locked = given.trust_clock
         return source
     if given.primary and not INPUTS[given.kind].has_primary:
@@ -155,7 +159,7 @@ def open_source(given: Input, cycle_multiple: int | None, whole: bool = False) -
             f"{given.name} states no primary ratio, so {keyword('primary', True)} does not apply. "
             f"Give each channel's scale with {keyword('settings_file')}."
         )
-    acquisition = acquire(given, cycle_multiple=cycle_multiple or 1)
+    acquisition = acquire(given, cycle_multiple=cycle_multiple or 1, sharp=sharp)
     block = AcquisitionSource(acquisition)
     return Source(
         block,
@@ -170,7 +174,9 @@ def open_source(given: Input, cycle_multiple: int | None, whole: bool = False) -
     )
 
 
-def conditioned(recording: Recording, given: Input, cycle_multiple: int | None) -> Conditioned:
+def conditioned(
+    recording: Recording, given: Input, cycle_multiple: int | None, sharp: bool = False
+) -> Conditioned:
     """The chosen channels, with the names, scales and phase corrections of any settings file."""
     settings, source = read_settings(given.settings_file), name_of(recording)
     wiring = wire(recording.names, recording.units, settings, given.channels, None, source)
@@ -189,6 +195,7 @@ def conditioned(recording: Recording, given: Input, cycle_multiple: int | None) 
         primary=given.primary,
         scales=[own.scale for own in wiring.channels],
         drop_clipped=True,
+        sharp=sharp,
     )
 
 

@@ -6,7 +6,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,8 +16,8 @@ from ..base.wording import listed
 from .clipping import without_clipped
 from .continuation import FITTED_CYCLES, continuation
 from .rates import FEWEST_FOR_ESTIMATORS, FEWEST_IN_A_WAVEFORM, fitting_rate
-from .record import Recording
-from .resampling import Interpolator
+from .record import Channel, Recording
+from .resampling import Interpolator, passband_hz
 from .say_once import name_of, say_once
 from .traces import Trace, traces_of
 
@@ -79,7 +79,8 @@ class Conditioned:
 
     Item k lies at ``k / samp_rate`` plus a whole number of cycles, so angles keep their reference
     across a gap. NaN stands between waveforms, and restarts the estimators. ``scales`` multiply
-    the channels, and with ``drop_clipped`` clipped samples are NaN too.
+    the channels, and with ``drop_clipped`` clipped samples are NaN too. Any resampling is by
+    the ``sharp`` filter if that is asked for.
     """
 
     def __init__(
@@ -93,6 +94,7 @@ class Conditioned:
         primary: bool = False,
         scales: Sequence[float] | None = None,
         drop_clipped: bool = False,
+        sharp: bool = False,
     ) -> None:
         self.recording = recording
         self.rows = list(rows)
@@ -102,7 +104,9 @@ class Conditioned:
         if not usable:
             raise ValueError(_why_unusable(recording, traces, nominal_freq))
         self.record_rate = max(trace.samp_rate for trace in usable)
-        self.samp_rate = rate or fitting_rate(self.record_rate, nominal_freq, cycle_multiple)
+        self.samp_rate = rate or fitting_rate(
+            self.record_rate, nominal_freq, cycle_multiple, sharp=sharp
+        )
         gains = np.multiply(primary_gains(recording, rows) if primary else 1, scales or 1)
         self._gains = gains.astype(np.float32)[:, None] if (gains != 1).any() else None
         stored = [recording.channels[row].to_primary for row in rows]
@@ -111,7 +115,7 @@ class Conditioned:
             for ratio, scale in zip(stored, scales or [1] * len(stored), strict=True)
         ]
         """As in ``Channel``, for the values that ``read`` gives. A scale leaves it unknown."""
-        self._drop_clipped = drop_clipped
+        self._drop_clipped, self.sharp = drop_clipped, sharp
         stated = np.array([recording.channels[row].skew_s for row in rows])
         self._skew_is_implausible = ~(np.abs(stated) * nominal_freq <= _MOST_SKEW)
         self.skews_s = np.where(self._skew_is_implausible, 0.0, stated)
@@ -127,6 +131,22 @@ class Conditioned:
         """Whether each item stands for the record's sample of the same number."""
         span, *others = self.spans
         return not others and span.waveform is not None and span.waveform.lies_on_grid(0.0)
+
+    @property
+    def channels(self) -> list[Channel]:
+        """The chosen channels, with the ratios that remain after their scaling."""
+        return [
+            replace(self.recording.channels[row], to_primary=ratio, limits=None)
+            for row, ratio in zip(self.rows, self.to_primary, strict=True)
+        ]
+
+    @property
+    def bandwidth_hz(self) -> float:
+        """The frequency up to which the stream holds what the record does."""
+        lowest = min(trace.samp_rate for trace in self._usable)
+        if self.is_sample_for_sample and not self.skews_s.any():
+            return lowest / 2
+        return passband_hz(lowest, self.samp_rate, self.sharp)
 
     def read(self, span: Span, offset: int, count: int) -> NDArray[np.float32]:
         """``[channel, time]`` of ``count`` items of a span, from its item ``offset`` on."""
@@ -202,7 +222,7 @@ class _TraceReader:
 
     def __init__(self, stream: Conditioned, trace: Trace) -> None:
         self._stored, self._rows, self._trace = stream.stored, stream.rows, trace
-        self._rate = stream.samp_rate
+        self._rate, self._sharp = stream.samp_rate, stream.sharp
         self._per_cycle = trace.samp_rate / stream.nominal_freq
         self._tolerance = min(_ON_GRID * self._per_cycle, 0.25)
         self._skews = stream.skews_s
@@ -227,7 +247,7 @@ class _TraceReader:
 
     @cached_property
     def _interpolate(self) -> Interpolator:
-        return Interpolator(self._trace.samp_rate / self._rate)
+        return Interpolator(self._trace.samp_rate / self._rate, self._sharp)
 
     def _samples(self, group: NDArray[np.intp], start: int, stop: int) -> NDArray[np.float32]:
         """The record's samples ``start`` to ``stop``, continued past the trace's ends."""

@@ -3,6 +3,7 @@
 
 The filter is a Kaiser-windowed sinc, centred on the position that it reads, so it delays nothing.
 It is flat to 0.01 % up to a third of the lower rate, and 80 dB down from two thirds of it.
+The ``sharp`` one, for harmonics, is three times as long, and flat up to 0.44.
 """
 
 from __future__ import annotations
@@ -18,32 +19,39 @@ from .. import _native
 # The shortest filter, and its window, that give the figures above.
 _ZERO_CROSSINGS = 8  # of the sinc, on either side
 _KAISER_BETA = 8.3
+_SHARP_ZERO_CROSSINGS = 24
 # Sets of taps between two samples. The kernel interpolates between neighbouring sets.
 _PHASES = 256
 # The filter grows with the ratio, and here has 16 million taps.
 _MAX_STEP = 1e6
 
 
+def passband_hz(in_rate: float, out_rate: float, sharp: bool = False) -> float:
+    """The frequency up to which resampling loses under 0.1 %."""
+    return (0.44 if sharp else 0.35) * min(in_rate, out_rate)
+
+
 class Interpolator:
     """Reads samples at any positions, which lie about ``step`` samples apart."""
 
-    def __init__(self, step: float) -> None:
+    def __init__(self, step: float, sharp: bool = False) -> None:
         if not 0 < step <= _MAX_STEP:
             raise ValueError(
                 f"cannot resample by {step:g} to 1: the ratio must be above 0 and at most "
                 f"{_MAX_STEP:g}"
             )
-        self._step, width = step, max(step, 1.0)
-        self.reach = 4 * math.ceil(_ZERO_CROSSINGS * width / 4 - 0.01)
+        self._step, self._sharp, width = step, sharp, max(step, 1.0)
+        crossings = _SHARP_ZERO_CROSSINGS if sharp else _ZERO_CROSSINGS
+        self.reach = 4 * math.ceil(crossings * width / 4 - 0.01)
         """How many samples the filter needs on either side of a position."""
         fractions = np.linspace(0, 1, math.ceil(_PHASES / width) + 1)
         lags = (np.arange(1 - self.reach, self.reach + 1) - fractions[:, None]) / width
-        inside = np.clip(1 - (lags / _ZERO_CROSSINGS) ** 2, 0, None)
+        inside = np.clip(1 - (lags / crossings) ** 2, 0, None)
         taps = np.sinc(lags) * np.i0(_KAISER_BETA * np.sqrt(inside)) * (inside > 0)
         self._kernel = _native.interpolator(taps / taps.sum(axis=1, keepdims=True))
 
-    def __reduce__(self) -> tuple[type, tuple[float]]:
-        return Interpolator, (self._step,)
+    def __reduce__(self) -> tuple[type, tuple[float, bool]]:
+        return Interpolator, (self._step, self._sharp)
 
     def __call__(
         self, samples: NDArray[np.floating], positions: NDArray[np.float64]
@@ -67,9 +75,10 @@ class Resampler:
         channels: int = 1,
         position: float = 0.0,
         offsets: Sequence[float] = (),
+        sharp: bool = False,
     ) -> None:
         self._step = in_rate / out_rate
-        self._interpolate = Interpolator(self._step)
+        self._interpolate = Interpolator(self._step, sharp)
         self.reach = self._interpolate.reach
         self.consumed = 0
         """How many input samples have come."""

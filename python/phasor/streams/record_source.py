@@ -45,12 +45,12 @@ class RecordPlayer(PythonBlock, gr.sync_block):
         self.samp_rate = stream.samp_rate
         self.nominal_freq = stream.nominal_freq
         self._realtime = realtime
-        self._origin = _instant(stream.recording.start_time)
+        self._origin = start_instant(stream.recording.start_time)
         has_date, start = self._origin.second > 0, stream.recording.start_time
         self.zone_unknown = bool(has_date and start and not start.tzinfo)
         """Clear it to say that a record with no time zone keeps UTC."""
         self._was_locked = has_date and stream.recording.time_quality == LOCKED and not repeat
-        self._pieces = _repeated(stream) if repeat else ((span, 0.0) for span in stream.spans)
+        self._spans = _repeated(stream) if repeat else ((span, 0.0) for span in stream.spans)
         self._span = Span(0.0, 0)
         self._offset = 0
         self._due_s = self._lap_s = 0.0
@@ -68,10 +68,10 @@ class RecordPlayer(PythonBlock, gr.sync_block):
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if self._offset == self._span.count:
-            piece = next(self._pieces, None)
-            if piece is None:
+            span = next(self._spans, None)
+            if span is None:
                 return WORK_DONE
-            (self._span, self._lap_s), self._offset, self._tagged = piece, 0, False
+            (self._span, self._lap_s), self._offset, self._tagged = span, 0, False
         items = min(len(outputs[0]), self._span.count - self._offset, self._most)
         if (
             self._realtime
@@ -86,7 +86,14 @@ class RecordPlayer(PythonBlock, gr.sync_block):
             item = self.nitems_written(0)
             tags.add_time_tags(self, len(outputs), item, now, "record", self._origin)
             if not item:
-                tags.add_rate_tags(self, len(outputs), 0, self.samp_rate, self.nominal_freq)
+                tags.add_rate_tags(
+                    self,
+                    len(outputs),
+                    0,
+                    self.samp_rate,
+                    self.nominal_freq,
+                    self.stream.bandwidth_hz,
+                )
             if self.zone_unknown and not self.locked:
                 tags.add_flag(self, range(len(outputs)), item, tags.ZONE_UNKNOWN)
             elif self.locked or self._was_locked:
@@ -153,7 +160,7 @@ class record_source(RecordPlayer):
         super().__init__(played, realtime, repeat)
 
 
-def _instant(start: datetime | None) -> tags.Instant:
+def start_instant(start: datetime | None) -> tags.Instant:
     """A record without a date, or from before Unix time began, starts at 0."""
     if start is None:
         return tags.Instant()

@@ -28,6 +28,28 @@ def require_rates(samp_rate: float, nominal_freq: float, frame_rate: float) -> N
     require_positive("rate", frame_rate, samp_rate)
 
 
+def resume_writers(block: PythonBlock, writers: Sequence[Writer]) -> bool:
+    """Serves the ``start`` of a block that owns these writers."""
+    return _tell(block, writers, lambda writer: writer.resume())
+
+
+def pause_writers(block: PythonBlock, writers: Sequence[Writer]) -> bool:
+    """Serves the ``stop`` of a block that owns these writers."""
+    finished = block.has_finished()
+    return _tell(
+        block, writers, lambda each: each.discard() if block.error else each.pause(finished)
+    )
+
+
+def _tell(block: PythonBlock, writers: Sequence[Writer], action: Callable[[Writer], None]) -> bool:
+    for writer in writers:
+        try:
+            action(writer)
+        except (OSError, ValueError) as error:
+            block.fail(error)
+    return True
+
+
 class FrameSink(PythonBlock, LeanSync, gr.sync_block):
     """A complex port for each channel, then float ports for frequency and ROCOF, if any.
 
@@ -89,19 +111,10 @@ class FrameSink(PythonBlock, LeanSync, gr.sync_block):
         return count
 
     def start(self) -> bool:
-        return self._tell_writers(lambda writer: writer.resume())
+        return resume_writers(self, self._writers if self._owns_writers else ())
 
     def stop(self) -> bool:
-        finished = self.has_finished()
-        return self._tell_writers(lambda w: w.discard() if self.error else w.pause(finished))
-
-    def _tell_writers(self, action: Callable[[Writer], None]) -> bool:
-        for writer in self._writers if self._owns_writers else ():
-            try:
-                action(writer)
-            except (OSError, ValueError) as error:
-                self.fail(error)
-        return True
+        return pause_writers(self, self._writers if self._owns_writers else ())
 
     def _frames(self, inputs: list[np.ndarray], count: int) -> Frames:
         layout, timeline = self._layout, self._timeline

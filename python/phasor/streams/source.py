@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """An input that is ready for the estimators, whether it is a file or a device."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ..signals.conditioning import Conditioned
@@ -40,9 +40,4 @@ class Source:
     @property
     def channels(self) -> list[Channel]:
         """With the ratios that remain after the source's own scaling."""
-        if not (record := self.record):
-            return list(map(Channel, self.names, self.units))
-        return [
-            replace(record.recording.channels[row], to_primary=ratio, limits=None)
-            for row, ratio in zip(record.rows, record.to_primary, strict=True)
-        ]
+        return self.record.channels if self.record else list(map(Channel, self.names, self.units))

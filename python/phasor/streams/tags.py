@@ -14,6 +14,7 @@ the same form, is the instant that ``time_s`` counts from; without it that is th
 ``zone_unknown`` says that the time is the clock reading of a record that states no time zone.
 ``samp_rate`` (S/s) and ``nominal_freq`` (Hz) stand on a source's first item. A block that is set
 otherwise gives NaN; ``rate_check.h`` says how it allows for resamplers on the way.
+``bandwidth_hz`` stands beside them: above it the input, or its resampling, has left nothing true.
 """
 
 from __future__ import annotations
@@ -41,6 +42,7 @@ ZONE_UNKNOWN = "zone_unknown"
 FRAME_RATE = "frame_rate"
 SAMP_RATE = "samp_rate"
 NOMINAL_FREQ = "nominal_freq"
+BANDWIDTH = "bandwidth_hz"
 
 
 @dataclass(frozen=True)
@@ -96,11 +98,20 @@ def add_time_tags(
 
 
 def add_rate_tags(
-    block: Any, ports: int, offset: int, samp_rate: float | None, nominal_freq: float
+    block: Any,
+    ports: int,
+    offset: int,
+    samp_rate: float | None,
+    nominal_freq: float,
+    bandwidth_hz: float | None = None,
 ) -> None:
     """States the rates at item ``offset`` of a block's first ``ports`` outputs."""
     source = pmt.intern(block.symbol_name())
-    for key, value in (SAMP_RATE, samp_rate), (NOMINAL_FREQ, nominal_freq):
+    for key, value in (
+        (SAMP_RATE, samp_rate),
+        (NOMINAL_FREQ, nominal_freq),
+        (BANDWIDTH, bandwidth_hz),
+    ):
         for port in range(ports if value else 0):
             block.add_item_tag(port, offset, pmt.intern(key), pmt.from_double(value), source)
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The time of each item of a stream, as a sink learns it from the tags."""
 
+import math
 import time
 from typing import Any
 
@@ -23,6 +24,7 @@ class Timeline:
         self.origin = tags.Instant()
         self.clock = "system"
         self.said_locked = self.zone_unknown = self.synchrophasors = False
+        self.bandwidth_hz = math.inf
         self.transient_items: list[int] = []
         """The items with a ``transient`` tag, among those that ``follow`` saw last."""
         self.earlier_items = 0
@@ -62,6 +64,8 @@ class Timeline:
             self.clock = pmt.symbol_to_string(here[tags.CLOCK])
         if tags.LOCKED in here:
             self.said_locked = pmt.eq(here[tags.LOCKED], pmt.PMT_T)
+        if tags.BANDWIDTH in here:
+            self.bandwidth_hz = pmt.to_double(here[tags.BANDWIDTH])
         self.zone_unknown |= tags.ZONE_UNKNOWN in here
         self.synchrophasors |= tags.SYNCHROPHASOR in here
         return count

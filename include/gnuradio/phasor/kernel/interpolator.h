@@ -16,9 +16,10 @@ public:
     /// ⌊p⌋ − length/2 + 1 on. `length` is a multiple of 8.
     interpolator(std::vector<float> taps, std::size_t length);
 
+    /// `in` is [channel][available], and `out` is [channel][count].
     /// A position whose filter would reach outside the `available` samples gives NaN.
-    void process(const float* in, std::size_t available, const double* positions, float* out,
-                 std::size_t count) const;
+    void process(const float* in, std::size_t channels, std::size_t available,
+                 const double* positions, float* out, std::size_t count) const;
 
 private:
     std::vector<float> d_taps;

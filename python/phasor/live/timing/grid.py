@@ -45,8 +45,9 @@ class Grid:
         samples_per_cycle: int,
         advances_s: Sequence[float],
         first_s: float,
+        sharp: bool = False,
     ) -> None:
-        self._clock = clock
+        self._clock, self._sharp = clock, sharp
         self._samp_rate = samp_rate
         self._rate = samples_per_cycle * nominal_freq
         self._per_cycle = samples_per_cycle
@@ -92,7 +93,7 @@ class Grid:
         self._resampler = None
         if not (fits and clock.is_fixed and not self.advances_s.any()):
             rates, offsets = (self._samp_rate, self._rate), self._offsets()
-            self._resampler = Resampler(*rates, len(offsets), offsets=offsets)
+            self._resampler = Resampler(*rates, len(offsets), offsets=offsets, sharp=self._sharp)
             self._steer(self._resampler)
         return gap
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ...base.checks import require_number
 from ...signals.channel_names import CURRENT, is_measured, kind_of
 from ...signals.record import Channel
+from ...signals.voltage_limits import DIP
 
 # A window is a cycle long, and one ends every half cycle. They are evaluated ten cycles at a time.
 _BATCH_WINDOWS = 20
@@ -37,7 +38,7 @@ _ROUNDING = 1e-9
 class Thresholds:
     """The limits of a dip and a swell in IEC 61000-4-30, and the like for the others. 0 is off."""
 
-    voltage_step: float = 0.1
+    voltage_step: float = round(1 - DIP, 6)
     current_step: float = 0.25
     jump_deg: float = 5.0
     """Switching a line moves the angle by less, and vector-shift relays trip from 6°."""
@@ -135,7 +136,11 @@ class TriggerDetector:
         jumps = np.abs(np.angle(rotations[:, _LAG:] * rotations[:, :-_LAG].conj()))
         before = np.abs(known[:, _LAG:-_LAG])
         fluctuation = _median(np.hypot(magnitude - before, magnitude * jumps))
-        self._level = np.where(np.isnan(self._level), _median(magnitude[:, :_LAG]), self._level)
+        # As in the power-quality meter, a dip or a swell is one of the true half-cycle RMS.
+        rms = np.where(
+            is_sine & ~self._is_current[:, None], np.hypot(magnitude, residual), magnitude
+        )
+        self._level = np.where(np.isnan(self._level), _median(rms[:, :_LAG]), self._level)
         # The first cycles may already hold an event, so there the noise bounds the fluctuation.
         noise = 2 * _median(residual[:, :_LAG]) / math.sqrt(self._length)
         self._fluctuation = np.where(
@@ -143,12 +148,12 @@ class TriggerDetector:
         )
 
         floor = np.where(counts, self._noise_floor(), np.inf)[:, None]
-        steps = self._steps(magnitude, floor)
+        steps = self._steps(rms, floor)
         smallest = np.minimum(np.minimum(magnitude, before), np.abs(known[:, : -2 * _LAG]))
         jumped = (jumps > np.radians(self.thresholds.jump_deg or np.inf)) & is_sine
         jumped &= (jumps * smallest > floor) & ~self._is_current[:, None]
         moving = steps.any(axis=1, keepdims=True) & (np.abs(magnitude - before) > floor)
-        found = self._describe(steps, jumped, moving, magnitude)
+        found = self._describe(steps, jumped, moving, rms)
         steady = is_sine.all(axis=1) & ~(steps | jumped).any(axis=1)
         found += self._frequency(rotations[:, _LAG:], steady)
 
@@ -158,8 +163,8 @@ class TriggerDetector:
         )
         self._fluctuation = _smoothed(self._fluctuation, fluctuation, self._weight)
         # After a step the new magnitude is the usual one, so that the way back triggers again.
-        drifted = _smoothed(self._level, _median(magnitude), self._weight)
-        self._level = np.where(steps.any(axis=1), magnitude[:, -1], drifted)
+        drifted = _smoothed(self._level, _median(rms), self._weight)
+        self._level = np.where(steps.any(axis=1), rms[:, -1], drifted)
         self._was_sinusoidal = np.where(
             np.isnan(magnitude[:, -1]), self._was_sinusoidal, is_sine.mean(1) > 0.5
         )
