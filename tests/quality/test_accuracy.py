@@ -1,5 +1,7 @@
 """Class A's limits, as shares of which the errors are judged: a quarter or half without noise."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import soundfile
@@ -116,6 +118,13 @@ def test_the_standards_sinusoidal_fluctuations_give_a_pinst_of_1(nominal, volts,
     x = modulated(nominal, volts, percent, lambda time: np.sin(2 * np.pi * hertz * time), 20)
     found = phasor.power_quality(x, 3840, nominal)
     assert found.pinst[0, found.pinst_time > 12].max() == pytest.approx(1, rel=0.04)
+
+
+def test_a_vts_secondary_volts_do_not_choose_the_lamp():
+    x = modulated(50, 110, 0.250, lambda time: np.sin(2 * np.pi * 8.8 * time), 8)
+    record = phasor.Record.from_arrays({"VA": x}, 3840, 50, units="V")
+    record = replace(record, channels=(replace(record.channels[0], to_primary=100),))
+    assert phasor.power_quality(record).pinst[0, -200:].max() == pytest.approx(1, rel=0.04)
 
 
 @pytest.mark.parametrize(

@@ -82,6 +82,8 @@ class MeterSettings:
 
     def lamp_for(self, volts: float) -> int:
         """The chosen lamp, or else that of this supply voltage, or else that of the frequency."""
+        if self.channels[self.supply[0]].side == "secondary":
+            volts = 0.0
         fitting = [lamp for lamp, (low, high) in _LAMP_RANGES.items() if low <= volts <= high]
         return self.lamp or next(iter(fitting), 230 if self.nominal_freq == 50 else 120)
 
