@@ -15,7 +15,7 @@ from gnuradio.phasor.estimators.methods import lookup
 
 from support.files import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "CONTRIBUTING.md"]
 
 
 def fenced(page, language=r"sh|python"):
@@ -65,7 +65,7 @@ def test_a_link_to_a_page_carries_its_title(page):
 
 
 def test_the_readme_lists_every_page():
-    assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:])
+    assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:-1])
 
 
 @pytest.mark.parametrize("method", phasor.METHODS)
