@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,8 +21,6 @@ FAULT, INRUSH, INTERRUPTION, DIP, SWELL, SWING, SWITCHING, OTHER = KINDS = (
     "switching",
     "other",
 )
-MOST_EVENTS = 200
-"""Of each kind in a waveform. A record that has more is of a restless load."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +41,15 @@ class Disturbance:
     remark: str = ""
     """What sets it apart from others of its kind, in a few words."""
     doubt: str = ""
-    """Why the verdict may be wrong."""
-    unless_tripped: bool = False
-    """The doubt is whether it is a fault at all, which a relay's trip would settle."""
-    shifts_neutral: bool = False
-    """It is an earth fault that the voltages alone show."""
-    switches_current: bool = False
+    """Why it may be of another kind. For a fault, a relay's trip settles this."""
+    type_doubt: str = ""
+    """Why other phases may be faulted."""
+    elements: dict[str, float] = field(default_factory=dict)
+    """The value of each element that picked up."""
+    current_a: float | None = None
+    switches_poles: bool = False
+    displaces_neutral: bool = False
+    """It is an earth fault that the voltages show."""
     opened: tuple[int, ...] = ()
     """The phases whose current is gone after a fault."""
     reclosed_s: float | None = None
@@ -88,10 +89,21 @@ class Disturbance:
     def time_of(self, sample: int) -> float:
         return self.waveform.time_s + sample / self.waveform.samp_rate
 
+    def sample_at(self, time_s: float) -> int:
+        return round((time_s - self.waveform.time_s) * self.waveform.samp_rate)
+
+    def is_near(self, time_s: float, cycles_after: float, cycles_before: float = 2) -> bool:
+        """Tells whether a time is in the event, or within so many cycles of it."""
+        start, end = self.span_s
+        return start - cycles_before / self.freq <= time_s <= end + cycles_after / self.freq
+
     def over(self, first_s: float, last_s: float) -> Disturbance:
         """The same event, measured over another window where the record has it whole."""
-        rate, samples = self.waveform.samp_rate, self.waveform.samples
-        start, last = (round((time - self.waveform.time_s) * rate) for time in (first_s, last_s))
+        samples, start, last = (
+            self.waveform.samples,
+            self.sample_at(first_s),
+            self.sample_at(last_s),
+        )
         if start < 0 or last >= samples.shape[1] or np.isnan(samples[:, start : last + 1]).any():
             return self
         return replace(self, steady=fit(samples, start, last + 1, self.period))

@@ -1,23 +1,27 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A record's events as the user gets them, with a sentence for each."""
+"""Lists a record's events as the user gets them, with a sentence for each."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..base.atomic import FilePath
 from ..base.results import Result
+from ..base.wording import listed
 from ..formats.reading import open_recording
+from ..signals.clipping import clipped_channels
 from ..signals.phase_sets import PhaseSet
-from ..signals.phasor_series import CURRENTS
 from ..signals.record import Recording
 from ..signals.selection import Selection
-from ..signals.terminal import TerminalChannels
-from ..signals.trips import trip_time
+from ..signals.sides import AS_STORED
+from ..signals.terminal import Terminal, TerminalChannels
+from ..signals.trips import trip_rows, trip_time
 from .disturbance import FAULT, OTHER, Disturbance
 from .relay_filter import clearing_of, smoothing_doubt
 from .saturation import saturates
 from .sequence_of_events import GUESSWORK, SequenceOfEvents, TerminalEvent, sequence_of_events
+from .settings import EventSettings
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Event(Result):
     """From the record's first sample, as is ``clearing_s``."""
     clearing_s: float | None
     current_a: float | None
-    """RMS of the largest phase in the steadiest part. Primary, if the ratio is known."""
+    """RMS of the largest phase in the steadiest part, or the residual of an earth fault."""
     saturated: bool
     """Whether a CT saturates in a fault. ``current_a`` may then be too low."""
     currents: tuple[str, ...]
@@ -49,6 +53,10 @@ class Event(Result):
     """Why the verdict may be wrong, if there is a reason."""
     text: str = ""
     """All of this in a sentence, which ``print`` shows."""
+    side: str | None = None
+    """Whether ``current_a`` is ``primary``, ``secondary`` or, if that is unknown, ``as stored``."""
+    elements: dict[str, float] = field(default_factory=dict, hash=False)
+    """The value of each element that picked up, such as ``{"50 overcurrent": 12.3}``."""
 
     def __str__(self) -> str:
         return self.text
@@ -63,6 +71,8 @@ def find_events(
     vt_ratio: float | None = None,
     nominal_freq: float | None = None,
     samp_rate: float | None = None,
+    trip: str | None = None,
+    settings: EventSettings | None = None,
 ) -> list[Event]:
     """Lists the events of a record in order of time, each from the bay that shows it best.
 
@@ -74,18 +84,22 @@ def find_events(
             the voltages.
         nominal_freq: In Hz. Default: from the file or the signal.
         samp_rate: In S/s, for a file that does not say.
+        trip: Names or numbers of the digital channels that trip. Default: those named like it.
+        settings: The thresholds of the elements. Default: ``EventSettings()``.
     """
     wiring = TerminalChannels(currents, voltages, ct_ratio, vt_ratio)
     if not isinstance(source, Recording):
         source = open_recording(source, samp_rate=samp_rate)
     with np.errstate(all="ignore"):
-        return events_of(sequence_of_events(source, wiring, nominal_freq))
+        return events_of(sequence_of_events(source, wiring, nominal_freq, settings), trip)
 
 
-def events_of(sequence: SequenceOfEvents) -> list[Event]:
+def events_of(sequence: SequenceOfEvents, trip: str | None = None) -> list[Event]:
+    # A wrong name is refused even where there is no fault.
+    trip_rows(sequence.recording, trip)
     starts = [each.event.span_s[0] for each in sequence.terminal_events]
     return [
-        _event(sequence, terminal_event, until_s)
+        _event(sequence, terminal_event, until_s, trip)
         for terminal_event, until_s in zip(
             sequence.terminal_events, [*starts[1:], np.inf], strict=False
         )
@@ -93,7 +107,7 @@ def events_of(sequence: SequenceOfEvents) -> list[Event]:
 
 
 def title(event: Event) -> str:
-    """Such as ``B-G fault at 0.100 s``."""
+    """Returns words such as ``B-G fault at 0.100 s``."""
     name = {OTHER: "Disturbance"}.get(event.kind, event.kind.capitalize())
     if event.kind == FAULT:
         name = f"{'-'.join(event.fault_type or '')} fault"
@@ -101,7 +115,7 @@ def title(event: Event) -> str:
 
 
 def figure(value: float) -> str:
-    """Four significant digits or so, with no exponent in the usual range."""
+    """Prints about four significant digits, with no exponent in the usual range."""
     if not np.isfinite(value):
         return "–"
     return f"{value:,.0f}".replace(",", " ") if 1000 <= abs(value) < 1e10 else f"{value:.4g}"
@@ -111,41 +125,67 @@ def duration(seconds: float) -> str:
     return f"{1e3 * seconds:.0f} ms" if seconds < 0.9995 else f"{seconds:.2f} s"
 
 
-def _event(sequence: SequenceOfEvents, terminal_event: TerminalEvent, until_s: float) -> Event:
-    recording, terminal, found = sequence.recording, terminal_event.terminal, terminal_event.event
+def current_side(recording: Recording, terminal: Terminal) -> str | None:
+    """Tells whether the terminal's currents are primary, secondary or as stored."""
+    if terminal.currents is None:
+        return None
+    ratio = terminal.ratios[0] or recording.channels[terminal.currents.rows[0]].to_primary
+    if terminal.is_secondary and abs(ratio or 1) == 1:
+        # A file may state a ratio of 1 where it knows none. A low-voltage network looks the same.
+        return AS_STORED
+    return "primary" if ratio else AS_STORED
+
+
+def _event(
+    sequence: SequenceOfEvents, seen: TerminalEvent, until_s: float, trip: str | None
+) -> Event:
+    recording, terminal, found = sequence.recording, seen.terminal, seen.event
 
     def names(phases: PhaseSet | None) -> tuple[str, ...]:
         return tuple(recording.channels[row].name for row in phases.rows) if phases else ()
 
-    start, end = found.inception_s, clearing_of(terminal, found)
-    doubts = [found.doubt, GUESSWORK * sequence.is_guesswork]
-    is_fault, trip = found.kind == FAULT, None
-    if is_fault:
-        trip = trip_time(recording, *found.span_s)
-        if trip is not None and found.unless_tripped:
-            doubts = []
-        doubts.append(smoothing_doubt(terminal, found))
-        sets = [each for each in (terminal.currents, terminal.voltages) if each]
-        if not any(each.is_whole for each in sets):
-            doubts.append("these channels cannot show whether it is to ground")
-        if any(each.by_order for each in sets):
-            doubts.append("the phases are taken from the order of the channels")
-    current = float(np.abs(found.fault_phasors[CURRENTS]).max())
+    start, end, is_fault = found.inception_s, clearing_of(terminal, found), found.kind == FAULT
+    trip_s = trip_time(recording, *found.span_s, trip) if is_fault else None
+    doubts = [found.doubt if trip_s is None else "", *_doubts(sequence, seen)]
+    has_current = terminal.currents and np.isfinite(found.current_a or np.nan)
     event = Event(
         found.kind,
         found.fault_type,
         start,
         end,
-        current if terminal.currents and np.isfinite(current) else None,
+        found.current_a if has_current else None,
         is_fault and saturates(found, until_s),
         names(terminal.currents),
         names(terminal.voltages),
-        relay_time_s=_between(start, trip),
-        breaker_time_s=_between(trip, end) if found.opened else None,
+        relay_time_s=_between(start, trip_s),
+        breaker_time_s=_between(trip_s, end) if found.opened else None,
         dead_time_s=_between(end, found.reclosed_s),
         doubt="; ".join(filter(None, doubts)) or None,
+        side=current_side(recording, terminal),
+        elements={name: float(f"{value:.4g}") for name, value in found.elements.items()},
     )
     return replace(event, text=_sentence(event, found))
+
+
+def _doubts(sequence: SequenceOfEvents, seen: TerminalEvent) -> Iterator[str]:
+    """Yields what the record lacks, which no trip can make up for."""
+    terminal, found = seen.terminal, seen.event
+    sets = [each for each in (terminal.currents, terminal.voltages) if each]
+    yield found.type_doubt
+    if sequence.is_guesswork or any(each.is_guessed for each in sets):
+        yield GUESSWORK
+    rows = [row for each in sets for row in each.rows]
+    first_s, last_s = found.span_s[0], max(found.span_s[1], found.window_s[1])
+    if clipped := clipped_channels(
+        sequence.recording, rows, terminal.nominal_freq, first_s, last_s
+    ):
+        yield f"clipping on {listed(clipped)} makes its values too low"
+    if found.kind == FAULT:
+        yield smoothing_doubt(terminal, found)
+        if not any(each.is_whole for each in sets):
+            yield "these channels cannot show whether it is to ground"
+        if any(each.by_order for each in sets):
+            yield "the phases are taken from the order of the channels"
 
 
 def _between(first_s: float | None, last_s: float | None) -> float | None:
@@ -154,9 +194,13 @@ def _between(first_s: float | None, last_s: float | None) -> float | None:
 
 def _sentence(event: Event, found: Disturbance) -> str:
     start, end = event.inception_s, event.clearing_s
-    parts = [title(event) + " from before the record" * (start is None), found.remark]
-    if event.kind == FAULT and event.current_a is not None and not found.shifts_neutral:
-        parts.append(f"with {figure(event.current_a)} A" + " and a saturated CT" * event.saturated)
+    parts = [
+        f"{title(event)} from before the record" if start is None else title(event),
+        found.remark,
+    ]
+    if event.kind == FAULT and event.current_a is not None:
+        amperes = f"{figure(event.current_a)} A {event.side}"
+        parts.append(f"with {amperes} and a saturated CT" if event.saturated else f"with {amperes}")
     if event.kind != FAULT and event.fault_type:
         parts.append(f"as from a fault {'-'.join(event.fault_type)}")
     verb = "cleared" if event.kind == FAULT else "over"

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""All of a record's events, each from the bay that shows it best."""
+"""Gathers all of a record's events, each from the bay that shows it best."""
 
 from dataclasses import dataclass, replace
 
@@ -9,20 +9,18 @@ from ..signals.bays import Bay, bays_of, induced_current
 from ..signals.channel_names import CURRENT, VOLTAGE, is_measured, kind_of
 from ..signals.line_model import LineModel
 from ..signals.nominal import nominal_freq_of
-from ..signals.phase_sets import PhaseSet
+from ..signals.phase_sets import PhaseSet, phase_sets
 from ..signals.phasor_series import FRAMES_PER_CYCLE, VOLTAGES
 from ..signals.record import Recording
 from ..signals.say_once import name_of
 from ..signals.terminal import Terminal, TerminalChannels, named_sets, require_short, terminal_of
 from .disturbance import FAULT, KINDS, OTHER, SWITCHING, Disturbance
-from .states import SAME_CYCLES, SETTLING_CYCLES, events, is_in_dead_time, is_within
+from .settings import EventSettings
+from .states import SAME_CYCLES, SETTLING_CYCLES, events
 
-# A fault shows in every bay, and only bays that show something more are looked at closely.
-_MOST_BAYS = 12
-# A cycle to compare with, one to settle, and one to measure.
-_FEWEST_CYCLES = 3
-# A voltage of so many times the converter's noise is more than that.
-_ALIVE = 50
+_MOST_BAYS = 12  # that are looked at closely; a fault shows in every bay, and few show more
+_FEWEST_CYCLES = 3  # one to compare with, one to settle, and one to measure
+_ALIVE = 50  # times the converter's noise; such a voltage is a real one
 GUESSWORK = "no name or unit tells which channels are currents and which voltages"
 
 
@@ -39,6 +37,8 @@ class SequenceOfEvents:
     """Those that were looked at closely, the likeliest first."""
     terminal_events: tuple[TerminalEvent, ...]
     """In order of time."""
+    unjudged: int = 0
+    """How many channels belong to no set that was watched."""
 
     @property
     def main(self) -> TerminalEvent | None:
@@ -61,6 +61,8 @@ class SequenceOfEvents:
         """Why an event may have been missed."""
         if self.is_guesswork:
             return GUESSWORK
+        if self.unjudged > (count := len(self.recording.channels)) / 2:
+            return f"{self.unjudged} of its {count} channels were not judged"
         all_series = self.terminal.series
         if (
             max(len(series.frame_ends) for series in all_series)
@@ -79,58 +81,82 @@ class SequenceOfEvents:
 
 
 def sequence_of_events(
-    recording: Recording, wiring: TerminalChannels, nominal_freq: float | None = None
+    recording: Recording,
+    wiring: TerminalChannels,
+    nominal_freq: float | None = None,
+    settings: EventSettings | None = None,
 ) -> SequenceOfEvents:
     """Raises ValueError if the record holds no mains waveform."""
     require_short(recording)
     freq = nominal_freq_of(recording, nominal_freq)
     bays = bays_of(recording, freq, *named_sets(recording, wiring))
     if not bays:
-        return sequence_of_events_at(
-            recording, terminal_of(recording, *_loose(recording), wiring, freq)
-        )
+        terminal = terminal_of(recording, *_single_channels(recording), wiring, freq)
+        found = sequence_of_events_at(recording, terminal, settings=settings)
+        return replace(found, unjudged=_unjudged(recording, [terminal.currents, terminal.voltages]))
     if wiring.currents:
         bays = bays[:1]
     terminals: list[Terminal] = []
     seen: list[TerminalEvent] = []
-    faint = induced_current(bays)
+    induced = induced_current(bays)
     for bay in bays:
         if terminals and (
-            len(terminals) == _MOST_BAYS or not _shows_more(bay, faint, terminals, seen)
+            len(terminals) == _MOST_BAYS or not _shows_more(bay, induced, terminals, seen)
         ):
             continue
         terminals.append(terminal := terminal_of(recording, *bay.sets, wiring, freq))
-        own = [TerminalEvent(terminal, event) for event in events(terminal)]
+        own = [TerminalEvent(terminal, event) for event in events(terminal, settings=settings)]
         if bays[0].currents and bays[0].currents.peak > bays[0].currents.noise_floor:
             own = [replace(each, event=_untyped(each.event)) for each in own]
         own = [each for each in own if not any(_repeats(each.event, s.event) for s in seen)]
         seen = [s for s in seen if not any(_outranks(each.event, s.event) for each in own)] + own
     seen.sort(key=lambda each: each.event.span_s[0])
-    return SequenceOfEvents(recording, tuple(terminals), tuple(seen))
+    watched = [each for bay in bays for each in bay.sets]
+    if not (wiring.currents or wiring.voltages or recording.relay):
+        # These were surveyed too, and are dead or copies.
+        watched += (
+            [s for kind in (CURRENT, VOLTAGE) for s in phase_sets(recording.channels, kind, True)]
+            if not seen
+            else []
+        )
+    return SequenceOfEvents(recording, tuple(terminals), tuple(seen), _unjudged(recording, watched))
 
 
 def sequence_of_events_at(
-    recording: Recording, terminal: Terminal, line: LineModel | None = None
+    recording: Recording,
+    terminal: Terminal,
+    line: LineModel | None = None,
+    settings: EventSettings | None = None,
 ) -> SequenceOfEvents:
-    """What one terminal shows."""
-    seen = (TerminalEvent(terminal, event) for event in events(terminal, line))
+    """Returns the events that one terminal shows."""
+    seen = (TerminalEvent(terminal, event) for event in events(terminal, line, settings))
     return SequenceOfEvents(recording, (terminal,), tuple(seen))
 
 
-def _shows_more(bay: Bay, faint: float, done: list[Terminal], seen: list[TerminalEvent]) -> bool:
+def _unjudged(recording: Recording, watched: list[PhaseSet | None]) -> int:
+    return len(recording.channels) - len({row for each in watched if each for row in each.rows})
+
+
+def _shows_more(bay: Bay, induced: float, done: list[Terminal], seen: list[TerminalEvent]) -> bool:
     """Whether the bay changes at a time that no known fault explains."""
     faults = [each.event for each in seen if each.event.kind == FAULT]
-    for survey, least in ((bay.currents, faint), (bay.voltages, 0.0)):
+    for survey, least in ((bay.currents, induced), (bay.voltages, 0.0)):
         if survey is None or any(survey.phases == each.voltages for each in done):
             continue
         changed, risen = survey.change_times(least)
         for time in changed.tolist():
             if not any(
-                is_within(fault, time) or (is_in_dead_time(fault, time) and time not in risen)
+                fault.is_near(time, SETTLING_CYCLES)
+                or (_is_in_dead_time(fault, time) and time not in risen)
                 for fault in faults
             ):
                 return True
     return False
+
+
+def _is_in_dead_time(fault: Disturbance, time_s: float) -> bool:
+    reclosed = (fault.reclosed_s or np.inf) + SETTLING_CYCLES / fault.freq
+    return bool(fault.opened) and fault.span_s[1] <= time_s <= reclosed
 
 
 def _untyped(event: Disturbance) -> Disturbance:
@@ -143,8 +169,10 @@ def _repeats(new: Disturbance, known: Disturbance) -> bool:
     """Whether it is only another bay's view of a known event."""
     time = new.span_s[0]
     if known.kind == FAULT:
-        return is_within(known, time) or (new.kind != FAULT and is_in_dead_time(known, time))
-    if new.kind == known.kind and is_within(known, time, SAME_CYCLES):
+        return known.is_near(time, SETTLING_CYCLES) or (
+            new.kind != FAULT and _is_in_dead_time(known, time)
+        )
+    if new.kind == known.kind and known.is_near(time, SAME_CYCLES):
         return True
     edges = (abs(time - edge) * new.freq < SETTLING_CYCLES for edge in known.span_s)
     return (
@@ -155,15 +183,15 @@ def _repeats(new: Disturbance, known: Disturbance) -> bool:
 
 
 def _outranks(new: Disturbance, known: Disturbance) -> bool:
-    if new.shifts_neutral and known.shifts_neutral:
-        return new.fault_type == known.fault_type and is_within(new, known.span_s[0], 0)
+    if new.displaces_neutral and known.displaces_neutral:
+        return new.fault_type == known.fault_type and new.is_near(known.span_s[0], 0)
     if new.kind == FAULT and known.kind != FAULT:
         return abs(new.span_s[0] - known.span_s[0]) * new.freq < SAME_CYCLES
-    return known.kind == OTHER and is_within(new, known.span_s[0], SAME_CYCLES)
+    return known.kind == OTHER and new.is_near(known.span_s[0], SAME_CYCLES)
 
 
-def _loose(recording: Recording) -> tuple[PhaseSet | None, PhaseSet | None]:
-    """With no three-phase set: the first currents and voltages, or else the first channels."""
+def _single_channels(recording: Recording) -> tuple[PhaseSet | None, PhaseSet | None]:
+    """Takes the first currents and voltages, or else the first channels, where there is no set."""
     if not recording.channels:
         raise ValueError(f"{name_of(recording)} has no analog channel")
     kinds = [kind_of(each) if is_measured(each) else None for each in recording.channels]

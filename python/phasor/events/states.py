@@ -1,259 +1,242 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A terminal's events in order, each told once: one cause shows as steps and as levels alike."""
+"""Joins a terminal's segments into events: pre-fault, fault, dead time and reclosing."""
 
-import math
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
 from ..signals.line_model import LineModel
-from ..signals.phase_selection import FAULT_TYPES
-from ..signals.phasor_series import CURRENTS, RISEN, SAG, VOLTAGES, PhasorSeries
-from ..signals.sequences import between_phases
+from ..signals.phase_selection import phases_of
+from ..signals.phasor_series import CURRENTS
+from ..signals.steady_windows import SHORTEST_CYCLES, balanced_window, prefault_window
 from ..signals.terminal import NEGLIGIBLE_CURRENT, Terminal
-from . import levels
+from ..signals.window_fit import Fit
+from .baseline import Baseline, healthy_voltages, largest
 from .disturbance import (
     DIP,
     FAULT,
     INRUSH,
     INTERRUPTION,
-    MOST_EVENTS,
+    KINDS,
     OTHER,
-    SWELL,
     SWING,
     SWITCHING,
     Disturbance,
 )
-from .earth_faults import earth_faults
-from .steps import Steps
+from .elements import classify
+from .features import Features
+from .particulars import disturbance_of
+from .segments import GUARD_CYCLES, Segment, segments_of
+from .settings import EventSettings
 
-# In cycles: how far apart two signs of one event may begin, and how long the system takes to
-# settle after it.
-SAME_CYCLES, SETTLING_CYCLES = 2, 5
-# In cycles: how far the currents and the voltages may differ on one onset.
-_AT_ONCE = 0.25
-# A current that rises with a voltage above this share of what it was only follows that voltage.
-_NOT_RAISED = 1.05
-# A short circuit adds so many times the load between phases. A network's capacitance adds the same
-# to all three, to within this share of their sum.
-_HEAVY, _ZERO_ONLY = 2, 0.3
-# A reclosing brings so many times what an open pole carries, and this share of the earlier load.
-_COMES_BACK, _OF_LOAD = 5, 0.1
-# Over so many cycles, a mains current has the opposite sign half a cycle later, offset or not.
-# One that correlates with itself by this much there does not alternate.
-_JUDGED_CYCLES, _UNCHANGED = 3, 0.6
+SAME_CYCLES = 2  # two signs of one event begin within this time
+SETTLING_CYCLES = 5  # after an event, in which lesser changes are its aftermath
+_RESTRIKE_CYCLES = 15  # an arc to earth that strikes again within this time is the same fault
+_RECLOSED = 5  # times the current of the open pole, which a reclosing brings
+_JOINS = 2  # times its current, to which a phase rises when the fault spreads to it
+_ANOTHER_FAULT = 3  # times the current of a fault; one that differs so much is not the same
 
 
-def events(terminal: Terminal, line: LineModel | None = None) -> list[Disturbance]:
-    healthy = levels.healthy_voltages(terminal)
+def events(
+    terminal: Terminal, line: LineModel | None = None, settings: EventSettings | None = None
+) -> list[Disturbance]:
+    """Returns the terminal's events in order of time."""
+    settings = settings or EventSettings()
     found: list[Disturbance] = []
-    for series in terminal.series:
-        for each in _events_in(terminal, series, healthy, line):
-            going_on = [e for e in found if e.kind == each.kind and e.cleared is None]
-            if each.onset is None and going_on and going_on[-1].waveform is not each.waveform:
-                found[found.index(going_on[-1])] = _continued(going_on[-1], each)
-            else:
-                found.append(each)
-    return _without_aftermaths([_as_direct(each) if _is_direct(each) else each for each in found])
+    with np.errstate(all="ignore"):
+        healthy = healthy_voltages(terminal)
+        for series in terminal.series:
+            baseline = Baseline(terminal, series, healthy, line, settings.transmission_kv)
+            _StateMachine(baseline, settings, found).run()
+    return found
 
 
 def main_event(terminal: Terminal, line: LineModel | None = None) -> Disturbance | None:
-    """The first fault, or else the first event of another kind."""
+    """Returns the first fault, or else the first event of another kind."""
     found = events(terminal, line)
     return next((each for each in found if each.kind == FAULT), found[0] if found else None)
 
 
-def is_within(event: Disturbance, time_s: float, after: float = SETTLING_CYCLES) -> bool:
-    """Whether ``time_s`` is in the event, or up to ``after`` cycles later."""
-    start, end = event.span_s
-    return start - SAME_CYCLES / event.freq <= time_s <= end + after / event.freq
+class _StateMachine:
+    """Goes through the segments of one waveform, and adds its events to ``found``."""
 
-
-def is_in_dead_time(fault: Disturbance, time_s: float) -> bool:
-    reclosed = (fault.reclosed_s or math.inf) + SETTLING_CYCLES / fault.freq
-    return bool(fault.opened) and fault.span_s[1] <= time_s <= reclosed
-
-
-def _is_direct(event: Disturbance) -> bool:
-    """Whether a supposed fault has no mains current, as when a test set plays slow ramps."""
-    currents = event.waveform.samples[CURRENTS, event.onset or 0 : event.cleared]
-    if event.kind != FAULT or event.shifts_neutral:
-        return False
-    if currents.shape[1] < _JUDGED_CYCLES * event.period:
-        return False
-    swings, half = currents - currents.mean(axis=1, keepdims=True), round(event.period / 2)
-    return bool(np.vdot(swings[:, half:], swings[:, :-half]) > _UNCHANGED * np.vdot(swings, swings))
-
-
-def _as_direct(event: Disturbance) -> Disturbance:
-    remark = "with currents that do not alternate"
-    return replace(event, kind=OTHER, fault_type=None, remark=remark, doubt="")
-
-
-def _events_in(
-    terminal: Terminal, series: PhasorSeries, healthy: np.ndarray, line: LineModel | None
-) -> list[Disturbance]:
-    steps, earthed, swings, voltages = (
-        list(islice(each, MOST_EVENTS))
-        for each in (
-            Steps(terminal, series, line),
-            earth_faults(terminal, series),
-            levels.swings(terminal, series),
-            levels.voltage_events(terminal, series, healthy),
+    def __init__(
+        self, baseline: Baseline, settings: EventSettings, found: list[Disturbance]
+    ) -> None:
+        self.baseline, self.series, self.settings, self.found = (
+            baseline,
+            baseline.series,
+            settings,
+            found,
         )
-    )
-    # Where the current shows an earth fault too, that has the better windows.
-    earthed = [e for e in earthed if not any(_is_the_same_fault(e, step) for step in steps)]
-    steps = [s for s in steps if not any(_belongs_to_earth_fault(s, e) for e in earthed)]
-    earthed = [e for e in earthed if not any(_shifts_the_neutral(step, e) for step in steps)]
-    if (
-        terminal.voltages
-        and series.magnitudes[VOLTAGES].min() > series.noise_floors[1]
-        and not series.is_steady.any()
-    ):
-        # A machine that runs up or down differs from each cycle to the next.
-        steps = [each for each in steps if each.kind != OTHER]
-    faults = [each for each in steps + earthed if each.kind == FAULT]
-    swings = [s for s in swings if not any(is_within(f, sum(s.span_s) / 2, 0) for f in faults)]
-    causes = faults + swings + [each for each in steps if each.kind == INRUSH or _draws_more(each)]
-    voltages = [
-        each
-        for each in voltages
-        if not any(_starts_in(cause, each) for cause in causes)
-        or (each.kind == INTERRUPTION and not any(_starts_in(cause, each) for cause in faults))
-    ]
+        self.prefault: Fit | None = None
+        self.period, self.last_step = self.series.period, 0
+        self.short_circuit: Features | None = None
 
-    def is_told(step: Disturbance) -> bool:
-        time = step.span_s[0]
-        edges = [edge for each in voltages for edge in each.span_s]
-        if any(0 <= (each.span_s[0] - time) * step.freq < SAME_CYCLES for each in faults):
-            return True
-        return any(is_within(each, time) for each in swings) or (
-            step not in causes and any(abs(time - edge) * step.freq < SAME_CYCLES for edge in edges)
+    def run(self) -> None:
+        segments = segments_of(self.series, self.baseline.terminal.prefiltered)
+        for number, segment in enumerate(segments):
+            if self.series.samples.shape[1] - segment.settled < SHORTEST_CYCLES * self.period:
+                break
+            fault = next((each for each in reversed(self.found) if each.kind == FAULT), None)
+            if fault and self.short_circuit:
+                self._in_fault(segments[number:], fault, self.short_circuit)
+            elif self._is_precursor(segments[number:]):
+                self._described(segments[number:])
+            elif fault and fault.opened and fault.reclosed_s is None:
+                self._in_dead_time(segments[number:], fault)
+            else:
+                self._in_service(segments[number:])
+            self.last_step = segment.settled if segment.is_step else self.last_step
+
+    def _is_precursor(self, ahead: list[Segment]) -> bool:
+        """Tells whether a segment only leads into a much larger current, whose onset counts."""
+        now, then = (
+            self.series.magnitudes[CURRENTS, each.frame].max() for each in (ahead[0], ahead[:2][-1])
         )
+        is_soon = len(ahead) > 1 and ahead[1].start < ahead[0].start + SAME_CYCLES * self.period
+        return is_soon and ahead[1].is_step and then > _ANOTHER_FAULT * now
 
-    steps = [each for each in steps if each.kind == FAULT or not is_told(each)]
-    return sorted(steps + earthed + swings + voltages, key=lambda each: each.span_s[0])
-
-
-def _starts_in(cause: Disturbance, effect: Disturbance) -> bool:
-    if cause.kind in (FAULT, SWING):
-        return is_within(cause, effect.span_s[0])
-    return abs(cause.span_s[0] - effect.span_s[0]) * cause.freq < SAME_CYCLES
-
-
-def _draws_more(step: Disturbance) -> bool:
-    """Whether a load has come on, which explains a dip."""
-    before, during = (
-        np.abs(each[CURRENTS]).max() for each in (step.prefault_phasors, step.fault_phasors)
-    )
-    was, now = (
-        np.abs(each[VOLTAGES]).max() for each in (step.prefault_phasors, step.fault_phasors)
-    )
-    return step.kind != OTHER and during > RISEN * before and now < _NOT_RAISED * was
-
-
-def _is_the_same_fault(earthed: Disturbance, step: Disturbance) -> bool:
-    near = abs(earthed.span_s[0] - step.span_s[0]) * step.freq < SAME_CYCLES
-    to_earth = step.fault_type in FAULT_TYPES[:3]
-    return near and step.prefault_fit is not None and to_earth and _is_heavy(step)
-
-
-def _shifts_the_neutral(step: Disturbance, earthed: Disturbance) -> bool:
-    """Whether the shift begins in a fault of two phases and ground, which then explains it."""
-    start, end = step.span_s
-    inside = start - _AT_ONCE / step.freq <= earthed.span_s[0] < end
-    return inside and step.fault_type in FAULT_TYPES[6:9]
-
-
-def _is_heavy(step: Disturbance) -> bool:
-    """Whether it has a short circuit's current, and not just that of the network's capacitance."""
-    added = between_phases((step.fault_phasors - step.prefault_phasors)[CURRENTS])
-    load = np.abs(step.prefault_phasors[CURRENTS]).max()
-    return bool(
-        np.abs(added).max()
-        > max(
-            _HEAVY * load,
-            _ZERO_ONLY * abs((step.fault_phasors - step.prefault_phasors)[CURRENTS].sum()),
+    def _in_service(self, ahead: list[Segment]) -> None:
+        # A slow change that follows a step at once is a part of that step.
+        follows = (
+            not ahead[0].is_step
+            and 0 < ahead[0].start < self.last_step + 2 * SAME_CYCLES * self.period
         )
-    )
+        features = self._described(ahead, renew=not (follows and self.last_step))
+        verdict = classify(features, self.settings)
+        if verdict.kind is None or (follows and verdict.kind in (INRUSH, SWITCHING, OTHER)):
+            return
+        if follows and self.last_step:
+            features.segment = replace(ahead[0], onset=self.last_step - 1, is_step=True)
+        for kind in verdict.kinds:
+            self._add(disturbance_of(kind, features, verdict, ahead, self.settings), features)
 
-
-def _belongs_to_earth_fault(step: Disturbance, earthed: Disturbance) -> bool:
-    time = step.span_s[0]
-    if not is_within(earthed, time):
-        return False
-    if step.kind == FAULT:
-        was, now = (
-            np.abs(between_phases(each[VOLTAGES]))
-            for each in (step.prefault_phasors, step.fault_phasors)
+    def _in_fault(self, ahead: list[Segment], fault: Disturbance, known: Features) -> None:
+        """A fault ends, flashes over, spreads, or moves to the other side of the terminal."""
+        segment = ahead[0]
+        if segment is known.end:
+            self.short_circuit = None
+        if segment is known.end or segment.settled < known.steady.stop:
+            return
+        was = np.maximum(np.abs(known.new_i), largest(known.old_i))
+        now = self.series.magnitudes[CURRENTS, segment.frame]
+        joined = set(
+            np.flatnonzero((now > _JOINS * was) & (_ANOTHER_FAULT * now > now.max())).tolist()
         )
-        return bool(now.min() > SAG * max(was.max(), now.max()))
-    start, end = earthed.span_s
-    at_an_edge = min(time - start, end - time) * step.freq < SAME_CYCLES
-    return at_an_edge or not step.switches_current
+        flashes_over = segment.is_step and now.max() > _ANOTHER_FAULT * was.max()
+        if flashes_over and not known.segment.is_step:
+            # A leakage has led up to the fault, and is its pre-fault state.
+            self.found.remove(fault)
+            self.short_circuit = None
+            self._in_service(ahead)
+        elif joined or segment.is_step:
+            features = self._described(ahead, renew=False)
+            if (verdict := classify(features, self.settings)).kind != FAULT:
+                return
+            event = disturbance_of(FAULT, features, verdict, ahead, self.settings)
+            old, new = (set(phases_of(each.fault_type or "")) for each in (fault, event))
+            along = (
+                np.vdot(known.delta_i, features.delta_i).real
+                / np.vdot(known.delta_i, known.delta_i).real
+            )
+            for applies, remark in (
+                (joined & new - old, f"spread from {'-'.join(fault.fault_type or '')}"),
+                (along < -1 / 2 and segment.is_step, "now on the other side of the CTs"),
+                (flashes_over, "flashing over"),
+            ):
+                if applies:
+                    self.found.append(replace(event, remark=remark))
+                    self.short_circuit = features
+                    return
 
+    def _in_dead_time(self, ahead: list[Segment], fault: Disturbance) -> None:
+        """The line rings and its voltage decays. Only a current is an event."""
+        frames = [self.series.frame_at(ahead[0].start - self.period / 4), ahead[0].frame]
+        was, now = self.series.magnitudes[CURRENTS][:, frames].T
+        load, level = (largest(e[CURRENTS]) for e in (fault.prefault_phasors, fault.fault_phasors))
+        poles = list(fault.opened)
+        least = max(_RECLOSED * was[poles].max(), load / 10, NEGLIGIBLE_CURRENT * level)
+        recloses = now[poles].max() > least
+        if not (ahead[0].is_step and (recloses or largest(now - was) > max(load / 2, least))):
+            return
+        features = self._described(ahead)
+        verdict = classify(features, self.settings)
+        kind = (
+            FAULT
+            if verdict.kind == FAULT and (recloses or "50H" in verdict.picked_up)
+            else SWITCHING
+        )
+        event = disturbance_of(kind, features, verdict, ahead, self.settings)
+        if recloses and not fault.is_near(event.span_s[0], SETTLING_CYCLES):
+            self.found[self.found.index(fault)] = replace(fault, reclosed_s=event.inception_s)
+            event = replace(
+                event, remark="on reclosing" if kind == FAULT else "the breaker recloses"
+            )
+        self._add(event, features)
 
-def _continued(first: Disturbance, rest: Disturbance) -> Disturbance:
-    """One event from its parts on either side of a gap or a change of rate."""
-    end = rest.clearing_s
-    cleared = (
-        None if end is None else round((end - first.waveform.time_s) * first.waveform.samp_rate)
-    )
-    return replace(first, cleared=cleared, opened=rest.opened)
+    def _described(self, ahead: list[Segment], renew: bool = True) -> Features:
+        """Describes a segment against the steady state before it, or else the last pre-fault."""
+        series, onset = self.series, ahead[0].onset
+        if renew and onset is not None:
+            # Where the record has just one cycle of load, the margin gives way.
+            stop = max(onset + 1 - round(GUARD_CYCLES * self.period), min(series.cycle, onset + 1))
+            start = self.last_step and self.last_step + series.cycle // 4
+            if window := prefault_window(series.samples, start, stop, series.period):
+                self.prefault, self.period = window
+            elif onset < series.cycle and not self.last_step:
+                self.prefault = balanced_window(series.samples, onset + 1, self.period)
+        return Features(self.baseline, ahead, self.prefault, self.period)
 
-
-def _without_aftermaths(found: list[Disturbance]) -> list[Disturbance]:
-    """Leaves out how a line rings and settles after a fault, and marks its reclosing."""
-    kept: list[Disturbance] = []
-    last = None
-    for each in found:
-        time, fault = each.span_s[0], None if last is None else kept[last]
-        if fault and last is not None and fault.reclosed_s is None and _recloses(fault, each):
-            kept[last] = replace(fault, reclosed_s=each.inception_s)
-            remark = "on reclosing" if each.kind == FAULT else "the breaker recloses"
-            kept.append(replace(each, remark=remark))
-        elif (
-            kept
-            and each.kind in (SWITCHING, OTHER)
-            and is_within(kept[-1], time, SAME_CYCLES)
-            and kept[-1].kind in (each.kind, SWITCHING)
-        ):
-            continue
-        elif not fault or not _is_aftermath(fault, each, time):
-            kept.append(each)
+    def _add(self, event: Disturbance, features: Features) -> None:
+        """Lists an event, unless it continues an earlier one or is its aftermath."""
+        found, start_s = self.found, event.span_s[0]
+        for number, known in reversed(list(enumerate(found))):
+            if _continues(known, event):
+                end_s = event.clearing_s and max(event.clearing_s, known.clearing_s or 0)
+                found[number] = replace(
+                    known, cleared=end_s and known.sample_at(end_s), opened=event.opened
+                )
+                break
+            if _hides(known, event):
+                return
         else:
-            continue
-        last = len(kept) - 1 if each.kind == FAULT else last
-    return kept
+            # A fault or a swing may announce itself by a lesser change just before.
+            lesser = KINDS[1:] if event.kind == FAULT else KINDS[-2:] if event.kind == SWING else ()
+            soonest_s = (
+                start_s - (SAME_CYCLES if event.kind == FAULT else SETTLING_CYCLES) / event.freq
+            )
+            while found and found[-1].kind in lesser and found[-1].span_s[0] > soonest_s:
+                found.pop()
+            found.append(event)
+        if event.kind == FAULT and not event.displaces_neutral:
+            self.short_circuit = features
 
 
-def _recloses(fault: Disturbance, later: Disturbance) -> bool:
-    if (
-        not fault.opened
-        or later.prefault_fit is None
-        or later.kind in (DIP, SWELL, INTERRUPTION, OTHER)
-    ):
+def _continues(known: Disturbance, event: Disturbance) -> bool:
+    """Tells whether ``event`` is ``known`` again: after a gap, or as an arc that restrikes."""
+    if (known.kind, known.displaces_neutral) != (event.kind, event.displaces_neutral):
         return False
-    before, during = (
-        np.abs(each[list(fault.opened)]) for each in (later.prefault_phasors, later.fault_phasors)
+    same_phase = known.fault_type == event.fault_type or bool(event.type_doubt)
+    restrikes = (
+        event.displaces_neutral and same_phase and known.is_near(event.span_s[0], _RESTRIKE_CYCLES)
     )
-    load, level = (
-        np.abs(each[CURRENTS]).max() for each in (fault.prefault_phasors, fault.fault_phasors)
-    )
-    dead_cycles = (later.span_s[0] - fault.span_s[1]) * fault.freq
-    return dead_cycles > SETTLING_CYCLES and bool(
-        during.max() > max(_COMES_BACK * before.max(), _OF_LOAD * load, NEGLIGIBLE_CURRENT * level)
-    )
+    return restrikes or (event.onset is None and known.cleared is None)
 
 
-def _is_aftermath(fault: Disturbance, later: Disturbance, time_s: float) -> bool:
-    if later.kind == FAULT and _is_heavy(later):
+def _hides(known: Disturbance, event: Disturbance) -> bool:
+    """Tells whether ``event`` is only a part or an aftermath of one that is ``known``."""
+    start_s = event.span_s[0]
+    if not known.is_near(start_s, SETTLING_CYCLES):
         return False
-    if is_in_dead_time(fault, time_s) and not is_within(fault, time_s):
-        return not later.switches_current
-    settling = fault.cleared is not None and time_s > fault.span_s[1] - SAME_CYCLES / fault.freq
-    return (settling and is_within(fault, time_s) and later.kind not in (FAULT, SWING)) or (
-        later.kind == FAULT and is_in_dead_time(fault, time_s)
-    )
+    if event.kind == FAULT:
+        was, now = known.current_a or 0, event.current_a or 0
+        if known.kind == FAULT and not known.displaces_neutral:
+            return event.displaces_neutral or _ANOTHER_FAULT * now < was
+        return known.kind == INRUSH and now < was
+    if known.kind in (SWITCHING, OTHER) or event.kind == SWING:
+        return event.kind in (known.kind, OTHER)
+    if event.kind == DIP and known.kind != DIP and known.onset == event.onset:
+        return False
+    at_an_edge = min(abs(start_s - edge) for edge in known.span_s) * event.freq < SETTLING_CYCLES
+    return at_an_edge or not (event.switches_poles or event.kind == INTERRUPTION != known.kind)

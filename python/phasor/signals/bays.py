@@ -19,13 +19,14 @@ from .channel_names import (
     unit_factor,
 )
 from .onsets import CURRENT_STEP, VOLTAGE_STEP
-from .phase_sets import PhaseSet, likely_sets, phase_sets
-from .phasor_series import LIVE, STEADY, by_phase_rotation, earlier
+from .phase_sets import PhaseSet, likely_sets, phase_sets, unnamed_sets
+from .phasor_series import LIVE, RISEN, STEADY, by_phase_rotation, earlier
 from .rates import FEWEST_IN_A_WAVEFORM
 from .record import Recording
 from .resolution import noise_floor
 from .sequences import Phasors, to_sequences
 from .traces import traces_of
+from .voltage_limits import SWELL
 from .window_fit import running_phasors
 
 _SURVEY_PER_CYCLE = 16  # samples, which are enough for a survey
@@ -121,8 +122,13 @@ def bays_of(
         for kind, given in ((CURRENT, currents), (VOLTAGE, voltages))
         for each in ([given] if given else _candidates(recording, kind, partial, far_end))
     ]
+    if not (currents and voltages):
+        sets += unnamed_sets(recording.channels)
     sets = sorted(sets, key=lambda each: each.by_order)[:_MOST_SURVEYED]
     surveys = list(_confirmed(list(_surveys(recording, sets, nominal_freq))))
+    given = [each.kind for each in (currents, voltages) if each]
+    guessed = [_with_a_kind(each) for each in surveys if not each.phases.kind]
+    surveys += [each for each in guessed if each.phases.kind not in given]
     feeders, buses = ([s for s in surveys if s.phases.kind == kind] for kind in (CURRENT, VOLTAGE))
     top = max(
         (each.peak * unit_factor(recording.channels[each.phases.rows[0]]) for each in buses),
@@ -198,17 +204,19 @@ def _confirmed(surveys: list[Survey]) -> Iterator[Survey]:
     three_phase_from = {
         each: int(three_phase.argmax())
         for each in surveys
-        if each.phases.by_order
+        if (each.phases.by_order or not each.phases.kind)
         and (three_phase := each.is_three_phase & (each.magnitudes[0] > each.noise_floor)).any()
     }
     for each in surveys:
         rows = set(each.phases.rows)
         # Two phases and a neutral may look balanced later on, while a line rings down.
         is_first = each in three_phase_from and not any(
-            cycle < three_phase_from[each] - 1 and rows.intersection(other.phases.rows)
+            each.phases.by_order
+            and cycle < three_phase_from[each] - 1
+            and rows.intersection(other.phases.rows)
             for other, cycle in three_phase_from.items()
         )
-        if not each.phases.by_order or (is_first and taken.isdisjoint(rows)):
+        if (each.phases.kind and not each.phases.by_order) or (is_first and taken.isdisjoint(rows)):
             taken.update(rows)
             yield each
 
@@ -244,6 +252,20 @@ def _surveys(recording: Recording, sets: list[PhaseSet], nominal_freq: float) ->
         gain = unit_factor(channel) * abs(channel.to_primary or 1)
         label = f"{channel.name} {channel.circuit}".strip().lower()
         yield Survey(each, np.concatenate(times), own, floor, gain, label)
+
+
+def _with_a_kind(survey: Survey) -> Survey:
+    """Goes by the name's first letter, or else by the waveform: in an event, currents rise."""
+    magnitudes = survey.magnitudes[:, survey.is_three_phase.argmax() :]
+    has_risen = (magnitudes.max(axis=1) > RISEN * magnitudes.min(axis=1)).any() and (
+        magnitudes.max() > SWELL * np.median(magnitudes[:, :10])
+    )
+    by_waveform = CURRENT if has_risen else VOLTAGE
+    kind = {"i": CURRENT, "u": VOLTAGE, "v": VOLTAGE}.get(
+        survey.label.lstrip("0123456789-_:. ")[:1]
+    )
+    phases = replace(survey.phases, kind=kind or by_waveform, is_guessed=kind is None)
+    return replace(survey, phases=phases)
 
 
 def _with_two_cts(feeder: Survey) -> Survey:

@@ -35,7 +35,7 @@ _NAMES = {
 # What a relay has computed: magnitudes, differential and restraint currents, and increments.
 _DERIVED = re.compile(
     r"(?<![a-z])((mag(n|nitude)?|ang(le)?|i?diff?|deg|i_?op|id_?l?[abc123]|harm(onics?)?|stab"
-    r"|i?rest(r|raint)?_?l?[abc]?)(?![a-z])|rms|differential|i?bias|istab|freq|thd"
+    r"|i?rest(r|raint)?_?l?[abc]?)(?![a-z])|rms|differential|i?bias|istab|(icd|izd)_?[abc]\b|freq|thd"
     r"|[dδ]_?(iz?|[uv])_?l?[abc123]\b)"
     r"|диф|торм|差流|差动|制动|突变",
     re.I,
@@ -55,11 +55,16 @@ _PAIR = re.compile(
 def kind_of(channel: Channel) -> str | None:
     """``CURRENT``, ``VOLTAGE`` or None, by the unit, or by the name if there is no unit."""
     unit = _bare_unit(channel)
-    if _NO_UNIT.fullmatch(unit) or _GARBLED.fullmatch(unit):
+    if has_no_unit(channel):
         kinds = [kind for kind, pattern in _NAMES.items() if pattern.search(_either(channel.name))]
     else:
         kinds = [kind for kind, pattern in _UNITS.items() if pattern.fullmatch(unit)]
     return kinds[0] if len(kinds) == 1 else None
+
+
+def has_no_unit(channel: Channel) -> bool:
+    unit = _bare_unit(channel)
+    return bool(_NO_UNIT.fullmatch(unit) or _GARBLED.fullmatch(unit))
 
 
 def unit_factor(channel: Channel) -> float:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .channel_names import (
     CURRENT,
     VOLTAGE,
+    has_no_unit,
     is_far_end,
     is_measured,
     is_residual,
@@ -55,6 +56,8 @@ class PhaseSet:
     """
     by_order: bool = False
     """The names say nothing, so the channels' order is taken for that of the phases."""
+    is_guessed: bool = False
+    """Nothing but the waveform tells whether these are currents or voltages."""
 
     @property
     def numbers(self) -> str:
@@ -126,6 +129,22 @@ def likely_sets(
 
     ours = [each for each, name in zip(sets, names, strict=True) if is_far(each, name) is far_end]
     return ours or sets
+
+
+def unnamed_sets(channels: Sequence[Channel]) -> list[PhaseSet]:
+    """Returns what may be sets among the channels that neither name nor unit gives a kind.
+
+    Their kind is empty, and only the waveforms can tell which of them are three phases.
+    """
+    rows = [
+        row
+        for row, each in enumerate(channels)
+        if kind_of(each) is None and has_no_unit(each) and is_measured(each)
+    ]
+    lettered = [PhaseSet("", three) for three in _by_name(channels, rows, _PHASE_MARKS[:4])]
+    # Currents and voltages may alternate.
+    triples = [three for n in (1, 2) for three in zip(rows, rows[n:], rows[2 * n :], strict=False)]
+    return lettered + [PhaseSet("", three, by_order=True) for three in triples]
 
 
 def named_set(recording: Recording, kind: str, wanted: Selection, flag: str) -> PhaseSet:

@@ -40,6 +40,15 @@ def prefault_window(
     return last, rough
 
 
+def balanced_window(samples: Samples, stop: int, period: float) -> Fit:
+    """Fits balanced sets of either rotation to the first samples. Part of a cycle will do."""
+    rotations = np.exp(-2j * np.pi / 3 * np.outer([1, -1], np.arange(3)))
+    carrier = np.exp(-2j * np.pi * np.arange(stop) / period)
+    sizes = np.sqrt(2) / 3 / stop * (samples[:, :stop] @ carrier).reshape(2, 3) @ rotations.conj().T
+    phasors = [each[best] * rotations[best] for each in sizes for best in [np.abs(each).argmax()]]
+    return Fit(0, stop, np.concatenate(phasors), np.zeros(6), np.zeros(6))
+
+
 def _after_gaps(samples: Samples, start: int, stop: int) -> int:
     missing = np.flatnonzero(np.isnan(samples[:, start : max(stop, 0)]).any(axis=0))
     return start + int(missing[-1]) + 1 if len(missing) else start

@@ -6,6 +6,8 @@ import re
 import numpy as np
 
 from .record import RecordData, Recording
+from .say_once import name_of
+from .selection import select
 
 _TRIP = re.compile(
     r"trip|(?<![a-z])(trp|disp|ausl[öo]s|aus(?![a-z])|d[ée]cl|scatto)|跳闸|出口|сраб|отключение",
@@ -21,11 +23,23 @@ def is_trip(name: str) -> bool:
     return bool(_TRIP.search(name) and not _NOT_A_TRIP.search(name))
 
 
-def trip_time(recording: Recording, first_s: float, last_s: float) -> float | None:
-    """Returns the first time from ``first_s`` to ``last_s`` at which a trip comes on."""
+def trip_rows(recording: Recording, name: str | None = None) -> list[int]:
+    """Returns the digital channels that ``name`` selects, or else those named like a trip."""
+    if name:
+        return select(recording.digital_names, name, f"the digital part of {name_of(recording)}")
+    return [row for row, each in enumerate(recording.digital_names) if is_trip(each)]
+
+
+def trip_time(
+    recording: Recording, first_s: float, last_s: float, name: str | None = None
+) -> float | None:
+    """Returns the first time from ``first_s`` to ``last_s`` at which a trip comes on.
+
+    ``name`` is the digital channel of the trip, where its name does not tell.
+    """
     if not isinstance(recording, RecordData):
         return None
-    rows = [row for row, name in enumerate(recording.digital_names) if is_trip(name)]
+    rows = trip_rows(recording, name)
     first, last = np.searchsorted(recording.time, [first_s, last_s])
     states = (
         recording.digital[rows, max(first - 1, 0) : last + 1] if rows else np.zeros((0, 1), bool)
