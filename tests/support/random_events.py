@@ -10,6 +10,7 @@ from gnuradio.phasor.simulation.cvt import CapacitiveVoltageTransformer
 from gnuradio.phasor.simulation.line.sources import Inverter, Swing
 
 from .field_events import Feeder, Line
+from .motors import motor_record
 
 
 @dataclass
@@ -177,7 +178,42 @@ def swing(rng):
     return Case(phasor.simulate(None, swing=motion, duration_s=2.5, noise=0.003).record, ("swing",))
 
 
+def motor_start(rng):
+    start_s = times(rng)[0]
+    record = motor_record(
+        rng.choice([0.4, 1, 2]),
+        start_s=start_s,
+        stop_s=rng.choice([np.inf, np.inf, rng.uniform(0.6, 1.5)]),
+        source=between(rng, 0.005, 0.08),
+        inertia_s=between(rng, 0.1, 1),
+    )
+    return Case(record, ("switching", "dip"), None, start_s)
+
+
+def dip_at_a_motor(rng):
+    start_s, depth = times(rng)[0], rng.uniform(0.2, 0.7)
+    end_s = start_s + rng.uniform(0.06, 0.3)
+    record = motor_record(
+        1,
+        lambda time: (1 - depth * (start_s <= time < end_s), 0),
+        source=between(rng, 0.005, 0.08),
+        inertia_s=between(rng, 0.2, 1),
+        load=rng.uniform(0.4, 1),
+    )
+    return Case(record, ("dip",), None, start_s)
+
+
+def fault_before_the_record(rng):
+    while not (case := rng.choice([line_fault, feeder_fault])(rng)).parting_s:
+        pass
+    first_s = case.start_s + rng.uniform(0, 0.01)
+    return Case(
+        case.record.slice(first_s), ("fault",), case.fault_type, None, case.parting_s - first_s
+    )
+
+
 FAMILIES = (
     *(line_fault, line_switching, feeder_fault, currents_alone, supply_fault, earth_fault),
     *(load, inrush, saturated_ct, inverter, swing),
+    *(motor_start, dip_at_a_motor, fault_before_the_record),
 )

@@ -86,6 +86,7 @@ RULES = (
     Rule(SWITCHING, "37 line -27I", with_dip=True),
     # Motors feed a fault in their supply.
     Rule(DIP, "27 reverse -46 -50H -52 -line"),
+    Rule(DIP, "27 reverse -46 decays -50HH -52 -line"),
     Rule(FAULT, "50D 27F step reverse -50HH -50N -52 -line", _IN_THE_SUPPLY, with_dip=True),
     # These are faults on one or two phases.
     Rule(FAULT, "46 50D 50 27F"),

@@ -65,6 +65,14 @@ def ending(baseline: Baseline, segments: Sequence[Segment], before: Phasors) -> 
             and following.settled < each.settled + shortest
             and size > max(2 * then[which], _FADED * peak)
         )
+        # A machine's current decays, and a saturated CT's collapses, while the dip goes on.
+        if (
+            which == 0
+            and has_dipped
+            and now[2] > DIP * peaks[2]
+            and not (is_open or largest(phasors[CURRENTS]) < _OPEN * max(old_i))
+        ):
+            size = peak
         drops_out = not size > _DROPOUT * peak or ((is_open or evens_out) and not is_displaced)
         # The currents of a swing pass through zero, and come back.
         comes_back = not following.is_step and then[which] > _DROPOUT * peak

@@ -43,6 +43,8 @@ def short_circuit_type(features: Features) -> tuple[str, str]:
         if features.was_live
         else 0
     )
+    # A presumed voltage has no pattern to speak of.
+    dip = dip if features.prefault or _is_distorted(features) else 0
     _, middle, high = np.sort(np.abs(features.new_i))
     was_dead = not (features.was_live or features.load)
     if middle < (high / 2 if was_dead else min(load / 3, high / 5)):

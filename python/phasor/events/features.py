@@ -194,6 +194,10 @@ class Features:
         ) / self.period
         self.cycles_to_clear = self.cycles if end and end.is_step else nan
         self.brief = self.cycles < _BRIEF_CYCLES
+        later = self.series.frame_at(
+            min(segment.start + _LASTING_CYCLES * self.period, end.start if end else np.inf)
+        )
+        self.decays = RISEN * self.series.magnitudes[CURRENTS, later].max() < largest(self.new_i)
         phase = np.abs(self.delta_i).argmax()
         self.current_afterwards = (
             self.series.magnitudes[phase, end.frame] / self.base if end else nan
@@ -210,8 +214,8 @@ class Features:
         if self.prefault:
             share = min(old.min() / old.max(), (new / old)[np.abs(self.delta_i).argmax()])
             return nan if new.max() > RISEN * old.max() else share
-        # With no voltage to go by, two opposed currents are a fault between phases.
-        opposed = not self.voltage and largest(between_phases(self.new_i)) > _OPPOSED * new.max()
+        # Two opposed currents are a fault between phases, unless they only charge a line.
+        opposed = not self.line and largest(between_phases(self.new_i)) > _OPPOSED * new.max()
         return nan if opposed or np.median(new) < new.max() / 2 else new.min() / new.max()
 
     def _second_harmonic(self) -> float:

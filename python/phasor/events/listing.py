@@ -23,6 +23,8 @@ from .saturation import saturates
 from .sequence_of_events import GUESSWORK, SequenceOfEvents, TerminalEvent, sequence_of_events
 from .settings import EventSettings
 
+_NEAR_CYCLES = 3  # from its beginning or end, within which a missing sample may change an event
+
 
 @dataclass(frozen=True)
 class Event(Result):
@@ -172,7 +174,7 @@ def _doubts(sequence: SequenceOfEvents, seen: TerminalEvent) -> Iterator[str]:
     terminal, found = seen.terminal, seen.event
     sets = [each for each in (terminal.currents, terminal.voltages) if each]
     yield found.type_doubt
-    if sequence.is_guesswork or any(each.is_guessed for each in sets):
+    if len(sequence.recording.channels) > 2 and any(each.is_guessed for each in sets):
         yield GUESSWORK
     rows = [row for each in sets for row in each.rows]
     first_s, last_s = found.span_s[0], max(found.span_s[1], found.window_s[1])
@@ -180,6 +182,12 @@ def _doubts(sequence: SequenceOfEvents, seen: TerminalEvent) -> Iterator[str]:
         sequence.recording, rows, terminal.nominal_freq, first_s, last_s
     ):
         yield f"clipping on {listed(clipped)} makes its values too low"
+    near = round(_NEAR_CYCLES * found.period)
+    edges = (found.sample_at(each) for each in found.span_s)
+    if any(
+        np.isnan(found.waveform.samples[:, max(at - near, 0) : at + near]).any() for at in edges
+    ):
+        yield "samples are missing near it"
     if found.kind == FAULT:
         yield smoothing_doubt(terminal, found)
         if not any(each.is_whole for each in sets):

@@ -87,7 +87,7 @@ def segments_of(series: PhasorSeries, prefiltered: bool) -> list[Segment]:
 
 def _step_frames(series: PhasorSeries) -> list[tuple[int, int]]:
     """Returns the frames at which each step begins to show, and shows in full."""
-    magnitudes, cycle = np.nan_to_num(series.magnitudes), FRAMES_PER_CYCLE
+    magnitudes, cycle = series.magnitudes, FRAMES_PER_CYCLE
     rises = magnitudes - earlier(magnitudes, cycle)
     amperes = CURRENT_STEP * earlier(magnitudes[CURRENTS].max(axis=0), cycle)
     volts = VOLTAGE_STEP * magnitudes[VOLTAGES].max()
@@ -115,7 +115,7 @@ def _step_frames(series: PhasorSeries) -> list[tuple[int, int]]:
                 peak = peak if since else max(peak, stop - cycle)
                 found.append((start, len(found), peak, share))
     # A swing changes the currents as much as a fault does, but leaves them balanced.
-    unbalance = np.abs(to_sequences(np.nan_to_num(series.phasors[CURRENTS]))[1:]).min(axis=0)
+    unbalance = np.abs(to_sequences(series.phasors[CURRENTS])[1:]).min(axis=0)
     least = np.maximum(
         amperes / 2, _OVER_NOISE * earlier(unbalance, cycle) + series.noise_floors[0]
     )
@@ -135,7 +135,7 @@ def _step(
 ) -> Segment:
     """Times a step to the sample."""
     period, seen = series.period, int(series.frame_ends[start])
-    was, now = np.nan_to_num(series.magnitudes[:, [max(peak - FRAMES_PER_CYCLE, 0), peak]]).T
+    was, now = series.magnitudes[:, [max(peak - FRAMES_PER_CYCLE, 0), peak]].T
     fall, changes = (was - now)[CURRENTS], series.cycle_changes[:, start : peak + 1].max(axis=1)
     rows: list[int] = []
     if fall.max() > max(-fall.min(), CURRENT_STEP * was[CURRENTS].max(), series.noise_floors[0]):
@@ -167,7 +167,7 @@ def _step(
         if not is_step and (change := changes[kind].max()) > max(
             floor, least / 2 * was[kind].max()
         ):
-            share = change / np.ptp(np.nan_to_num(around[kind]), axis=1).max()
+            share = change / np.ptp(around[kind], axis=1).max()
             near = min(ends) - series.cycle // 4, max(ends) + series.cycle
             is_step = share > _SMOOTH or (
                 share > _ABRUPT
@@ -189,10 +189,10 @@ def _slow_changes(series: PhasorSeries, first: int, stop: int) -> Iterator[Segme
     levels[1, 3] /= 3
     a, b, c = levels[..., :-2], levels[..., 1:-1], levels[..., 2:]
     levels = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
-    healthy, at = np.nanmax(series.magnitudes[VOLTAGES], initial=0), 0
+    healthy, at = series.magnitudes[VOLTAGES].max(), 0
     for _ in range(_MOST_STEPS):
-        least = np.fmax([CURRENT_STEP * levels[0, :3, at].max(), VOLTAGE_STEP * healthy], 1e-30)
-        least = np.fmax(least, series.noise_floors)[:, None, None]
+        least = np.maximum([CURRENT_STEP * levels[0, :3, at].max(), VOLTAGE_STEP * healthy], 1e-30)
+        least = np.maximum(least, series.noise_floors)[:, None, None]
         away = (np.abs(levels[..., at:] - levels[..., at, None]) / least).max(axis=(0, 1))
         if not (left := runs(away > 1, 3)):
             return
@@ -206,7 +206,7 @@ def _slow_changes(series: PhasorSeries, first: int, stop: int) -> Iterator[Segme
 
 def _swings(series: PhasorSeries) -> Iterator[Swing]:
     """Finds balanced currents that rise and fall smoothly, again and again."""
-    currents = np.nan_to_num(series.phasors[CURRENTS, ::FRAMES_PER_CYCLE])
+    currents = series.phasors[CURRENTS, ::FRAMES_PER_CYCLE]
     _, positive, negative = np.abs(by_phase_rotation(to_sequences(currents)))
     least = max(_SWING_DEPTH / 2 * positive.max(), 3 * series.noise_floors[0])
     turns, starts, smooth = _turning_points(positive, least), [], []

@@ -52,9 +52,9 @@ class SequenceOfEvents:
 
     @property
     def is_guesswork(self) -> bool:
-        """Whether there may be three phases, although none were found."""
+        """Whether only the waveforms tell which channels are currents and which voltages."""
         sets = [each for each in (self.terminal.currents, self.terminal.voltages) if each]
-        return len(self.recording.channels) > 2 and any(each.kind == "signal" for each in sets)
+        return len(self.recording.channels) > 2 and any(each.is_guessed for each in sets)
 
     @property
     def blind_spot(self) -> str | None:
@@ -201,5 +201,5 @@ def _single_channels(recording: Recording) -> tuple[PhaseSet | None, PhaseSet | 
     )
     if not (currents.rows or voltages.rows):
         rows = [row for row, unit in enumerate(recording.units) if unit == recording.units[0]]
-        voltages = replace(voltages, kind="signal", rows=tuple(rows[:3]))
+        voltages = replace(voltages, is_guessed=True, rows=tuple(rows[:3]))
     return currents if currents.rows else None, voltages if voltages.rows else None

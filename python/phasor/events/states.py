@@ -46,7 +46,7 @@ def events(
     with np.errstate(all="ignore"):
         healthy = healthy_voltages(terminal)
         for series in terminal.series:
-            baseline = Baseline(terminal, series, healthy, line, settings.transmission_kv)
+            baseline = Baseline(terminal, series.bridged(), healthy, line, settings.transmission_kv)
             _StateMachine(baseline, settings, found).run()
     return found
 

@@ -20,7 +20,7 @@ from .channel_names import (
 )
 from .onsets import CURRENT_STEP, VOLTAGE_STEP
 from .phase_sets import PhaseSet, likely_sets, phase_sets, unnamed_sets
-from .phasor_series import LIVE, RISEN, STEADY, by_phase_rotation, earlier
+from .phasor_series import LIVE, RISEN, STEADY, by_phase_rotation, earlier, held
 from .rates import FEWEST_IN_A_WAVEFORM
 from .record import Recording
 from .resolution import noise_floor
@@ -240,10 +240,7 @@ def _surveys(recording: Recording, sets: list[PhaseSet], nominal_freq: float) ->
             times.append(trace.times(trace.start + stride * at))
     if not parts:
         times, parts = [np.zeros(1)], [np.zeros((len(rows), 1), np.complex64)]
-    phasors = np.concatenate(parts, axis=1)
-    # A cycle with a missing sample is taken to be like the last whole one.
-    known = np.where(np.isfinite(phasors), np.arange(phasors.shape[1]), 0)
-    phasors = np.nan_to_num(np.take_along_axis(phasors, np.maximum.accumulate(known, axis=1), 1))
+    phasors = held(np.concatenate(parts, axis=1))
     first = 0
     for each in sets:
         own = each.mixing @ phasors[first : (first := first + len(each.rows))]

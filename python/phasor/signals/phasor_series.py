@@ -5,7 +5,7 @@
 the number of samples in a cycle.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -81,6 +81,10 @@ class PhasorSeries:
         steady[:FRAMES_PER_CYCLE] = steady[min(FRAMES_PER_CYCLE, len(steady) - 1)]
         return steady
 
+    def bridged(self) -> "PhasorSeries":
+        """Returns the series with each cycle that lacks a sample like the last whole one."""
+        return replace(self, running=held(self.running)) if np.isnan(self.phasors).any() else self
+
     def running_magnitudes(self, rows: slice) -> Samples:
         """Returns the magnitude at every sample, from the end of the first frame on."""
         return np.abs(self.running[rows, self.frame_ends[0] :])
@@ -139,6 +143,13 @@ def earlier(values: NDArray, frames: int) -> NDArray:
     """Returns ``values[..., frame]`` as they were so many frames before, or at first."""
     frames = min(frames, values.shape[-1])
     return np.concatenate([values[..., :1]] * frames + [values[..., :-frames]], axis=-1)
+
+
+def held(phasors: Phasors) -> Phasors:
+    """Replaces each NaN of ``phasors[channel, time]`` by the last number, or else the first."""
+    known = np.isfinite(phasors)
+    at = np.where(known, np.arange(phasors.shape[1]), known.argmax(axis=1)[:, None])
+    return np.nan_to_num(np.take_along_axis(phasors, np.maximum.accumulate(at, axis=1), 1))
 
 
 def quietest(values: NDArray) -> float:
