@@ -14,25 +14,38 @@ LABELS = FIELD / "labels.json"
 ABSENT = pytest.mark.skip(reason=f"there is no {LABELS}: see PHASOR_TEST_DATA")
 
 
-def labels(*keys):
-    """Those that have these keys."""
+def labels(*keys, sets=(".",)):
+    """Those that have these keys, each with its path."""
     if not LABELS.exists():
         return [pytest.param({}, marks=ABSENT)]
-    found = [each for each in json.loads(LABELS.read_text()) if all(map(each.get, keys))]
-    return [pytest.param(each, id=each["file"]) for each in found]
+    return [
+        pytest.param(each | {"path": path.parent / "records" / each["file"]}, id=each["file"])
+        for path in (FIELD / name / LABELS.name for name in sets)
+        if path.exists()
+        for each in json.loads(path.read_text())
+        if all(map(each.get, keys))
+    ]
 
 
-@pytest.mark.parametrize("label", labels())
+@pytest.mark.parametrize("label", labels(sets=(".", "second", "lines")))
 def test_a_field_record_gets_its_labels_verdict(label):
-    events = find_events(FIELD / "records" / label["file"])
+    flags = dict(zip(label.get("args", [])[::2], label.get("args", [])[1::2], strict=True))
+    rate = float(flags.get("--samp-rate", 0)) or None
+    events = find_events(label["path"], currents=flags.get("--currents"), samp_rate=rate)
     assert bool(events) != bool(label.get("no_event"))
     fault = next((event for event in events if event.fault_type), None)
     if "fault_type" in label:
         assert (fault and fault.fault_type) == label["fault_type"]
+    if "kind" in label:
+        assert label["kind"] in [each.kind for each in events]
     if "inception_s" in label:
         assert fault.inception_s == pytest.approx(label["inception_s"], abs=0.02)
     if "event_near_s" in label:
         assert any(abs((each.inception_s or 0) - label["event_near_s"]) < 0.1 for each in events)
+    if "clearing_s" in label:
+        assert any(abs((each.clearing_s or 0) - label["clearing_s"]) < 0.02 for each in events)
+    if amperes := label.get("current_range_a"):
+        assert 0.95 * amperes[0] < fault.current_a < 1.05 * amperes[1]
 
 
 @pytest.mark.parametrize("label", labels("fault_type", "inception_s"))

@@ -56,7 +56,7 @@ def ending(baseline: Baseline, segments: Sequence[Segment], before: Phasors) -> 
         )
         # Motors that speed up again draw as much, but their current is balanced.
         was, lowest = (np.abs(between_phases(e[VOLTAGES])).min() for e in (last, phasors))
-        evens_out = unbalance_of(phasors[CURRENTS]) < _OPEN * unbalance and DIP * lowest > was
+        evens_out = unbalance_of(phasors[CURRENTS]) < _DROPOUT * unbalance and DIP * lowest > was
         evens_out &= each.settled > segments[0].settled + shortest
         recovers = has_dipped and now[2] < _DROPOUT * peaks[2] and size < peak / 2
         # Where it falls in two steps, the cycle after the first one holds the second.

@@ -192,16 +192,17 @@ class Features:
         self.cycles = (
             (end.settled if end else self.series.samples.shape[1]) - segment.start
         ) / self.period
-        self.cycles_to_clear = self.cycles if end and end.is_step else nan
+        phase = np.abs(self.delta_i).argmax()
+        left = self.series.magnitudes[phase, end.frame] if end else nan
+        # A motor that has gained speed leaves a load where there was none.
+        runs_on = not self.load and left > _UNIFORM_LOAD * largest(self.new_i) and not self.line
+        self.cycles_to_clear = self.cycles if end and end.is_step and not runs_on else nan
+        self.current_afterwards = left / self.base
         self.brief = self.cycles < _BRIEF_CYCLES
         later = self.series.frame_at(
             min(segment.start + _LASTING_CYCLES * self.period, end.start if end else np.inf)
         )
         self.decays = RISEN * self.series.magnitudes[CURRENTS, later].max() < largest(self.new_i)
-        phase = np.abs(self.delta_i).argmax()
-        self.current_afterwards = (
-            self.series.magnitudes[phase, end.frame] / self.base if end else nan
-        )
         self.swing_reversals = segment.swing.reversals if segment.swing else nan
         changes = largest(self.delta_i), largest(np.abs(self.new_v) - np.abs(self.old_v))
         least = CURRENT_STEP / 2 * largest(self.old_i), VOLTAGE_STEP / 2 * largest(self.old_v)
@@ -221,12 +222,13 @@ class Features:
     def _second_harmonic(self) -> float:
         """A saturated CT, noise and a swing have one too, but none that is like an inrush's."""
         in_current, in_voltage = self.steady.second_harmonic.reshape(2, 3).max(axis=1)
+        in_current -= self.prefault.second_harmonic[CURRENTS].max() if self.prefault else 0
         dip, load = largest(self.delta_v), largest(self.old_i)
         spares_the_voltage = (
             self.was_live and dip > _NOTICED * self.volts and in_voltage < _EVEN * dip
         )
         is_noise = in_current < self.steady.distortion[CURRENTS].max() / 3
         is_swing = not self.segment.is_step and is_balanced(self.delta_i, _EVEN)
-        if spares_the_voltage or is_noise or is_swing or largest(self.new_i) < load:
+        if spares_the_voltage or is_noise or is_swing:
             return 0.0
         return in_current / max(largest(self.delta_i), load / 4, 1e-30)

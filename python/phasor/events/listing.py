@@ -23,6 +23,7 @@ from .saturation import saturates
 from .sequence_of_events import GUESSWORK, SequenceOfEvents, TerminalEvent, sequence_of_events
 from .settings import EventSettings
 
+_LOW_VOLTAGE_PEAK = 155  # volts, of a network of 110 V, which could be taken for a VT's secondary
 _NEAR_CYCLES = 3  # from its beginning or end, within which a missing sample may change an event
 
 
@@ -55,7 +56,7 @@ class Event(Result):
     """Why the verdict may be wrong, if there is a reason."""
     text: str = ""
     """All of this in a sentence, which ``print`` shows."""
-    side: str | None = None
+    values: str | None = None
     """Whether ``current_a`` is ``primary``, ``secondary`` or, if that is unknown, ``as stored``."""
     elements: dict[str, float] = field(default_factory=dict, hash=False)
     """The value of each element that picked up, such as ``{"50 overcurrent": 12.3}``."""
@@ -116,6 +117,10 @@ def title(event: Event) -> str:
     return name + ("" if event.inception_s is None else f" at {event.inception_s:.3f} s")
 
 
+def elements_text(elements: dict[str, float]) -> str:
+    return "; ".join(f"{name} = {figure(value)}" for name, value in elements.items())
+
+
 def figure(value: float) -> str:
     """Prints about four significant digits, with no exponent in the usual range."""
     if not np.isfinite(value):
@@ -127,15 +132,14 @@ def duration(seconds: float) -> str:
     return f"{1e3 * seconds:.0f} ms" if seconds < 0.9995 else f"{seconds:.2f} s"
 
 
-def current_side(recording: Recording, terminal: Terminal) -> str | None:
-    """Tells whether the terminal's currents are primary, secondary or as stored."""
-    if terminal.currents is None:
-        return None
-    ratio = terminal.ratios[0] or recording.channels[terminal.currents.rows[0]].to_primary
-    if terminal.is_secondary and abs(ratio or 1) == 1:
-        # A file may state a ratio of 1 where it knows none. A low-voltage network looks the same.
-        return AS_STORED
-    return "primary" if ratio else AS_STORED
+def values_of(recording: Recording, terminal: Terminal, phases: PhaseSet) -> str:
+    """Says whether one of a terminal's two sets is ``primary``, ``secondary`` or ``as stored``."""
+    ratios = [recording.channels[row].to_primary for row in phases.rows]
+    if terminal.ratios[phases != terminal.currents] or (all(ratios) and set(ratios) != {1}):
+        return "primary"
+    if terminal.is_secondary:
+        return "secondary" if terminal.peak_volts < _LOW_VOLTAGE_PEAK else AS_STORED
+    return "primary" if all(ratios) else AS_STORED
 
 
 def _event(
@@ -163,7 +167,7 @@ def _event(
         breaker_time_s=_between(trip_s, end) if found.opened else None,
         dead_time_s=_between(end, found.reclosed_s),
         doubt="; ".join(filter(None, doubts)) or None,
-        side=current_side(recording, terminal),
+        values=values_of(recording, terminal, terminal.currents) if terminal.currents else None,
         elements={name: float(f"{value:.4g}") for name, value in found.elements.items()},
     )
     return replace(event, text=_sentence(event, found))
@@ -207,7 +211,7 @@ def _sentence(event: Event, found: Disturbance) -> str:
         found.remark,
     ]
     if event.kind == FAULT and event.current_a is not None:
-        amperes = f"{figure(event.current_a)} A {event.side}"
+        amperes = f"{figure(event.current_a)} A {event.values}"
         parts.append(f"with {amperes} and a saturated CT" if event.saturated else f"with {amperes}")
     if event.kind != FAULT and event.fault_type:
         parts.append(f"as from a fault {'-'.join(event.fault_type)}")

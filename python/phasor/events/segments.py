@@ -197,7 +197,9 @@ def _slow_changes(series: PhasorSeries, first: int, stop: int) -> Iterator[Segme
         if not (left := runs(away > 1, 3)):
             return
         start, end = left[0]
-        began = at + int(np.flatnonzero(~(away[:start] > _SETS_OFF))[-1])
+        # A ramp only rises, so how far it falls back tells the noise.
+        noise = (np.maximum.accumulate(away[:start]) - away[:start]).max()
+        began = at + int(np.flatnonzero(away[:start] <= _SETS_OFF + noise)[-1])
         grown = at + start + int(np.argmax(away[start:end] > _GROWN * away[start:end].max()))
         sample = int(series.frame_ends[frames[began + 1]])
         yield Segment(sample, sample + 1, int(frames[grown + 2]))

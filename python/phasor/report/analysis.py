@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..events.disturbance import OTHER, SWITCHING, Disturbance
+from ..events.listing import values_of
 from ..formats.record import Record
 from ..protection.line.distance import DistanceResult, relay_at
 from ..protection.line.location import Location
@@ -17,7 +18,7 @@ from ..signals.phase_sets import CURRENT, PhaseSet, kind_of
 from ..signals.sequences import Phasors
 from ..signals.terminal import Terminal, primary_gain
 from ..signals.window_fit import Fit, fit, harmonics
-from .entry import Entry, Findings, values_of
+from .entry import Entry, Findings
 
 _HIGHEST_HARMONIC = 13  # the last that a converter with six pulses makes much of
 _STEADY_CYCLES = 4  # the window of a record with no event

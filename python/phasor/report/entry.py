@@ -11,18 +11,17 @@ import numpy as np
 from ..base.atomic import FilePath
 from ..base.results import Result
 from ..events.disturbance import FAULT
-from ..events.listing import Event, events_of, title
+from ..events.listing import Event, events_of, title, values_of
 from ..events.sequence_of_events import SequenceOfEvents, sequence_of_events, sequence_of_events_at
 from ..formats.reading import open_recording
 from ..protection.line.line_choice import far_end, holds_both_ends, near_end
 from ..protection.line.line_data import LineSettings, possible_lines
 from ..protection.line.line_end import LineEnd, require_primary
 from ..protection.line.location import Location, joined_doubts, location_at
-from ..signals.phase_sets import PhaseSet
 from ..signals.phasor_series import CURRENTS
 from ..signals.record import Recording
 from ..signals.say_once import name_of, say_once
-from ..signals.terminal import Terminal, TerminalChannels, named_sets, require_short
+from ..signals.terminal import TerminalChannels, named_sets, require_short
 
 NO_EVENT, NO_WAVEFORM = "No event", "No mains waveform"
 _OF_THE_LOCATION = (
@@ -46,6 +45,8 @@ class ReportRequest:
     scl: FilePath | None = None
     sample_format: str | None = None
     channel_count: int | None = None
+    trip: str | None = None
+    """The digital channels that trip, if their names do not tell."""
 
     @classmethod
     def of_flags(cls, **flags: Any) -> "ReportRequest":
@@ -153,7 +154,7 @@ def findings_of(
     if remote or holds_both_ends(near):
         wiring = remote_wiring or TerminalChannels()
         far = far_end(near, remote or recording, wiring, request.nominal_freq)
-    location, entry = location_at(near, far), entry_of(recording, sequence)
+    location, entry = location_at(near, far), entry_of(recording, sequence, request.trip)
     entry = replace(
         entry,
         event=", ".join(filter(None, [entry.event, _place_in_words(location)])),
@@ -162,16 +163,6 @@ def findings_of(
         **{name: getattr(location, name) for name in _OF_THE_LOCATION},
     )
     return Findings(entry, sequence, near, far, location)
-
-
-def values_of(recording: Recording, terminal: Terminal, phases: PhaseSet) -> str:
-    """Says whether one of a terminal's two sets is ``primary``, ``secondary`` or ``as stored``."""
-    ratios = [recording.channels[row].to_primary for row in phases.rows]
-    if terminal.ratios[phases != terminal.currents] or (all(ratios) and set(ratios) != {1}):
-        return "primary"
-    if terminal.is_secondary:
-        return "secondary"
-    return "primary" if all(ratios) else "as stored"
 
 
 def _sequence_at(end: LineEnd) -> SequenceOfEvents:
@@ -250,7 +241,9 @@ def sequence_if_any(recording: Recording, request: ReportRequest) -> SequenceOfE
         return None
 
 
-def entry_of(recording: Recording, sequence: SequenceOfEvents | None) -> Entry:
+def entry_of(
+    recording: Recording, sequence: SequenceOfEvents | None, trip: str | None = None
+) -> Entry:
     entry = Entry(
         recording.source,
         station=recording.station,
@@ -259,7 +252,7 @@ def entry_of(recording: Recording, sequence: SequenceOfEvents | None) -> Entry:
     )
     if sequence is None:
         return entry
-    events = tuple(events_of(sequence))
+    events = tuple(events_of(sequence, trip))
     currents = sequence.terminal.currents
     values = values_of(recording, sequence.terminal, currents) if currents else None
     entry = replace(

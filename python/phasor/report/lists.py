@@ -44,6 +44,7 @@ def entries_in_turn(
     running: Running,
     shared: Sequence[Path],
     output: Path | None,
+    per_event: bool = False,
 ) -> Generator[Entry, None, None]:
     """Yields each record's entry. One that cannot be read has an ``error``, and stops nothing.
 
@@ -54,13 +55,15 @@ def entries_in_turn(
     ledger = output.with_name(f".{output.name}.done") if output and is_a_file else None
     request = request.with_absolute_paths
     with ExitStack() as stack:
-        write = stack.enter_context(list_writer(output))
+        write = stack.enter_context(list_writer(output, per_event=per_event))
         shared = [*shared, *map(Path, request.files)]
         pool = stack.enter_context(closing(running.pool(shared, len(records))))
         # The rows wait on disk, since an archive may hold more of them than the memory does.
         spool = stack.enter_context(tempfile.TemporaryFile())
         signatures, unfinished = [], set()
-        for index, outcome in enumerate(_first_pass(records, request, pool, ledger, output)):
+        for index, outcome in enumerate(
+            _first_pass(records, request, pool, ledger, output, per_event)
+        ):
             pickle.dump(outcome, spool)
             row = {} if isinstance(outcome, str) else outcome
             signatures.append(Signature.restored(row["signature"]) if row else Signature())
@@ -90,13 +93,14 @@ def _first_pass(
     pool: Pool,
     ledger: Path | None,
     output: Path | None,
+    per_event: bool,
 ) -> Iterator[Outcome]:
     tasks = (Task(_first_row, each.path, (request, each.page), request.files) for each in records)
     flags, bays, done = _flags_of_one_bay(request), set(), 0
     # Rows that rest on such flags are shown only once all records are known to be of that bay.
     growing = output if ledger and not flags else None
     with (
-        list_writer(growing, growing=True) as write,
+        list_writer(growing, growing=True, per_event=per_event) as write,
         closing(outcomes(tasks, pool, ledger, _has_its_page, say_skipped=True)) as ended,
     ):
         try:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..base.atomic import FilePath, refuse_to_replace, whole_file
-from ..events.listing import duration, figure
+from ..events.listing import duration, elements_text, figure, title
 from ..formats.reading import files_of, read
 from ..formats.record import Record
 from ..protection.line.findings import location_facts, relay_facts
@@ -19,7 +19,7 @@ from .analysis import Analysis, Group, analyse
 from .caveats import collected_warnings
 from .entry import Entry, Findings, ReportRequest, findings_of, opened
 from .far_end import FarEnd, alignment
-from .markup import INDEX, Html, document, fact_table, link, tag
+from .markup import INDEX, Html, document, fact_table, link, table, tag
 from .sections import sections
 from .viewer import parts as viewer
 from .viewer.contents import Contents, contents
@@ -102,11 +102,26 @@ def write_page(
             tag("header", *headline, *_events_and_doubts(analysis, charts, said)),
             viewer.elements(),
             tag("article", tag("h2", "Summary"), tag("section", *map(fact_table, summary))),
+            *_elements(entry),
             *sections(analysis, far.record if far else None, offset_s),
             tag("p", "Written by gr-phasor, for analysis and the laboratory."),
             scripts,
         ]
         scratch.write_text(document(f"{name}: {entry.event}", parts, nonce), encoding="utf-8")
+
+
+def _elements(entry: Entry) -> Iterator[Html]:
+    rows = [(title(each), elements_text(each.elements)) for each in entry.events if each.elements]
+    if rows:
+        note = (
+            "Currents are in multiples of the pre-fault current, and voltages of the healthy one."
+        )
+        yield tag(
+            "article",
+            tag("h2", "Elements that picked up"),
+            table(("Event", "Elements"), rows),
+            tag("p", note),
+        )
 
 
 def in_memory(source: Record | FilePath, request: ReportRequest) -> Record:

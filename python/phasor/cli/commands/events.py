@@ -29,6 +29,12 @@ log = logging.getLogger(__name__)
 )
 @click.argument("paths", metavar="FILE|FOLDER...", type=Path, nargs=-1, required=True)
 @click.option("-o", "--output", type=Path, metavar="FILE.csv", help="Write a row for each record.")
+@click.option("--per-event", is_flag=True, help="With -o, write a row for each event.")
+@click.option(
+    "--trip",
+    metavar="CHANNELS",
+    help="The digital channels that trip, by name or number. Default: those named like a trip.",
+)
 @line_options.lines
 @line_options.wiring
 @line_options.reading
@@ -38,6 +44,7 @@ log = logging.getLogger(__name__)
 def command(
     paths: tuple[Path, ...],
     output: Path | None,
+    per_event: bool,
     scheduler: str | None,
     timeout_s: float,
     as_json: bool,
@@ -58,12 +65,14 @@ def command(
 
     if output and output.suffix.lower() != ".csv":
         raise ValueError(f"cannot write {output}: a list of events must end in .csv")
+    if per_event and not output:
+        raise ValueError("--per-event shapes the list of events. Give its file with -o.")
     request = ReportRequest.of_flags(**flags)
     records = records_among(paths)
     refuse_to_replace([output], (file for record in records for file in files_of(record)))
 
     if len(records) == 1 and not any(path.is_dir() for path in paths) and scheduler is None:
-        with list_writer(output) as write:
+        with list_writer(output, per_event=per_event) as write:
             write(entry := judged(records[0], request))
         _show([entry], as_json, quiet=bool(output))
         return
@@ -71,7 +80,9 @@ def command(
         advance = bar.enter_context(options.progress("judging"))
         running = Running(scheduler, timeout_s, advance)
         listed = [Listed(each, str(Path(each).absolute())) for each in records]
-        entries: Iterator[Entry] = entries_in_turn(listed, request, running, paths, output)
+        entries: Iterator[Entry] = entries_in_turn(
+            listed, request, running, paths, output, per_event
+        )
         # The first entry comes when all records have been judged, and the bar then makes room.
         entries = chain([next(entries)], entries)
         bar.close()

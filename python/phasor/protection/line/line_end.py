@@ -156,6 +156,7 @@ def _line_sets(
             )
         if bays:
             sets = [None if unclear else bays[0].sets[0], bays[0].sets[1]]
+            sets = [None if each and each.is_guessed else each for each in sets]
     chosen, problems = [], []
     for kind, each in zip((CURRENT, VOLTAGE), sets, strict=True):
         try:
