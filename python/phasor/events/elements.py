@@ -81,7 +81,7 @@ RULES = (
     Rule(SWING, "68 -46 -step"),
     Rule(FAULT, "59N -multiphase", displaces_neutral=True),
     Rule(INRUSH, "50D 2H -27FF -62 voltage", with_dip=True),
-    Rule(INRUSH, "50D 2H -27F decays -brief voltage"),
+    Rule(INRUSH, "50D 2H -27F decays lasting voltage"),
     Rule(INRUSH, "50D 2H -62 -voltage", _MAY_BE_CT),
     Rule(SWITCHING, "37 50D -27I", with_dip=True),
     Rule(SWITCHING, "37 line -27I", with_dip=True),
