@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.keywords import keyword
+from ...signals.sequences import is_balanced
 from .line_end import LineEnd
 from .measurement import Measured, in_rotation, positive_sequences, was_swinging
 
@@ -20,6 +21,7 @@ _POWER_ERROR = 0.1  # of the apparent power; two CTs and two VTs of protection c
 _LEAST_CURRENT_ERROR = 0.002  # of the fault's current; a CT's error at a light load
 _INCEPTION_DEG = 75  # on the wave; a fault near a zero of the voltage is noticed late
 _INCEPTION_SAMPLES = 2  # each end's inception is known to about one
+_CREEPING = 0.05  # unbalance of the voltages, which a fault through a tree stays below
 _SUDDEN = 1  # times the load; a smaller superimposed current has no sharp inception
 
 
@@ -48,10 +50,16 @@ class Prefault:
 def prefault_of(end: LineEnd) -> Prefault | None:
     """Returns None if the record holds no steady state before its event."""
     event, terminal = end.event, end.terminal
-    if not (event and (window := event.prefault_fit)) or was_swinging(event):
+    if event is None or was_swinging(event):
+        return None
+    # A fault that leaves the voltages balanced leaves the load of the healthy phases too.
+    creeps = event.fault_type in ("AG", "BG", "CG") and is_balanced(
+        event.fault_phasors[3:], _CREEPING
+    )
+    if not (window := event.prefault_fit or (event.steady if creeps else None)):
         return None
     order = in_rotation(terminal)
-    measured = Measured(event.prefault_phasors[order], event.fault_phasors[order])
+    measured = Measured(window.phasors[order], event.fault_phasors[order])
     if not np.isfinite([measured.prefault, measured.fault]).all():
         return None
     currents, voltages = measured.prefault.reshape(2, 3)
