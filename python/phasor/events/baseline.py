@@ -2,6 +2,7 @@
 """Finds the healthy state of a terminal, against which its segments are measured."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -87,6 +88,6 @@ def aligned(before: Phasors, phasors: Phasors) -> Phasors:
     return before * np.exp(1j * np.angle(np.vdot(before[rows], phasors[rows])))
 
 
-def largest(phasors: Phasors) -> float:
+def largest(phasors: Phasors) -> Any:
     """Returns a NumPy float, so that a share of nothing is NaN and no exception."""
     return np.float64(np.abs(phasors).max())

@@ -80,8 +80,8 @@ def segments_of(series: PhasorSeries, prefiltered: bool) -> list[Segment]:
     for step, stop in zip(steps, stops, strict=True):
         found += _slow_changes(series, step.frame, stop)
     for swing in _swings(series):
-        first, last = swing.start - 2 * series.cycle, swing.stop or np.inf
-        found = [replace(e, swing=swing) if first <= e.settled < last else e for e in found]
+        since, until = swing.start - 2 * series.cycle, swing.stop or np.inf
+        found = [replace(e, swing=swing) if since <= e.settled < until else e for e in found]
     return sorted(found, key=lambda each: each.settled)
 
 
@@ -91,7 +91,7 @@ def _step_frames(series: PhasorSeries) -> list[tuple[int, int]]:
     rises = magnitudes - earlier(magnitudes, cycle)
     amperes = CURRENT_STEP * earlier(magnitudes[CURRENTS].max(axis=0), cycle)
     volts = VOLTAGE_STEP * magnitudes[VOLTAGES].max()
-    found = []
+    found: list[tuple[int, int, int, float]] = []
     for rows, least, recovery, floor in (
         (VOLTAGES, volts, rises, series.noise_floors[1]),
         (CURRENTS, amperes, -rises, series.noise_floors[0]),

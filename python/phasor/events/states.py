@@ -194,9 +194,8 @@ class _StateMachine:
         for number, known in reversed(list(enumerate(found))):
             if _continues(known, event):
                 end_s = event.clearing_s and max(event.clearing_s, known.clearing_s or 0)
-                found[number] = replace(
-                    known, cleared=end_s and known.sample_at(end_s), opened=event.opened
-                )
+                cleared = known.sample_at(end_s) if end_s else None
+                found[number] = replace(known, cleared=cleared, opened=event.opened)
                 break
             if _hides(known, event):
                 return
