@@ -84,7 +84,10 @@ class Pipeline:
             elif self.source.live:
                 self.source.block.expect_frames(layout.frame_rate, layout.latency_s)
             tick = (lambda: progress(sink.time_s)) if progress else None
-            if not (flowgraph.run(self.top, [*self._watched, sink], tick) or self.source.live):
+            # The sink's writers refer to this pipeline, and a block lives as long as its flowgraph.
+            # Kept here, the flowgraph would never be freed, nor its shared memory.
+            top, self.top = self.top, gr.top_block("pipeline")
+            if not (flowgraph.run(top, [*self._watched, sink], tick) or self.source.live):
                 raise KeyboardInterrupt
         if not watch.seen:
             log.warning("%s", self._why_empty())
