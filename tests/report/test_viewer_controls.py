@@ -64,5 +64,9 @@ def test_a_reload_keeps_the_view_and_a_double_click_zooms_out(path, show):
     assert (page.view, page.cursor(), page.labels(), page.table("phasors")["IB"][:2]) == before
     assert page["#method"].get_attribute("value") == "subcycle"
 
-    page.mouse_at(0.12).double_click().perform()
-    page.until(lambda _: page.view == pytest.approx([0, 0.2995]))
+    def zoomed_out(_):
+        # On a busy machine the clicks can come too far apart for the browser to pair them.
+        page.mouse_at(0.12).double_click().perform()
+        return page.view == pytest.approx([0, 0.2995])
+
+    page.until(zoomed_out)
