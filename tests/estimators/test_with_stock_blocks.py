@@ -64,7 +64,7 @@ def flowgraph_of(name, parameters, folder):
     wires = []
     for side, stock in (("inputs", "source"), ("outputs", "sink")):
         shown = [port for port in block_file(name)[side] if not {"hide", "id"} & set(port)]
-        copies = 3 if name == "symmetrical_components" or (name, stock) == ("kalman", "sink") else 1
+        copies = 3 if (name, stock) == ("kalman", "sink") else 1
         for number, port in enumerate(shown * copies):
             graph.append(placed(f"{stock}{number}", f"blocks_null_{stock}", type=port["dtype"]))
             ends = [f"{stock}{number}", "0"], ["it", str(number)]

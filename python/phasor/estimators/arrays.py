@@ -30,11 +30,11 @@ def estimate(
 ) -> NDArray[np.complex64]:
     """Returns the RMS phasor at each sample of ``x[..., time]``, in the units of ``x``.
 
-    ``samp_rate`` is in S/s and ``nominal_freq`` in Hz. ``method`` is one of ``METHODS`` or a
-    function ``f(x, samp_rate, nominal_freq)`` of one row, and ``options`` are its own. Each row
-    starts from silence, so its first cycle or so has not settled. ``out`` is a complex64 array to
-    fill, which saves the time that fresh memory takes. The built-in methods release the GIL, and
-    spread many rows over the processor's cores.
+    ``samp_rate`` is in S/s and ``nominal_freq`` in Hz. ``method`` is one of ``METHODS``, a
+    function ``f(x, samp_rate, nominal_freq)`` of one row, or a class as for ``estimator``.
+    ``options`` are its own. Each row starts from silence, so its first cycle or so has not settled.
+    ``out`` is a complex64 array to fill, which saves the time that fresh memory takes. The built-in
+    methods release the GIL, and spread many rows over the processor's cores.
     """
     if type(method) is str and not options and {type(samp_rate), type(nominal_freq)} <= _NUMBERS:
         return run_rows(_kernel(method, samp_rate, nominal_freq), x, 0, np.complex64, out)

@@ -22,6 +22,10 @@ class estimator(NativeBlock):
     It has ``channels`` float inputs and as many complex outputs. A method that measures
     frequency adds an optional float output for each channel, in Hz. ``flux_fit`` adds one that
     is 1 where ``find_saturation`` is true.
+
+    ``method`` may also be your own class. Each channel gets a ``Class(samp_rate, nominal_freq,
+    **options)``, whose ``process(samples)`` returns a phasor for each sample, and a new one after
+    missing samples. If it raises, the stream ends and ``error`` has the cause.
     """
 
     changeable = ("nominal_freq", "method", "options", *_OPTIONS)
@@ -40,12 +44,12 @@ class estimator(NativeBlock):
             lookup(method).name, **rates, channels=channels, method=method, options=options
         )
 
-    def set_method(self, method: str, **options: Any) -> None:
+    def set_method(self, method: MethodLike, **options: Any) -> None:
         """Changes the method, which starts from its default options and those given here."""
         self._set(method=method, **options)
 
     @staticmethod
-    def _design(sampling: Sampling, channels: int, method: str, options: Values) -> Design:
+    def _design(sampling: Sampling, channels: int, method: MethodLike, options: Values) -> Design:
         return lookup(method).design(sampling.samp_rate, sampling.nominal_freq, **options)
 
     @classmethod

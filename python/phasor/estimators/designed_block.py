@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 from .. import _native
+from ..streams.flowgraph import CppBlock
 from ..streams.tuning import Tunable, Values
 from .design import Design, Sampling
 
@@ -21,7 +22,7 @@ def _frames(
     return samp_rate, sampling.cycle, design.harmonics
 
 
-class NativeBlock(Tunable, _native.kernel_block):
+class NativeBlock(Tunable, CppBlock, _native.kernel_block):
     """A subclass has a ``_design``, which takes the block's ``Sampling`` and its own settings."""
 
     _design: ClassVar[Callable[..., Design]]

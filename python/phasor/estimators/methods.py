@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any, TypeAlias
 
-from numpy.typing import ArrayLike
-
 from . import cascade, fourier, kalman_gains, offset, onset_fit, restart, smart
 from .design import Design, Sampling
 from .method_options import frozen, parse_options
+from .user_classes import UserClass, is_estimator_class
+from .user_code import name_of_code
 from .user_methods import IN_A_FILE, UserMethod
 
 
@@ -78,19 +78,28 @@ METHODS = tuple(_BY_NAME)
 """The names that ``estimator`` and ``estimate`` take."""
 
 
-MethodLike: TypeAlias = str | Callable[..., ArrayLike] | Method | UserMethod
-"""A name, with options after colons if any, or a function ``f(x, samp_rate, nominal_freq)``."""
+AnyMethod: TypeAlias = Method | UserMethod | UserClass
+MethodLike: TypeAlias = str | Callable[..., Any] | AnyMethod
+"""A name, with options after colons if any, a function ``f(x, samp_rate, nominal_freq)``,
+or a class ``Class(samp_rate, nominal_freq)`` with ``process(samples)``."""
 
 
-def lookup(method: MethodLike) -> Method | UserMethod:
+def lookup(method: MethodLike) -> AnyMethod:
     """Finds a method by its name, function or class. Text never names code here."""
-    if isinstance(method, Method | UserMethod):
+    if isinstance(method, AnyMethod):
         return method
     if callable(method):
-        return UserMethod.of(method)
+        kind = UserClass if is_estimator_class(method) else UserMethod
+        return kind(method, name_of_code(method))
+    if hasattr(method, "process"):
+        raise ValueError(
+            f"pass the class {type(method).__name__}, since each channel needs an instance"
+        )
     name, *items = str(method).split(":")
     if IN_A_FILE.fullmatch(str(method)):
-        raise ValueError(f"{method} names code, which only the command line may. Pass the function")
+        raise ValueError(
+            f"{method} names code, which only the command line may. Pass the code itself"
+        )
     if name not in METHODS:
         raise ValueError(f"no method {name!r}. Choose from: {', '.join(METHODS)}")
     plain = _BY_NAME[name]

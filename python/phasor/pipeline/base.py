@@ -44,13 +44,13 @@ class Pipeline:
         self.station = station or source.station or FrameLayout.station
         self.top = gr.top_block("pipeline")
         self.waveforms: list[Port] = [(source.block, port) for port in range(len(source.names))]
-        self._watched = list(source.watched)
+        self._watched: list[flowgraph.PythonBlock | flowgraph.CppBlock] = list(source.watched)
         self._deciding_column: int | None = None
 
     def tap(self, block: Any, *more: Port) -> None:
         """Feeds the conditioned waveforms, then ``more``, to a block. Its error ends the run."""
         self._connect([*self.waveforms, *more], block)
-        if isinstance(block, flowgraph.PythonBlock):
+        if isinstance(block, flowgraph.PythonBlock | flowgraph.CppBlock):
             self._watched.append(block)
 
     def record_events(self, folder: FilePath) -> None:

@@ -55,6 +55,7 @@ class PmuPipeline(Pipeline):
         else:
             self._block = synchrophasor(*pmu)
         block = self._block
+        self._watched.append(block)
         # GNU Radio logs to stdout, among our rows. ``_Range`` gives the warning instead.
         block.set_log_level("error")
         self._range = _Range(block)

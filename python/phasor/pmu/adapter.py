@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..estimators import estimate, estimate_frequency
-from ..estimators.methods import Method
-from ..estimators.user_methods import UserMethod
+from ..estimators.methods import AnyMethod
 from .filters import Response
 
 _PROBE_HZ = 0.5  # off nominal, to measure the lag of the angle
@@ -25,7 +24,7 @@ _PROBE_ANGLES = np.pi / 4 * np.arange(4)[:, None]
 
 
 @lru_cache(maxsize=8)
-def adapt(method: Method | UserMethod, samp_rate: float, nominal_freq: float) -> Response:
+def adapt(method: AnyMethod, samp_rate: float, nominal_freq: float) -> Response:
     """The method's delay is the time that it takes to get half-way through a step.
 
     A method that corrects for frequency has less lag than that in its angle, and the response

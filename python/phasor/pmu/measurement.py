@@ -18,6 +18,7 @@ from ..estimators import estimate
 from ..estimators.methods import MethodLike, lookup
 from ..estimators.user_methods import UserMethod
 from ..signals.record import Channel
+from ..streams.flowgraph import CppBlock
 from ..streams.tuning import Tunable, Values
 from . import filters
 from .adapter import adapt
@@ -70,7 +71,7 @@ class Synchrophasors(Result):
         return plotted(picture.draw, "synchrophasors", path=path, inches=(10, 9))
 
 
-class synchrophasor(Tunable, _native.pmu_block):
+class synchrophasor(Tunable, CppBlock, _native.pmu_block):
     """A PMU of class ``"P"``, ``"M"`` or ``"PM"``, at ``frame_rate`` frames a second.
 
     The default is a frame a cycle, which is the only rate of PM, both classes in one stream.
@@ -78,7 +79,7 @@ class synchrophasor(Tunable, _native.pmu_block):
     It has a float input for each of its ``channels``. The first ``phases`` of them (3 if there
     are as many, or else 1) give the frequency. Its outputs carry one item a frame: a phasor for
     each channel, the positive sequence if there are three phases, frequency in Hz, ROCOF in Hz/s.
-    ``method`` names one of ``METHODS`` to take the place of the class's filter.
+    ``method`` is one of ``METHODS``, or a class as for ``estimator``, in place of the filter.
 
     Frames lie on the UTC grid that the ``rx_time`` tags of the first input define. Each leaves
     with the last sample that it needs, ``latency_s`` after its instant. One whose window

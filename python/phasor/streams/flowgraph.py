@@ -65,6 +65,19 @@ class PythonBlock:
             log.error("%s: %s", type(self).__name__, error)
 
 
+class CppBlock:
+    """Mix this in before a C++ block, so that it reports an error as a ``PythonBlock`` does."""
+
+    _failure: _native.Failure
+
+    @property
+    def error(self) -> Exception | None:
+        """This is what ended the stream, if anything did."""
+        return ValueError(message) if (message := self._failure.message) else None
+
+    supervised = property(fset=lambda self, value: self._failure.supervise(value))
+
+
 @contextmanager
 def _caught_signals() -> Iterator[list[int]]:
     caught: list[int] = []
@@ -81,7 +94,9 @@ def _caught_signals() -> Iterator[list[int]]:
 
 
 def run(
-    top: gr.top_block, watched: Sequence[PythonBlock], tick: Callable[[], None] | None = None
+    top: gr.top_block,
+    watched: Sequence[PythonBlock | CppBlock],
+    tick: Callable[[], None] | None = None,
 ) -> bool:
     """Runs ``top`` to its end, and returns False if a signal cut it short.
 

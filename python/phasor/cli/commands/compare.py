@@ -39,8 +39,8 @@ _HELP = (
 @click.option(
     "--methods",
     metavar="LIST",
-    help="Names, all, or your own FILE.py:function. Options follow a name, as in "
-    "dft:window_cycles=0.5. Default: all on a record, the paper's in a study.",
+    help="Names, all, or your own FILE.py:function or FILE.py:Class. Options follow a name, "
+    "as in dft:window_cycles=0.5. Default: all on a record, the paper's in a study.",
 )
 @click.option(
     "--samples-per-cycle",

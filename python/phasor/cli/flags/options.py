@@ -85,7 +85,8 @@ class _Method(click.ParamType):
 
 def method(default: str | None, text: str = "The estimator") -> Decorator:
     """``--method``. The library checks the name, and lists the choices if it is unknown."""
-    text += ": a name, such as dft or dft:window_cycles=0.5, or your own FILE.py:function."
+    text += ": a name, such as dft or dft:window_cycles=0.5, or your own FILE.py:function "
+    text += "or FILE.py:Class."
     return click.option("--method", type=_Method(), default=default, show_default=True, help=text)
 
 
