@@ -22,12 +22,16 @@ double saturating_core::process(double flux, const double* rise, double* excitin
 {
     const double* const table = left_side_.data();
     const std::size_t last = left_side_.size() - 1;
+    const double middle = last / 2, per_flux = 1 / (table[last / 2 + 1] - table[last / 2]);
     for (std::size_t k = 0; k < count; ++k) {
         flux += rise[k];
-        // This bisection has no branch, which the processor would often guess wrong.
-        std::size_t i = 0;
-        for (std::size_t left = last; left > 1; left -= left / 2)
-            i += table[i + left / 2] <= flux ? left / 2 : 0;
+        // Outside saturation the table is evenly spaced, so this guess is right or nearly so.
+        auto i = std::size_t(
+            std::min(std::max(0.0, middle + (flux - table[last / 2]) * per_flux), last - 1.0));
+        while (i > 0 && table[i] > flux)
+            --i;
+        while (i + 1 < last && table[i + 1] <= flux)
+            ++i;
         const double share = std::clamp((flux - table[i]) / (table[i + 1] - table[i]), 0.0, 1.0);
         exciting[k] = exciting_[i] + share * (exciting_[i + 1] - exciting_[i]);
         flux -= step_ * exciting[k];

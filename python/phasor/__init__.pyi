@@ -15,6 +15,7 @@ from .estimators.blocks import kalman as kalman
 from .estimators.blocks import mimic as mimic
 from .estimators.blocks import modified_sine as modified_sine
 from .estimators.blocks import recursive_dft as recursive_dft
+from .estimators.checking import check_estimator as check_estimator
 from .estimators.methods import METHODS as METHODS
 from .estimators.three_phase import clarke as clarke
 from .estimators.three_phase import gdsc_sequence as gdsc_sequence
@@ -71,6 +72,7 @@ from .simulation.line.sources import Inverter as Inverter
 from .simulation.line.sources import Swing as Swing
 from .simulation.line.system import Infeed as Infeed
 from .simulation.line.system import Line as Line
+from .simulation.source import three_phase_source as three_phase_source
 from .simulation.transformer.cases import Transformer as Transformer
 from .simulation.transformer.cases import TransformerSimulation as TransformerSimulation
 from .simulation.transformer.cases import simulate_transformer as simulate_transformer

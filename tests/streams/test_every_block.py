@@ -107,7 +107,7 @@ def block(name, tmp_path):
 def test_a_block_goes_on_after_a_lock_and_after_a_stop(block):
     top, last = wired(block)
     # A hierarchical block reads nothing itself.
-    last = getattr(last, "_frames", last)
+    last = vars(last).get("_frames", last) if isinstance(last, gr.hier_block2) else last
 
     def flows():
         goal = last.nitems_read(0) + 5

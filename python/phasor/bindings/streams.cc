@@ -4,10 +4,14 @@
 
 #include <gnuradio/block.h>
 #include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
 #include <gnuradio/buffer_reader.h>
 #include <pybind11/complex.h>
+#include <pybind11/stl.h>
 
 #include <cmath>
+#include <map>
+#include <optional>
 
 namespace
 {
@@ -83,12 +87,54 @@ py::list ended_inputs(gr::block& block)
     return ended;
 }
 
+bool sends_to(gr::block& sender, const pmt::pmt_t& target)
+{
+    const pmt::pmt_t ports = sender.message_ports_out();
+    for (std::size_t port = 0; port < pmt::length(ports); ++port)
+        if (pmt::list_has(sender.message_subscribers(pmt::vector_ref(ports, port)), target))
+            return true;
+    return false;
+}
+
+bool has_work(gr::buffer_reader& input, const gr::block& block)
+{
+    const gr::thread::scoped_lock lock(*input.mutex());
+    const double needed = block.history() - 1 + block.output_multiple() / block.relative_rate();
+    return input.items_available() >= needed;
+}
+
+std::optional<bool> loop_is_busy(gr::block& source, const std::string& port)
+{
+    const pmt::pmt_t target = pmt::cons(source.alias_pmt(), pmt::mp(port));
+    std::map<gr::block*, bool> known;
+    bool busy = false;
+    const std::function<bool(gr::block&)> is_in_loop = [&](gr::block& block) {
+        if (const auto found = known.find(&block); found != known.end())
+            return found->second;
+        bool in_loop = sends_to(block, target);
+        const gr::block_detail_sptr detail = block.detail();
+        for (int output = 0; detail && output < detail->noutputs(); ++output)
+            for (std::size_t i = 0; i < detail->output(output)->nreaders(); ++i) {
+                gr::buffer_reader& input = *detail->output(output)->reader(i);
+                if (const gr::block_sptr next = input.link(); is_in_loop(*next)) {
+                    in_loop = true;
+                    busy |= has_work(input, *next);
+                }
+            }
+        return known[&block] = in_loop;
+    };
+    return is_in_loop(source) ? std::optional(busy) : std::nullopt;
+}
+
 } // namespace
 
 void bind_streams(py::module_& module)
 {
     module.def("port_arrays", &port_arrays, "Views of the first `count` items of each buffer.");
     module.def("ended_inputs", &ended_inputs, "For each input, whether no more items can come.");
+    module.def("loop_is_busy", &loop_is_busy,
+               "Whether items wait between `source` and a block that sends messages back to its "
+               "`port`. None if no block downstream does.");
     module.def("pick_frames", &pick_frames,
                "The items `numbers` of ports that start at item `first`: phasors[frame, channel], "
                "an array for each float port, and which frames are valid. An item that is not "

@@ -15,6 +15,8 @@ from ..streams.timeline import Timeline
 from ..streams.tuning import Tunable, Values
 
 _MEASURING = ("nominal_freq", "method", "method_options")
+# GRC connects a message port by its label, and there "trip" is the stream output.
+_PORT_NAMES = {"pickup": ("pickup",), "trip": ("trip", "tripped")}
 
 
 class RelayBlock(Tunable, PythonBlock, gr.sync_block):
@@ -36,7 +38,8 @@ class RelayBlock(Tunable, PythonBlock, gr.sync_block):
         # The lowest level that was announced, and the last sample at which there was any.
         self._announced = dict.fromkeys(("pickup", "trip"), (0, -np.inf))
         for port in self._announced:
-            self.message_port_register_out(pmt.intern(port))
+            for name in _PORT_NAMES[port]:
+                self.message_port_register_out(pmt.intern(name))
 
     @staticmethod
     def _new_relay(*_: Any, **__: Any) -> Any:
@@ -91,5 +94,6 @@ class RelayBlock(Tunable, PythonBlock, gr.sync_block):
             time_s = float(self._timeline.time_of(self._count + at))
             unix_s = float(self._timeline.origin + time_s)
             when = {"event": port, "sample": self._count + at, "time_s": time_s, "unix_s": unix_s}
-            self.message_port_pub(pmt.intern(port), pmt.to_pmt(when | facts(at)))
+            for name in _PORT_NAMES[port]:
+                self.message_port_pub(pmt.intern(name), pmt.to_pmt(when | facts(at)))
         self._announced[port] = lowest, self._count + up[-1]

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from ..base.checks import require_number
 
+ANTIALIAS_SHARE = 3 / 16  # of the sample rate; a relay's usual 360 Hz at 32 samples a cycle
 HARMONICS = (3, 5, 7)  # the orders that loads usually draw
 Real = NDArray[np.float64]
 LinearSystem = tuple[Real, Real, Real, Real]
@@ -52,7 +53,8 @@ def antialias_coefficients(samp_rate: float, cutoff_hz: float) -> tuple[Real, Re
 
 def sinusoid(phasors: NDArray, cycles: Real) -> Real:
     """Returns the samples ``[..., time]`` of RMS ``phasors[...]`` at ``cycles[time]``."""
-    return np.sqrt(2) * (phasors[..., None] * np.exp(2j * np.pi * cycles)).real
+    angles, peaks = 2 * np.pi * cycles, np.sqrt(2) * phasors
+    return peaks.real[..., None] * np.cos(angles) - peaks.imag[..., None] * np.sin(angles)
 
 
 def load_harmonics(load: NDArray, cycles: Real, share: float, rng: np.random.Generator) -> Real:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import count
+from os import PathLike
 
 import numpy as np
 from gnuradio import gr
@@ -20,7 +21,7 @@ from ..base.keywords import spelled_as
 from ..formats.reading import open_recording
 from ..signals.conditioning import Conditioned, Span
 from ..signals.nominal import nominal_freq_of
-from ..signals.record import LOCKED, SAMP_RATES
+from ..signals.record import LOCKED, SAMP_RATES, Recording
 from ..signals.say_once import name_of
 from ..signals.selection import Selection, select
 from . import tags
@@ -116,14 +117,15 @@ class record_source(RecordPlayer):
     ``encoding`` are for a file that does not state them. The ``path`` ``example:fault.cfg`` is the
     record that comes with the module. The other keywords are as for ``read``.
 
+    ``path`` may be a ``Record``, and ``record_source(path)`` plays either at its own rates.
     The attributes ``samp_rate``, ``nominal_freq``, ``names`` and ``units`` describe the ports.
     """
 
     def __init__(
         self,
-        samp_rate: float | None,
-        nominal_freq: float | None,
-        path: FilePath,
+        samp_rate: float | FilePath | Recording | None,
+        nominal_freq: float | None = None,
+        path: FilePath | Recording | None = None,
         channels: Selection = None,
         *,
         primary: bool = False,
@@ -137,17 +139,24 @@ class record_source(RecordPlayer):
         sample_format: str | None = None,
         channel_count: int | None = None,
     ) -> None:
-        path = example_or_path(path)
+        if isinstance(samp_rate, str | PathLike | Recording):
+            samp_rate, path = None, samp_rate
+        if not isinstance(path, str | PathLike | Recording):
+            raise ValueError("record_source needs a path or a Record, alone or after the two rates")
         with spelled_as({"samp_rate": "file_samp_rate"}):
-            recording = open_recording(
-                path,
-                samp_rate=file_samp_rate,
-                encoding=encoding,
-                stream=stream,
-                simulated=simulated,
-                scl=scl,
-                sample_format=sample_format,
-                channel_count=channel_count,
+            recording = (
+                path
+                if isinstance(path, Recording)
+                else open_recording(
+                    example_or_path(path),
+                    samp_rate=file_samp_rate,
+                    encoding=encoding,
+                    stream=stream,
+                    simulated=simulated,
+                    scl=scl,
+                    sample_format=sample_format,
+                    channel_count=channel_count,
+                )
             )
         rows = select(recording.names, channels, name_of(recording))
         freq = nominal_freq_of(recording, nominal_freq, overrides=False)

@@ -57,9 +57,7 @@ class Topology:
         return expm(self.dynamics * seconds) @ transient
 
     def decay(self, transient: Real, step_s: float, count: int) -> Real:
-        """Returns what ``transient[state, ...]`` adds at ``count`` instants: ``[probe, ...,
-        time]``.
-        """
+        """Returns ``[probe, ..., time]`` of ``transient[state, ...]``, for ``count`` steps."""
         step = expm(self.dynamics * step_s)
         seen = np.zeros((count, len(self.probes), *transient.shape[1:]))
         for index, sample in enumerate(seen):

@@ -17,7 +17,7 @@ from ...signals.panels import panel_of
 from ...signals.record import Channel
 from ..ct import FINE_SAMPLES_PER_CYCLE, CurrentTransformer
 from ..cvt import CapacitiveVoltageTransformer
-from ..recorder import antialias_gain, antialiased, load_harmonics, load_noise
+from ..recorder import ANTIALIAS_SHARE, antialias_gain, antialiased, load_harmonics, load_noise
 from .circuit import Circuit, inception_rotation
 from .sources import Inverter, Swing
 from .switching import SwitchingSequence
@@ -120,7 +120,7 @@ def simulate(
     require_number("nominal_freq", nominal_freq, 1, 1000)
     freq = nominal_freq if freq is None else freq
     samp_rate = 32 * nominal_freq if samp_rate is None else samp_rate
-    antialias_hz = 3 / 16 * samp_rate if antialias_hz is None else antialias_hz
+    antialias_hz = ANTIALIAS_SHARE * samp_rate if antialias_hz is None else antialias_hz
     require_number("freq", freq, nominal_freq / 2, 2 * nominal_freq)
     require_number("samp_rate", samp_rate, 4 * nominal_freq, 1e7)
     fine = math.ceil(FINE_SAMPLES_PER_CYCLE * nominal_freq / samp_rate) if ct else 1

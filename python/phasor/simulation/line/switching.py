@@ -139,10 +139,17 @@ def _next_zero(
     step_s = 1 / (_SEARCH_STEPS_PER_CYCLE * freq)
     for first_s in np.arange(from_s, end_s, 1 / freq):
         currents = interval.probes(first_s, step_s, _SEARCH_STEPS_PER_CYCLE + 1)[-SWITCH_COUNT:]
-        before, after = currents[switches, :-1], currents[switches, 1:]
-        rows, steps = np.nonzero(before * after <= 0)
-        if len(rows):
-            near, far = np.abs(before[rows, steps]), np.abs(after[rows, steps])
-            times = first_s + step_s * (steps + near / np.maximum(near + far, 1e-300))
-            return float(times.min()), switches[rows[times.argmin()]]
+        if zero := first_zero(currents[switches]):
+            return first_s + step_s * zero[0], switches[zero[1]]
     return None
+
+
+def first_zero(currents: Real) -> tuple[float, int] | None:
+    """Returns the fractional step of the first zero in ``currents[row, time]``, and its row."""
+    before, after = currents[:, :-1], currents[:, 1:]
+    rows, steps = np.nonzero(before * after <= 0)
+    if not len(rows):
+        return None
+    near, far = np.abs(before[rows, steps]), np.abs(after[rows, steps])
+    positions = steps + near / np.maximum(near + far, 1e-300)
+    return float(positions.min()), int(rows[positions.argmin()])
