@@ -21,14 +21,16 @@ parameters:
   hide: part
 
 inputs:
-- domain: stream
+- label: samples
+  domain: stream
   dtype: float
 - id: cmd
   domain: message
   optional: true
 
 outputs:
-- domain: stream
+- label: phasor
+  domain: stream
   dtype: complex
 
 asserts:

@@ -18,12 +18,14 @@ parameters:
   default: '1.0'
 
 inputs:
-- domain: stream
+- label: phasor
+  domain: stream
   dtype: complex
   multiplicity: ${ max(inputs, 1) }
 
 outputs:
-- domain: stream
+- label: phasor
+  domain: stream
   dtype: complex
   multiplicity: ${ max(inputs, 1) }
 

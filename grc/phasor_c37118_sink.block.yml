@@ -96,16 +96,18 @@ inputs:
 - label: phasor
   dtype: complex
   multiplicity: ${ len(names) }
-- label: freq
+- label: frequency
   dtype: float
   multiplicity: ${ int(frequency) }
   hide: ${ not frequency }
-- label: rocof
+- label: ROCOF
   dtype: float
   multiplicity: ${ int(rocof) }
   hide: ${ not rocof }
 
 asserts:
+- |-
+  ${ 'phasor' not in dir() or phasor._grc.labels(names) }
 - ${ 'phasor' not in dir() or phasor._grc.accepts_frames(samp_rate, nominal_freq, rate or samp_rate) }
 - ${ isinstance(names, (list, tuple)) and len(names) > 0 }
 - ${ isinstance(units, (list, tuple)) and len(units) in (0, len(names)) }

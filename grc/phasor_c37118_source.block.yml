@@ -52,16 +52,18 @@ outputs:
 - label: phasor
   dtype: complex
   multiplicity: ${ len(channels) }
-- label: freq
+- label: frequency
   dtype: float
   multiplicity: ${ int(frequency) }
   hide: ${ not frequency }
-- label: rocof
+- label: ROCOF
   dtype: float
   multiplicity: ${ int(rocof) }
   hide: ${ not rocof }
 
 asserts:
+- |-
+  ${ 'phasor' not in dir() or phasor._grc.labels(outputs=channels) }
 - ${ 0 <= idcode <= 65535 }
 - ${ isinstance(channels, (list, tuple)) and len(channels) > 0 }
 - ${ count >= 0 }

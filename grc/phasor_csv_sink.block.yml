@@ -49,11 +49,14 @@ parameters:
   hide: part
 
 inputs:
-- domain: stream
+- label: phasor
+  domain: stream
   dtype: complex
   multiplicity: ${ len(names) if isinstance(names, (list, tuple)) and names else 1 }
 
 asserts:
+- |-
+  ${ 'phasor' not in dir() or phasor._grc.labels(names) }
 - ${ 'phasor' not in dir() or phasor._grc.accepts_frames(samp_rate, nominal_freq, rate or samp_rate) }
 - ${ isinstance(names, (list, tuple)) and len(names) > 0 }
 - ${ settling_samples >= 0 }

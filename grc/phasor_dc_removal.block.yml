@@ -23,14 +23,16 @@ parameters:
   hide: part
 
 inputs:
-- domain: stream
+- label: samples
+  domain: stream
   dtype: float
 - id: cmd
   domain: message
   optional: true
 
 outputs:
-- domain: stream
+- label: filtered
+  domain: stream
   dtype: float
 
 asserts:

@@ -95,12 +95,14 @@ outputs:
 - {label: differential, domain: stream, dtype: float, optional: true}
 - {label: restraint, domain: stream, dtype: float, optional: true}
 - {id: pickup, domain: message, optional: true}
-- {id: trip, label: tripped, domain: message, optional: true}
+- {id: tripped, domain: message, optional: true}
 
 asserts:
+- ${ 'phasor' not in dir() or phasor._grc.no_gap_in_outputs() }
 - |-
   ${ 'phasor' not in dir() or phasor._grc.accepts(lambda:
-  phasor.differential_relay(samp_rate, nominal_freq, vector_group, hv_rated, lv_rated, method,
+  phasor.differential_relay(samp_rate, nominal_freq, vector_group, hv_rated, lv_rated,
+  phasor._grc.method(method),
   pickup_pu=pickup_pu, knee_pu=knee_pu, slope1=slope1, slope2=slope2, high_set_pu=high_set_pu,
   second_harmonic=second_harmonic, fifth_harmonic=fifth_harmonic)) }
 
@@ -108,7 +110,9 @@ templates:
   imports: from gnuradio import phasor
   make: >-
     phasor.differential_relay(${samp_rate}, ${nominal_freq}, ${vector_group}, ${hv_rated},
-    ${lv_rated}, ${method}, pickup_pu=${pickup_pu}, knee_pu=${knee_pu}, slope1=${slope1},
+    ${lv_rated},
+    ${method() if method()[:1].isupper() or '.' in method().split(':')[0] else method},
+    pickup_pu=${pickup_pu}, knee_pu=${knee_pu}, slope1=${slope1},
     slope2=${slope2}, high_set_pu=${high_set_pu}, second_harmonic=${second_harmonic},
     fifth_harmonic=${fifth_harmonic}, cross_blocking=${cross_blocking},
     external_blocking=${external_blocking}, unblocking=${unblocking})
@@ -117,7 +121,8 @@ templates:
   - set_vector_group(${vector_group})
   - set_hv_rated(${hv_rated})
   - set_lv_rated(${lv_rated})
-  - set_method(${method})
+  - |-
+    set_method(${method() if method()[:1].isupper() or '.' in method().split(':')[0] else method})
   - set_pickup_pu(${pickup_pu})
   - set_knee_pu(${knee_pu})
   - set_slope1(${slope1})
@@ -153,5 +158,7 @@ documentation: |-
 
   The message ports pickup and trip send a dictionary as each begins. While it runs, a variable or a
   dictionary on cmd can change every setting. Fixed: the sample rate.
+
+  Method may also be a class of yours with process(samples). Paste it into a Python Module block with the id sogi, say, and type sogi.Sogi.
 
 file_format: 1

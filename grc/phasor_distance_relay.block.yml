@@ -55,19 +55,20 @@ outputs:
 - {label: trip, domain: stream, dtype: float}
 - {label: impedance, domain: stream, dtype: complex, optional: true}
 - {id: pickup, domain: message, optional: true}
-- {id: trip, label: tripped, domain: message, optional: true}
+- {id: tripped, domain: message, optional: true}
 
 asserts:
 - |-
   ${ 'phasor' not in dir() or phasor._grc.accepts(lambda:
   phasor.distance_relay(samp_rate, nominal_freq, z1, z0, length_km, reach=reach,
-  delay_s=delay_s, min_current_a=min_current_a, method=method)) }
+  delay_s=delay_s, min_current_a=min_current_a, method=phasor._grc.method(method))) }
 
 templates:
   imports: from gnuradio import phasor
   make: >-
     phasor.distance_relay(${samp_rate}, ${nominal_freq}, ${z1}, ${z0}, ${length_km},
-    reach=${reach}, delay_s=${delay_s}, min_current_a=${min_current_a}, method=${method})
+    reach=${reach}, delay_s=${delay_s}, min_current_a=${min_current_a},
+    method=${method() if method()[:1].isupper() or '.' in method().split(':')[0] else method})
   callbacks:
   - set_nominal_freq(${nominal_freq})
   - set_z1(${z1})
@@ -76,7 +77,8 @@ templates:
   - set_reach(${reach})
   - set_delay_s(${delay_s})
   - set_min_current_a(${min_current_a})
-  - set_method(${method})
+  - |-
+    set_method(${method() if method()[:1].isupper() or '.' in method().split(':')[0] else method})
 
 documentation: |-
   Mho distance protection (21) of a line. Use it to replay a record against other settings, or to
@@ -101,5 +103,7 @@ documentation: |-
   The message ports pickup and tripped send a dictionary as each begins, with the time, the zone,
   the fault's type and the impedance. While it runs, a variable or a dictionary on cmd can change
   every setting. Fixed: the sample rate.
+
+  Method may also be a class of yours with process(samples). Paste it into a Python Module block with the id sogi, say, and type sogi.Sogi.
 
 file_format: 1

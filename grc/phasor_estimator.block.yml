@@ -44,7 +44,8 @@ parameters:
   hide: ${ 'none' if method == 'flux_fit' else 'all' }
 
 inputs:
-- domain: stream
+- label: samples
+  domain: stream
   dtype: float
   multiplicity: ${ channels }
 - id: cmd
@@ -52,15 +53,16 @@ inputs:
   optional: true
 
 outputs:
-- domain: stream
+- label: phasor
+  domain: stream
   dtype: complex
   multiplicity: ${ channels }
-- label: freq
+- label: frequency
   domain: stream
   dtype: float
   multiplicity: ${ channels }
   hide: ${ not (frequency_output and method in ('smart_dft', 'dc_removal_sdft')) }
-- label: sat
+- label: saturated
   domain: stream
   dtype: float
   multiplicity: ${ channels }
@@ -70,16 +72,17 @@ asserts:
 - ${ isinstance(options, dict) }
 - |-
   ${ 'phasor' not in dir() or phasor._grc.accepts(lambda:
-  phasor.estimator(method, samp_rate, nominal_freq, channels, **options)) }
+  phasor.estimator(phasor._grc.method(method), samp_rate, nominal_freq, channels, **options)) }
 
 templates:
   imports: from gnuradio import phasor
   make: |-
-    phasor.estimator(${method}, ${samp_rate}, ${nominal_freq}, channels=${channels},
-        **${options})
+    phasor.estimator(${method() if method()[:1].isupper() or '.' in method().split(':')[0] else method},
+        ${samp_rate}, ${nominal_freq}, channels=${channels}, **${options})
   callbacks:
   - set_nominal_freq(${nominal_freq})
-  - set_method(${method}, **${options})
+  - |-
+    set_method(${method() if method()[:1].isupper() or '.' in method().split(':')[0] else method}, **${options})
   - set_options(${options})
 
 documentation: |-
@@ -111,5 +114,7 @@ documentation: |-
   The output is an RMS phasor that refers to a cosine and stands still at nominal frequency. dft, half_cycle_dft, les and kalman take any sampling rate. The others need a whole number of samples a cycle, and walsh a multiple of 4.
 
   While it runs, a variable or a dictionary on cmd can change nominal_freq, method, options, or one option by its name. To choose the method from a QT GUI Chooser, type the chooser's id in Method. Fixed: the sample rate, the channels and the optional outputs.
+
+  Method may also be a class of yours with process(samples). Paste it into a Python Module block with the id sogi, say, and type sogi.Sogi.
 
 file_format: 1

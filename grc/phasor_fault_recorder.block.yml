@@ -81,7 +81,8 @@ parameters:
   hide: part
 
 inputs:
-- domain: stream
+- label: samples
+  domain: stream
   dtype: float
   multiplicity: ${ len(names) if isinstance(names, (list, tuple)) and names else 1 }
 - domain: message
@@ -92,6 +93,8 @@ inputs:
   optional: true
 
 asserts:
+- |-
+  ${ 'phasor' not in dir() or phasor._grc.labels(names) }
 - ${ 'phasor' not in dir() or phasor._grc.accepts_rates('fault_recorder', samp_rate, nominal_freq) }
 - ${ isinstance(names, (list, tuple)) and len(names) > 0 }
 - ${ isinstance(units, (list, tuple)) and len(units) in (0, len(names)) }

@@ -52,7 +52,8 @@ parameters:
   hide: part
 
 inputs:
-- domain: stream
+- label: raw
+  domain: stream
   dtype: ${ type }
   multiplicity: ${ channels }
 - id: cmd
@@ -60,7 +61,8 @@ inputs:
   optional: true
 
 outputs:
-- domain: stream
+- label: samples
+  domain: stream
   dtype: float
   multiplicity: ${ max(channels - (pps_channel > 0), 1) }
 

@@ -41,10 +41,10 @@ outputs:
 - label: zero
   domain: stream
   dtype: complex
-- label: pos
+- label: positive
   domain: stream
   dtype: complex
-- label: neg
+- label: negative
   domain: stream
   dtype: complex
 

@@ -22,14 +22,16 @@ parameters:
   default: '1'
 
 inputs:
-- domain: stream
+- label: vector
+  domain: stream
   dtype: complex
 - id: cmd
   domain: message
   optional: true
 
 outputs:
-- domain: stream
+- label: filtered
+  domain: stream
   dtype: complex
 
 asserts:

@@ -43,7 +43,8 @@ parameters:
   option_labels: ['No', 'Yes']
 
 inputs:
-- domain: stream
+- label: samples
+  domain: stream
   dtype: float
 - id: cmd
   domain: message
@@ -54,12 +55,14 @@ outputs:
   domain: stream
   dtype: complex
   multiplicity: ${ len(harmonics) }
-- label: dc
+- label: offset
   domain: stream
   dtype: float
   hide: ${ not dc_output }
 
 asserts:
+- |-
+  ${ 'phasor' not in dir() or phasor._grc.labels(outputs=[f'h{each}' for each in harmonics]) }
 - |-
   ${ 'phasor' not in dir() or phasor._grc.accepts(lambda:
   phasor.kalman(samp_rate, nominal_freq, harmonics, tau_cycles, process_variance,

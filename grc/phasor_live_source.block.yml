@@ -88,11 +88,14 @@ inputs:
   optional: true
 
 outputs:
-- domain: stream
+- label: samples
+  domain: stream
   dtype: float
   multiplicity: ${ len(channels) if isinstance(channels, (list, tuple)) and channels else 1 }
 
 asserts:
+- |-
+  ${ 'phasor' not in dir() or phasor._grc.labels(outputs=channels) }
 - ${ 'phasor' not in dir() or phasor._grc.accepts_rates('live_source', samp_rate, nominal_freq, 8) }
 - ${ isinstance(channels, (list, tuple)) and len(channels) > 0 }
 - ${ input_samp_rate >= 0 }

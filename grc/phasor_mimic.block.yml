@@ -18,14 +18,16 @@ parameters:
   default: '2.0'
 
 inputs:
-- domain: stream
+- label: samples
+  domain: stream
   dtype: float
 - id: cmd
   domain: message
   optional: true
 
 outputs:
-- domain: stream
+- label: filtered
+  domain: stream
   dtype: float
 
 asserts:

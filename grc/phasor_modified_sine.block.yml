@@ -14,14 +14,16 @@ parameters:
   default: '50'
 
 inputs:
-- domain: stream
+- label: samples
+  domain: stream
   dtype: float
 - id: cmd
   domain: message
   optional: true
 
 outputs:
-- domain: stream
+- label: phasor
+  domain: stream
   dtype: complex
 
 asserts:

@@ -18,14 +18,16 @@ parameters:
   default: '1'
 
 inputs:
-- domain: stream
+- label: vector
+  domain: stream
   dtype: complex
 - id: cmd
   domain: message
   optional: true
 
 outputs:
-- domain: stream
+- label: dq
+  domain: stream
   dtype: complex
 
 asserts:

@@ -27,7 +27,8 @@ parameters:
   hide: part
 
 inputs:
-- domain: stream
+- label: phasor
+  domain: stream
   dtype: complex
   multiplicity: ${ len(names) if isinstance(names, (list, tuple)) and names else 1 }
 - id: cmd
@@ -35,6 +36,8 @@ inputs:
   optional: true
 
 asserts:
+- |-
+  ${ 'phasor' not in dir() or phasor._grc.labels(names) }
 - ${ isinstance(names, (list, tuple)) and 0 < len(names) <= 24 }
 - ${ len(units) in (0, len(names)) }
 - ${ 0 <= reference <= len(names) }

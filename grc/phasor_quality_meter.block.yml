@@ -75,7 +75,8 @@ parameters:
   hide: part
 
 inputs:
-- domain: stream
+- label: samples
+  domain: stream
   dtype: float
   multiplicity: ${ len(names) if isinstance(names, (list, tuple)) and names else 1 }
 
@@ -97,6 +98,8 @@ outputs:
   optional: true
 
 asserts:
+- |-
+  ${ 'phasor' not in dir() or phasor._grc.labels(names, [*values, *(f'{each}_h' for each in spectra)]) }
 - >-
   ${ 'phasor' not in dir() or phasor._grc.accepts(lambda:
   phasor.quality_meter(samp_rate, nominal_freq, names, units, nominal_volts=nominal_volts or None,

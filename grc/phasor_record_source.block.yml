@@ -76,11 +76,14 @@ parameters:
   hide: ${ 'none' if scl else 'part' }
 
 outputs:
-- domain: stream
+- label: samples
+  domain: stream
   dtype: float
   multiplicity: ${ len(channels) if isinstance(channels, (list, tuple)) and channels else 1 }
 
 asserts:
+- |-
+  ${ 'phasor' not in dir() or phasor._grc.labels(outputs=channels) }
 - ${ 'phasor' not in dir() or phasor._grc.accepts_rates('record_source', samp_rate, nominal_freq) }
 - ${ isinstance(channels, (list, tuple)) and len(channels) > 0 }
 - ${ file_samp_rate >= 0 }

@@ -18,14 +18,16 @@ parameters:
   default: '1'
 
 inputs:
-- domain: stream
+- label: samples
+  domain: stream
   dtype: float
 - id: cmd
   domain: message
   optional: true
 
 outputs:
-- domain: stream
+- label: phasor
+  domain: stream
   dtype: complex
 
 asserts:

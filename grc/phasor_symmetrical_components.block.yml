@@ -12,19 +12,34 @@ parameters:
   option_labels: [Phases to sequences, Sequences to phases]
 
 inputs:
-- domain: stream
+- label: a
+  domain: stream
   dtype: complex
-  multiplicity: '3'
+- label: b
+  domain: stream
+  dtype: complex
+- label: c
+  domain: stream
+  dtype: complex
 - id: cmd
   domain: message
   optional: true
 
 outputs:
-- domain: stream
+- label: zero
+  domain: stream
   dtype: complex
-  multiplicity: '3'
+- label: positive
+  domain: stream
+  dtype: complex
+- label: negative
+  domain: stream
+  dtype: complex
 
 asserts:
+- |-
+  ${ 'phasor' not in dir() or phasor._grc.labels(
+  *[[*'abc'], ['zero', 'positive', 'negative']][::-1 if inverse else 1]) }
 - ${ inverse in (True, False) }
 
 templates:

@@ -38,7 +38,8 @@ parameters:
   hide: part
 
 inputs:
-- domain: stream
+- label: samples
+  domain: stream
   dtype: float
   multiplicity: ${ channels }
 - id: cmd
@@ -50,28 +51,34 @@ outputs:
   domain: stream
   dtype: complex
   multiplicity: ${ channels + (phases == 3) }
-- label: freq
+- label: frequency
   domain: stream
   dtype: float
-- label: rocof
+- label: ROCOF
   domain: stream
   dtype: float
 
 asserts:
 - |-
+  ${ 'phasor' not in dir() or phasor._grc.labels(
+  [*'abc'] if phases == 3 else [],
+  ([*'abc'] + [f'phasor{k}' for k in range(3, channels)] + ['positive']) if phases == 3 else []) }
+- |-
   ${ 'phasor' not in dir() or phasor._grc.accepts(lambda:
   phasor.synchrophasor(samp_rate, nominal_freq, perf_class, frame_rate, channels, phases,
-  method or None)) }
+  phasor._grc.method(method) or None)) }
 
 templates:
   imports: from gnuradio import phasor
   make: >-
     phasor.synchrophasor(${samp_rate}, ${nominal_freq}, ${perf_class}, ${frame_rate},
-    channels=${channels}, phases=${phases}, method=${method} or None)
+    channels=${channels}, phases=${phases},
+    method=${method() if method()[:1].isupper() or '.' in method().split(':')[0] else method} or None)
   callbacks:
   - set_nominal_freq(${nominal_freq})
   - set_perf_class(${perf_class})
-  - set_method(${method} or None)
+  - |-
+    set_method(${method() if method()[:1].isupper() or '.' in method().split(':')[0] else method} or None)
 
 documentation: |-
   A phasor measurement unit after IEC/IEEE 60255-118-1. Use it to compare phasors between places,
@@ -96,5 +103,7 @@ documentation: |-
   Without tags, the first sample is stamped with the system's time.
 
   While it runs, a variable or a dictionary on cmd can change nominal_freq, perf_class, method. Fixed: the sample rate, the frame rate, the channels and the phases.
+
+  Method may also be a class of yours with process(samples). Paste it into a Python Module block with the id sogi, say, and type sogi.Sogi.
 
 file_format: 1

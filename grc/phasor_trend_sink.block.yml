@@ -47,6 +47,8 @@ inputs:
   optional: true
 
 asserts:
+- |-
+  ${ 'phasor' not in dir() or phasor._grc.labels(names) }
 - ${ 'phasor' not in dir() or phasor._grc.accepts_frames(samp_rate, 1, samp_rate) }
 - ${ span_s > 0 }
 - ${ isinstance(names, (list, tuple)) and 0 < len(names) <= 24 }

@@ -32,6 +32,9 @@ inputs:
   hide: ${ not (frequency or rocof or waveforms) }
 
 asserts:
+- |-
+  ${ 'phasor' not in dir() or phasor._grc.labels(
+  [*names, *['frequency'][:frequency], *['ROCOF'][:rocof], *waveforms]) }
 - ${ 'phasor' not in dir() or phasor._grc.accepts_frames(samp_rate, nominal_freq, rate or samp_rate) }
 - ${ all(isinstance(each, (list, tuple)) for each in (names, units, waveforms)) }
 - ${ len(names) > 0 and len(units) in (0, len(names)) }

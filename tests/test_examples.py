@@ -78,12 +78,20 @@ def test_the_power_quality_example_shows_its_trends_and_spectrum(generated, tmp_
     run_window(generated / "power_quality.py", tmp_path, 3)
 
 
-def test_a_slider_shows_within_a_second_of_signal(generated, tmp_path):
+def test_a_slider_shows_within_a_fifth_of_a_second(generated, tmp_path):
     script = generated / "fault_sliders.py"
     said = python(ROOT / "tests/support/move_slider.py", script, "window.png", cwd=tmp_path)
     seconds, size = map(float, said.split())
-    assert 0 < seconds < 1
-    assert size == pytest.approx(1500, rel=0.05)
+    assert 0 <= seconds < 0.2
+    assert size == pytest.approx(abs(phasor.simulate(distance_km=20).fault[0]), rel=0.01)
+
+
+def test_the_relay_in_the_loop_opens_the_breaker_until_it_is_reclosed(generated, tmp_path):
+    script = generated / "relay_in_the_loop.py"
+    said = python(ROOT / "tests/support/move_slider.py", script, "window.png", cwd=tmp_path)
+    tripped, reclosed = map(float, said.split())
+    assert tripped < 0.01
+    assert reclosed == pytest.approx(2**0.5 * abs(phasor.simulate().prefault[0]), rel=0.02)
 
 
 def test_the_csv_flowgraph_writes_the_faults_phasors(generated, tmp_path, truth):

@@ -1,12 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Shows a block's own complaint about its settings in GRC."""
+"""Shows a block's own complaint about its settings in GRC, and labels its ports there."""
 
 import inspect
 from collections.abc import Callable
+from typing import Any
 
+from .base.wording import shortened
 from .estimators.design import Sampling
 from .streams.flowgraph import PythonBlock
 from .streams.sink import require_rates
+
+_LONGEST_LABEL = 14  # characters; a longer one would cover the wires
 
 
 def accepts(make: Callable[[], object]) -> bool:
@@ -18,15 +22,63 @@ def accepts(make: Callable[[], object]) -> bool:
     try:
         block = make()
     except ValueError as error:
-        frame = inspect.currentframe()
-        while frame := frame and frame.f_back:
-            if hasattr(caller := frame.f_locals.get("self"), "asserts"):
-                caller.add_error_message(str(error))  # type: ignore[union-attr]
-                return True
-        return False
+        if validated := _validated_block():
+            validated.add_error_message(str(error))
+        return validated is not None
     if isinstance(block, PythonBlock):
         block.discard()
     return True
+
+
+def labels(inputs: object = (), outputs: object = ()) -> bool:
+    """Names the first stream ports after these lists, since a block file's labels are constants.
+
+    A channel that is given by its number is labelled ``ch 1``.
+    """
+    if block := _validated_block():
+        for ports, names in (block.sinks, inputs), (block.sources, outputs):
+            streams = [port for port in ports if port.domain == "stream" and port.dtype != "bus"]
+            for port, name in zip(
+                streams, names if isinstance(names, list | tuple) else (), strict=False
+            ):
+                port.name = (
+                    shortened(name, _LONGEST_LABEL) if isinstance(name, str) else f"ch {name}"
+                )
+    return True
+
+
+def method(text: str) -> Any:
+    """Returns the class that a Method such as ``sogi.Sogi`` names, or else the text.
+
+    GRC makes text of whatever is no string. The block files' templates undo that by the same rule.
+    """
+    if not (text[:1].isupper() or "." in text.split(":")[0]):
+        return text
+    try:
+        return _validated_block().parent_flowgraph.evaluate(text)
+    except Exception as error:
+        raise ValueError(f"{text} is no method, nor a class in this flowgraph: {error}") from error
+
+
+def no_gap_in_outputs() -> bool:
+    """Names an unused output above a used one, which GNU Radio would refuse only at the start."""
+    if block := _validated_block():
+        streams = [port for port in block.sources if port.domain == "stream"]
+        used = [any(port.connections(enabled=True)) for port in streams]
+        if gaps := [port.name for k, port in enumerate(streams) if any(used[k:]) and not used[k]]:
+            block.add_error_message(
+                f"GNU Radio allows no gap among the outputs. Give a Null Sink to {', '.join(gaps)}"
+            )
+    return True
+
+
+def _validated_block() -> Any:
+    """Finds the block whose asserts GRC is evaluating, up the stack."""
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        if hasattr(caller := frame.f_locals.get("self"), "asserts"):
+            return caller
+    return None
 
 
 def accepts_rates(name: str, samp_rate: float, nominal_freq: float, whole: int = 0) -> bool:

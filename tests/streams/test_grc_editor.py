@@ -1,9 +1,11 @@
 """What GRC's editor makes of our block files."""
 
+import inspect
 import re
 
 import pytest
 from gnuradio import gr
+from gnuradio.grc.core.Config import Config
 from gnuradio.grc.core.platform import Platform
 
 from support.files import ROOT
@@ -20,7 +22,10 @@ RATES = [
 
 @pytest.fixture(scope="module")
 def platform():
-    platform = Platform(version=gr.version(), prefs=gr.prefs())
+    # GNU Radio 3.10.11 added install_prefix.
+    offered = {"version": gr.version(), "prefs": gr.prefs(), "install_prefix": gr.prefix()}
+    wanted = inspect.signature(Config).parameters
+    platform = Platform(**{name: value for name, value in offered.items() if name in wanted})
     platform.build_library()
     return platform
 
@@ -52,3 +57,47 @@ def test_the_method_may_be_a_variable(platform):
     block = placed(platform, "phasor_estimator", chosen, method="chosen")
     assert not complaints(block)
     assert "self.it.set_method(chosen, **{})" in block.get_callbacks()
+
+
+def labels(ports):
+    return [port.name for port in ports if port.domain == "stream" and not port.hidden]
+
+
+@pytest.mark.parametrize("kind", [path.name.split(".")[0] for path in FILES])
+def test_every_port_has_a_label(platform, kind):
+    block = placed(platform, kind)
+    assert not {label.rstrip("0123456789") for label in labels(block.ports())} & {"in", "out"}
+
+
+def test_labels_follow_the_settings(platform):
+    source = placed(platform, "phasor_record_source", channels="['IA', 4]")
+    assert labels(source.sources) == ["IA", "ch 4"]
+    for inverse in False, True:
+        block = placed(platform, "phasor_symmetrical_components", inverse=inverse)
+        sides = [labels(block.sinks), labels(block.sources)]
+        assert sides[:: -1 if inverse else 1] == [["a", "b", "c"], ["zero", "positive", "negative"]]
+
+
+@pytest.mark.parametrize(
+    "kind", ["estimator", "distance_relay", "differential_relay", "synchrophasor"]
+)
+def test_the_method_may_be_a_class_from_a_python_module(platform, kind):
+    code = (ROOT / "examples/sogi.py").read_text()
+    module = grc_block("sogi", "epy_module", source_code=code)
+    block = placed(platform, f"phasor_{kind}", module, method="sogi.Sogi")
+    assert not complaints(block)
+    for code in block.templates.render("make"), " ".join(block.get_callbacks()):
+        assert re.search(r"[ (=]sogi\.Sogi", code)
+    (complaint,) = complaints(placed(platform, f"phasor_{kind}", module, method="sogi.Sgoi"))
+    assert "nor a class" in complaint
+
+
+def test_a_gap_among_the_sources_outputs_is_named_before_the_run(platform):
+    sink = grc_block("sink", "blocks_null_sink", type="float", num_inputs=2)
+    block = placed(platform, "phasor_three_phase_source", sink)
+    graph = block.parent_flowgraph
+    for output, port in zip((0, 3), graph.get_block("sink").sinks, strict=True):
+        graph.connect(block.sources[output], port)
+    graph.validate()
+    (complaint,) = complaints(block)
+    assert complaint.endswith("Null Sink to IB, IC")
