@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pytest
+from gnuradio import phasor
 from gnuradio.phasor.monitor.web.page import WebPage
 from gnuradio.phasor.network.addresses import Address
 from gnuradio.phasor.network.c37118.encoder import Encoder
@@ -235,21 +236,41 @@ def test_the_page_says_that_the_stream_or_the_server_has_stopped_and_reconnects(
     assert text(window, "#time") > f"{datetime.fromtimestamp(SECOND + 799, UTC):%F %T}"
 
 
+def open_when_ended(window, port, *arguments):
+    with running(*arguments, "--web", port, stdout=subprocess.DEVNULL) as run:
+        while "Ctrl-C" not in (line := run.stderr.readline()):
+            assert line
+        window.get(f"http://127.0.0.1:{port}/")
+        until(lambda: charts(window))
+
+
 def test_listen_shows_the_angle_between_two_stations(window, port, tmp_path):
     for station, deg, count in ("north", 175, 500), ("south", -170, 400):
         encoder = Encoder(replace(LAYOUT, station=station))
         data = encoder.data(frames(count, phasors=(polar(132, deg), 400)))
         (tmp_path / station).write_bytes(b"".join([encoder.description(Kind.CFG2), *data]))
-    with running(
-        "listen", "north", "south", "--web", port, cwd=tmp_path, stdout=subprocess.DEVNULL
-    ) as run:
-        while "Ctrl-C" not in (line := run.stderr.readline()):
-            assert line
-        window.get(f"http://127.0.0.1:{port}/")
-        until(lambda: charts(window))
+    open_when_ended(window, port, "listen", tmp_path / "north", tmp_path / "south")
     south = lines(charts(window)["Angle between stations, °"])[1]
     known = {x: y for x, y in zip(south["x"], south["y"], strict=True) if y is not None}
     assert list(known.values()) == pytest.approx([15] * len(known), abs=1e-3)
     assert max(known) == pytest.approx(-2, abs=0.15)
     assert text(window, ".angle-tile + .angle-tile") == "Angle of southinvalid"
     assert "no data" in text(window, "#channels tbody tr:last-child")
+
+
+def test_quality_shows_its_spectrum_and_shades_the_flagged_windows(window, port, tmp_path):
+    volts = sum(
+        tone(rms, 0, 50 * order, 12800, 4) for order, rms in [(1, 230), (5, 9.2), (49, 2.3)]
+    )
+    volts[26000:27500] *= 0.5
+    phasor.Record.from_arrays({"VA": volts}, 12800, 50, units="V").write(tmp_path / "x.cfg")
+    open_when_ended(window, port, "quality", tmp_path / "x.cfg")
+    ((bars,),) = (chart["traces"] for chart in charts(window, "spectra").values())
+    expected = dict.fromkeys(range(2, 51), 0) | {5: 4, 49: 1}
+    assert dict(zip(bars["x"], bars["y"], strict=True)) == pytest.approx(expected, abs=0.02)
+    thd = charts(window)["THD, %"]
+    assert lines(thd)[0]["y"][-1] == pytest.approx(4.06, abs=0.08)
+    assert text(window, "#mark-name") == "flagged"
+    end_s = number(text(window, "#time"))
+    (band,) = (each for each in thd["traces"] if "fill" in each)
+    assert 1.8 < end_s + min(band["x"]) < 2.2 < end_s + max(band["x"]) < 2.6

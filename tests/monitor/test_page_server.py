@@ -17,6 +17,7 @@ from gnuradio.phasor.monitor.web import server
 from gnuradio.phasor.monitor.web.events import EventFolder
 from gnuradio.phasor.monitor.web.history import History
 from gnuradio.phasor.monitor.web.page import WebPage
+from gnuradio.phasor.monitor.web.waveform import WaveformTap
 from gnuradio.phasor.network.addresses import Address
 from hypothesis import given
 from hypothesis import strategies as st
@@ -235,6 +236,14 @@ def test_the_block_runs_from_grc(port, tmp_path):
     top = runpy.run_path(str(tmp_path / "graph.py"))["graph"]()
     assert first_update(port)["status"]["input"]["gaps"] == 0
     top.run()
+
+
+def test_a_stop_shows_by_the_samples_where_frames_are_minutes_apart(page, port):
+    page.laid_out(replace(LAYOUT, frame_rate=1 / 600)).write(frames(1))
+    page.board.waveforms = tap = WaveformTap(3200, 50, ["VA"], ["V"])
+    assert first_update(port)["status"]["state"] == "live"
+    stream(tap, tone(230), outputs=0)
+    until(lambda: first_update(port)["status"]["state"] == "stopped")
 
 
 def test_a_station_that_joins_leaves_the_others_their_history(page, port):

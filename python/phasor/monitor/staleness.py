@@ -6,6 +6,7 @@ import time
 
 _LEAST_S = 1.2  # longer than a busy computer's pauses, and soon enough to show within two seconds
 _MARGIN_S = 0.5  # by which the next item of a slow stream may be late
+_LONGEST_PERIOD = 1.2  # of the nominal one, for items that follow the frequency down to 42.5 Hz
 
 
 class Staleness:
@@ -32,4 +33,8 @@ class Staleness:
         # One long pause is an outage, and not the stream's period.
         period_s = self._period_s or min(self._pauses_s)
         age_s = time.monotonic() - self._arrived_at
-        return age_s if age_s > max(_LEAST_S, period_s + _MARGIN_S) else 0.0
+        return (
+            age_s
+            if age_s > max(_LEAST_S, period_s + _MARGIN_S, _LONGEST_PERIOD * period_s)
+            else 0.0
+        )

@@ -13,7 +13,7 @@ from ...signals.record import Channel
 from ...streams.frames import FrameLayout, Frames, Writer
 from ..staleness import Staleness
 from .events import EventFolder
-from .history import HISTORY_S, History
+from .history import History
 from .waveform import WaveformTap
 
 ROWS, WAVEFORM, SPECTRUM = 1, 2, 3
@@ -83,7 +83,8 @@ class Board(Writer):
             "hasRocof": layout.has_rocof,
             "values": _described(history.trends),
             "spectra": _described(history.spectrum.channels),
-            "historyS": HISTORY_S,
+            "historyS": history.span_s,
+            "markName": "flagged" if history.flagged else "transient",
             "capacity": history.capacity,
             "stride": history.stride,
             "waveforms": tap and {"channels": _described(tap.channels), "rate": tap.point_rate},
@@ -117,6 +118,7 @@ class Board(Writer):
     def _state(self) -> str:
         if self.ended:
             return "ended"
-        if not self._staleness.has_begun:
-            return "waiting"
-        return "stopped" if self._staleness.stale_s else "live"
+        # Frames may be minutes apart, so the samples are the first to show a stop.
+        if self._staleness.stale_s or (self.waveforms and self.waveforms.staleness.stale_s):
+            return "stopped"
+        return "live" if self._staleness.has_begun else "waiting"

@@ -2,12 +2,12 @@
 // The trends, the waveforms and the spectrum. A name never reaches Plotly, which would read markup
 // in it: the captions are the page's own elements.
 
-const COLOURS = ["#D55E00", "#009E73", "#0072B2", "#CC79A7", "#E69F00", "#56B4E9"];
+const COLOURS = ["#D55E00", "#009E73", "#0072B2", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
 const [INK, GREY, GRID] = ["#1c2127", "#535c66", "#e6e9ec"];
 const MARGIN = { l: 56, r: 8, t: 4, b: 4 };
 const AXIS_PX = 18;
 const BANDS = [[TRANSIENT, "--transient"], [INVALID, "--invalid"], [MISSING, "--missing"]];
-const TICK_STEPS_S = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600];
+const TICK_STEPS_S = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 10800, 21600, 86400, 259200];
 // The least height of an axis, so that rounding noise looks as small as it is.
 const LEAST_SPANS = { Hz: 0.02, "Hz/s": 0.12, "°": 1, "%": 0.1 };
 const LEAST_SHARE = 0.004; // of the value, for any other unit
@@ -134,7 +134,8 @@ function timeAxis(view, widthPx) {
   for (let at = Math.ceil((view.end - view.span) / step); at * step <= view.end; at++) ticks.push(at * step);
   const decimals = Math.max(0, Math.ceil(-Math.log10(step)));
   // A label at the very end would be cut off.
-  const label = (time) => (((view.end - time) / view.span) * widthPx < 24 ? "" : timeText(time, decimals));
+  const words = (time) => (step < 86400 ? timeText(time, decimals) : timeText(time, 0, true).split(" ")[0]);
+  const label = (time) => (((view.end - time) / view.span) * widthPx < 24 ? "" : words(time));
   return { range: [-view.span, 0], tickvals: ticks.map((time) => time - view.end), ticktext: ticks.map(label) };
 }
 

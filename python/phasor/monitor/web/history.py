@@ -2,6 +2,7 @@
 """The last ten minutes of frames, in fixed memory, for any number of readers."""
 
 import math
+import re
 import threading
 
 import numpy as np
@@ -10,12 +11,14 @@ from ...outputs.frame_columns import further_columns, further_values
 from ...streams.frames import FrameLayout, Frames
 from .spectrum import Spectrum
 
-HISTORY_S = 600
+_HISTORY_S = 600
+_FEWEST_ROWS = 144  # so that ten-minute values show a day
 INVALID, TRANSIENT, LOCKED = 1, 2, 4
 """The bits of a row's flags."""
 _MOST_ROWS_A_SECOND = 120  # two a cycle at 60 Hz, the highest usual rate of a PMU
 _MOST_NUMBERS = 4_000_000  # 16 MB, here and in each browser
 _NUMBERS_A_MESSAGE = 32_768  # 128 kB, which is all that a stalled browser holds
+_FLAGGED = re.compile(r"(.*_)?flagged")  # behind the station's name, if there are several
 
 
 class History:
@@ -31,15 +34,18 @@ class History:
         further = further_columns(layout)
         self.spectrum = Spectrum(further)
         self.trends = [further[place] for place in self.spectrum.trends]
+        self.flagged = [k for k, each in enumerate(further) if _FLAGGED.fullmatch(each.name)]
+        """The places of the power-quality meter's flag, which a row holds as ``TRANSIENT``."""
         self.harmonics: np.ndarray | None = None
         """Those of the newest frame, as ``Spectrum.of`` gives them."""
         parts = [(each, part) for each in layout.channels for part in ("real", "imaginary")]
         floats = {"frequency": layout.has_frequency, "rocof": layout.has_rocof}
         self._contents = ["flags", *parts, *(name for name in floats if floats[name]), *self.trends]
         self.columns = len(self._contents)
-        most_rate = min(_MOST_ROWS_A_SECOND, _MOST_NUMBERS / self.columns / HISTORY_S)
+        most_rate = min(_MOST_ROWS_A_SECOND, _MOST_NUMBERS / self.columns / _HISTORY_S)
         self.stride = math.ceil(layout.frame_rate / most_rate)
-        self.capacity = math.ceil(HISTORY_S * layout.frame_rate / self.stride) + 1
+        self.span_s = max(_HISTORY_S, _FEWEST_ROWS / layout.frame_rate)
+        self.capacity = math.ceil(self.span_s * layout.frame_rate / self.stride) + 1
         self.count = 0
         """Of all rows so far."""
         self.layout = layout
@@ -54,6 +60,9 @@ class History:
         flags = np.where(frames.valid, 0, INVALID)
         if frames.transient is not None:
             flags[frames.transient] |= TRANSIENT
+        if self.flagged:
+            further = further_values(frames, self.layout)
+            flags[np.any([further[place] > 0 for place in self.flagged], axis=0)] |= TRANSIENT
         if self.stride > 1:
             frames, flags = self._thinned(frames, flags)
         if len(flags) > self.capacity:

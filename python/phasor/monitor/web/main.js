@@ -7,9 +7,17 @@ const GIVE_UP_MS = 15000; // on a connection that brings nothing
 const RETRY_MS = 1000;
 const TOO_MANY_VIEWERS = 1013;
 const SHOWN_AT_FIRST = 8; // channels of each unit
-const HIDDEN_AT_FIRST = /(_valid|flagged|_s|_rms|_min|_max|_pst|_plt|_pf|_va|zero_unbalance)$/;
+const HIDDEN_AT_FIRST = /(_valid|flagged|_s|_rms|_min|_max|_pf|_va|zero_unbalance)$/;
 const MOST_ANGLE_TILES = 4;
 const TREND_STEPS = 600; // across the charts
+const TITLES = new Map([
+  ["thd, %", "THD, %"],
+  ["unbalance, %", "Unbalance, %"],
+  ["W", "Active power, W"],
+  ["var", "Reactive power, var"],
+  ["pf", "Power factor"],
+  ["pinst", "Flicker, Pinst"],
+]);
 const STATES = {
   live: ["Live", "good", ""],
   waiting: ["Waiting", "doubt", "Waiting for the first frame."],
@@ -18,15 +26,15 @@ const STATES = {
   lost: ["No connection", "bad", "There is no connection to the run. Trying again."],
 };
 
-const view = { span: 60, end: NaN };
+const view = { span: 60, end: NaN, isChosen: false };
 let [store, paused, model, status, socket] = [null, null, null, null, null];
 let [heardAt, refusal, nextChartsAt, chartTimer, reference] = [performance.now(), "", 0, 0, null];
 let trendsEnd = NaN;
 const chosen = new Map(); // whether the user wants to see the channel of each name
 
-/** Values share a chart if they share a unit or, without one, the last word of their names. */
+/** Values share a chart if they share a unit or, for pure numbers, the last word of their names. */
 function kindOfValue({ name, unit }) {
-  return unit || name.split("_").at(-1);
+  return unit && unit !== "%" ? unit : [name.split("_").at(-1), unit].filter(Boolean).join(", ");
 }
 
 /** The layout's channels, with their colours, their rows in the tables and their values. */
@@ -63,11 +71,15 @@ function modelOf(layout) {
   return { phasors, frequency, rocof, values, waveforms, spectra };
 }
 
+function isOneSide(channels) {
+  return channels.every(({ side }) => side === channels[0].side);
+}
+
 function tableRow(channel, numbers) {
   const box = create("input", { type: "checkbox", checked: channel.shown });
   box.onchange = () => (chosen.set(channel.name, (channel.shown = box.checked)), draw(true));
   channel.cells = Array.from({ length: numbers }, () => create("td", { className: "number reading" }));
-  const side = channel.side ? create("small", {}, ` ${channel.side}`) : "";
+  const side = channel.side && !isOneSide(model.phasors) ? create("small", {}, ` ${channel.side}`) : "";
   return create("tr", {}, create("td", {}, create("label", {}, box, swatch(channel), channel.name, side)), ...channel.cells);
 }
 
@@ -80,9 +92,12 @@ function layOut(layout) {
   reference = model.phasors.find(({ name }) => name === reference?.name);
   document.title = `${layout.station} · gr-phasor`;
   show("station", layout.station);
-  const about = [`${layout.nominalFreq} Hz`, `${Number(layout.frameRate.toPrecision(6))} frames/s`];
+  const rate = layout.frameRate;
+  const about = [`${layout.nominalFreq} Hz`, rate >= 1 ? `${Number(rate.toPrecision(6))} frames/s` : `a frame every ${Math.round(1 / rate)} s`];
   if (layout.perfClass) about.unshift(`class ${layout.perfClass}`);
   if (layout.stride > 1) about.push(`one in ${layout.stride} shown`);
+  show("mark-name", layout.markName);
+  show("size-title", ["RMS", isOneSide(model.phasors) && model.phasors[0]?.side].filter(Boolean).join(", "));
   show("about", about.join(" · "));
   byId("frequency-tile").hidden = !layout.hasFrequency;
   byId("rocof-tile").hidden = !layout.hasRocof;
@@ -103,14 +118,13 @@ function layOut(layout) {
 }
 
 function trendPanels() {
-  const isOneSide = (group) => group.every(({ side }) => side === group[0].side);
   const { frequency, rocof } = model;
   const [phasors, values] = [model.phasors, model.values].map((all) => all.filter((each) => each.shown));
   const titles = Object.assign(Object.create(null), { "°": "Angle between stations, °", Hz: "Frequency, Hz", "Hz/s": "ROCOF, Hz/s" });
   // With several stations, each one's frequency is among the values.
   const own = [!model.values.some(({ unit }) => unit === "Hz") && frequency, rocof].filter(Boolean);
   const floats = groupedByUnit([...own, ...values], kindOfValue);
-  const panels = floats.map(([unit, lines]) => ({ title: titles[unit] ?? unit, unit, lines }));
+  const panels = floats.map(([unit, lines]) => ({ title: titles[unit] ?? TITLES.get(unit) ?? unit, unit: unit.endsWith("%") ? "%" : unit, lines }));
   const others = panels.filter(({ unit }) => !(unit in titles));
   const magnitudes = groupedByUnit(phasors).map(([unit, group]) => ({
     title: `Magnitude, ${unit} RMS${isOneSide(group) && group[0].side ? `, ${group[0].side}` : ""}`,
@@ -122,12 +136,23 @@ function trendPanels() {
   return [...Object.keys(titles).flatMap((unit) => panels.filter((each) => each.unit === unit)), ...magnitudes, ...others, ...angles];
 }
 
+/** Until the user chooses: all of a run that has ended, and otherwise 10 s and later a minute. */
+function fittingSpan({ newest, oldest, period }) {
+  if (status?.state === "ended") return Math.max(newest - oldest, 5 * period);
+  return Math.max(newest - oldest < 10 ? 10 : 60, 20 * period);
+}
+
 /** The numbers at once, and the charts as often as a quarter of the browser's time allows. */
 function draw(now = false) {
   const shown = paused ?? store;
   if (!shown?.length) return;
   document.querySelector("main").hidden = false;
   if (!paused) view.end = shown.newest;
+  if (!paused && !view.isChosen) {
+    const span = fittingSpan(shown);
+    [view.span, now] = [span, now || span !== view.span];
+  }
+  document.body.classList.toggle("earlier", view.end < shown.newest);
   showFrame(shown, Math.max(shown.countUpTo(view.end) - 1, 0), model);
   document.body.classList.toggle("paused", Boolean(paused));
   show("pause", paused ? "Go live" : "Pause");
@@ -218,6 +243,7 @@ function pause(wanted) {
 function look(span, end = view.end) {
   const shown = paused ?? store;
   if (!shown?.length) return;
+  view.isChosen = true;
   view.span = Math.min(Math.max(span, 5 * shown.period), shown.layout.historyS);
   view.end = Math.min(Math.max(end, shown.oldest + view.span), shown.newest);
   draw(true);

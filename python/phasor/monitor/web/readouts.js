@@ -95,8 +95,8 @@ function drawDiagram(phasors) {
 function showFrame(store, row, { phasors, values, frequency, rocof }) {
   const flags = store.flags[row];
   show("time", timeText(store.time[row], store.period < 1 ? 3 : 0, true));
-  const mark = flags & MISSING ? "missing" : flags & INVALID ? "invalid" : flags & TRANSIENT ? "transient" : "";
-  show("quality", mark, `badge ${mark === "transient" ? "doubt" : "bad"}`);
+  const mark = flags & MISSING ? "missing" : flags & INVALID ? "invalid" : flags & TRANSIENT ? store.layout.markName : "";
+  show("quality", mark, `badge ${mark === store.layout.markName ? "doubt" : "bad"}`);
   byId("quality").hidden = !mark;
   document.body.classList.toggle("invalid-frame", Boolean(flags & INVALID));
   show("lock", flags & LOCKED ? "Locked" : "Not locked", flags & LOCKED ? "good" : "doubt");

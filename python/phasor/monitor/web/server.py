@@ -224,15 +224,16 @@ class PageServer:
                     await viewer.send_str(json.dumps(message, default=float))
 
         board, loop = self._board, asyncio.get_running_loop()
-        history, tap, row = None, None, 0
+        history, tap, row, sent = None, None, 0, None
         try:
             while True:
                 is_last, status = self._closing.is_set(), board.status()
                 if board.history and (board.history, board.waveforms) != (history, tap):
-                    history, tap, row = board.history, board.waveforms, 0
+                    history, tap, row, sent = board.history, board.waveforms, 0, None
                     await send(board.description(history))
-                if history and row < (count := history.count):
-                    while row < count:
+                if history and sent != (counts := (history.count, tap and tap.count)):
+                    sent = counts
+                    while row < counts[0]:
                         time, rows, row = history.read(row)
                         await send(packed(ROWS, len(time), time, rows))
                     for message in board.snapshots(history, tap):

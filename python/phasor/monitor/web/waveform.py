@@ -12,6 +12,7 @@ from ...signals.record import Channel
 from ...streams.flowgraph import PythonBlock
 from ...streams.gateway import LeanSync
 from ...streams.tags import RateCheck
+from ..staleness import Staleness
 
 _KEPT_CYCLES = 4  # the page shows three, from a zero crossing in the first
 _MOST_POINTS_A_CYCLE = 256  # enough for the 50th harmonic to look like a wave
@@ -33,6 +34,8 @@ class WaveformTap(PythonBlock, LeanSync, gr.sync_block):
         self._kept = np.full((len(names), length), np.nan, np.float32)
         self._rates, self._rate_check = (samp_rate, nominal_freq), RateCheck()
         self._lock = threading.Lock()
+        self.staleness, self.count = Staleness(samp_rate), 0
+        """``count`` is of all samples so far."""
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         inputs = self._rate_check.screen(self, inputs, *self._rates)
@@ -40,6 +43,8 @@ class WaveformTap(PythonBlock, LeanSync, gr.sync_block):
         with self._lock:
             self._kept[:, :-count] = self._kept[:, count:]
             self._kept[:, -count:] = [port[-count:] for port in inputs]
+        self.count += len(inputs[0])
+        self.staleness.note_arrival()
         return len(inputs[0])
 
     def newest(self) -> np.ndarray:
