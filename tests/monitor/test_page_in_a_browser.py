@@ -258,6 +258,18 @@ def test_listen_shows_the_angle_between_two_stations(window, port, tmp_path):
     assert "no data" in text(window, "#channels tbody tr:last-child")
 
 
+def test_a_slower_station_keeps_its_numbers_and_its_trend_between_its_frames(window, port):
+    made = frames(104)
+    made.phasors[np.arange(104) % 5 > 0, 1] = np.nan
+    with WebPage(Address.parse(port), LAYOUT) as page:
+        page.write(made)
+        window.get(f"http://127.0.0.1:{port}/")
+        until(lambda: charts(window))
+        size = text(window, "#channels tbody tr:last-child td:nth-child(2)")
+        assert number(size) == pytest.approx(abs(made.phasors[0, 1]), rel=1e-4)
+        assert "markers" in lines(charts(window)["Magnitude, A RMS"])[0]["mode"]
+
+
 def test_quality_shows_its_spectrum_and_shades_the_flagged_windows(window, port, tmp_path):
     volts = sum(
         tone(rms, 0, 50 * order, 12800, 4) for order, rms in [(1, 230), (5, 9.2), (49, 2.3)]

@@ -94,7 +94,9 @@ function trendTrace(store, [first, stop], view, binS, line) {
     if (store.flags[row - 1] & MISSING) put(row - 1);
   }
   const trace = lineTrace(x, y, line);
-  return stop - first < 40 ? { ...trace, mode: "lines+markers", marker: { size: 4 } } : trace;
+  // A slower station's values have no neighbour to draw a line to.
+  const alone = y.filter((value, at) => value !== null && y[at - 1] === null && y[at + 1] === null);
+  return stop - first < 40 || alone.length > 2 ? { ...trace, mode: "lines+markers", marker: { size: 4 } } : trace;
 }
 
 /** The spans of the rows that have the flag. Each is wide enough to be seen. */
@@ -195,6 +197,7 @@ function drawWaveforms({ layout, waveform }, channels) {
 /** The harmonics from the second on, in percent of each channel's fundamental. */
 function drawSpectra(harmonics, channels) {
   const orders = Array.from(harmonics[0], (_, order) => order).slice(2);
+  const lowOrders = byId("spectra").clientWidth < 500 ? 8 : 14; // below which each odd one has a label
   const barsOf = ({ place, colour }) => {
     const y = orders.map((order) => (100 * harmonics[place][order]) / harmonics[place][1]);
     return { type: "bar", x: orders, y: y.map((each) => (Number.isFinite(each) ? each : null)), marker: { color: colour } };
@@ -207,7 +210,7 @@ function drawSpectra(harmonics, channels) {
       keys: group.map((key) => ({ ...key, dashed: false })),
       traces,
       height: 110,
-      xaxis: { range: [1.4, orders.at(-1) + 0.6], tickvals: orders.filter((order) => order % 2 && (order < 14 || order % 6 === 1)) },
+      xaxis: { range: [1.4, orders.at(-1) + 0.6], tickvals: orders.filter((order) => order % 2 && (order < lowOrders || order % 6 === 1)) },
       yaxis: { range: [0, 1.08 * highest] },
     };
   });

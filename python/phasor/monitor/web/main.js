@@ -153,17 +153,18 @@ function draw(now = false) {
     [view.span, now] = [span, now || span !== view.span];
   }
   document.body.classList.toggle("earlier", view.end < shown.newest);
-  showFrame(shown, Math.max(shown.countUpTo(view.end) - 1, 0), model);
+  showFrame(shown, shown.rowAt(view.end), model);
   document.body.classList.toggle("paused", Boolean(paused));
   show("pause", paused ? "Go live" : "Pause");
   for (const button of byId("spans").children) button.setAttribute("aria-pressed", Number(button.value) === view.span);
-  if (now) trendsEnd = NaN;
-  clearTimeout(chartTimer);
-  chartTimer = setTimeout(drawAllCharts, now ? 0 : nextChartsAt - performance.now());
+  if (now) (trendsEnd = NaN), clearTimeout(chartTimer);
+  // If each message put the timer off, a busy browser would never get to draw.
+  if (now || !chartTimer) chartTimer = setTimeout(drawAllCharts, now ? 0 : nextChartsAt - performance.now());
 }
 
 function drawAllCharts() {
   const [shown, start] = [paused ?? store, performance.now()];
+  chartTimer = 0;
   if (!window.Plotly || !shown.length) return;
   // Over a long span, the trends move by a pixel only now and then.
   if (!(Math.abs(view.end - trendsEnd) < view.span / TREND_STEPS) || status?.state !== "live") {

@@ -2,6 +2,7 @@
 """The live page as an output."""
 
 import logging
+import signal
 import socket
 import threading
 from contextlib import suppress
@@ -50,6 +51,8 @@ class WebPage(Writer):
     def close(self) -> None:
         self.board.ended = True
         if self._stay:
+            # A script's background job starts with SIGINT ignored, which would leave no way to end.
+            signal.signal(signal.SIGINT, signal.default_int_handler)
             with suppress(KeyboardInterrupt):
                 log.info("the input has ended, and the page stays until Ctrl-C")
                 threading.Event().wait()

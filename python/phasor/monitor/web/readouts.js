@@ -79,13 +79,14 @@ function drawDiagram(phasors) {
       const place = pointAt(Math.hypot(length + 4, 11), degrees + DEGREES * Math.atan2(11, length + 4));
       const half = 3 * Math.min(name.length, 14);
       place.x = Math.min(Math.max(place.x, half - 128), 128 - half);
-      const inwards = place.y > 0 ? -10 : 10;
+      // Away from the horizontal, where the arrow itself lies, unless the edge is near.
+      const shift = place.y > 0 === Math.abs(place.y) < RING_PX / 2 ? 10 : -10;
       while (labels.some((each) => Math.abs(each.x - place.x) < each.half + half && Math.abs(each.y - place.y) < 10))
-        place.y += inwards;
+        place.y += shift;
       labels.push({ ...place, half });
       const style = "font-size: 10px; font-weight: 600; paint-order: stroke; stroke: #fff; stroke-width: 3px";
-      arrows.push(arrow);
-      arrows.unshift(svg("text", { ...place, fill: colour, style }, name.length > 14 ? `…${name.slice(-13)}` : name));
+      arrows.unshift(arrow);
+      arrows.push(svg("text", { ...place, fill: colour, style }, name.length > 14 ? `…${name.slice(-13)}` : name));
     }
   }
   byId("arrows").replaceChildren(...arrows);
@@ -103,7 +104,7 @@ function showFrame(store, row, { phasors, values, frequency, rocof }) {
   if (frequency) {
     const [hertz, nominal] = [frequency.at(store, row), store.layout.nominalFreq];
     show("frequency", fixed(hertz, 4, "Hz"));
-    show("deviation", `${fixed(1000 * (hertz - nominal), 1, "mHz", true)} from ${nominal} Hz`);
+    show("deviation", `${fixed(1000 * (hertz - nominal), 1, "mHz", true)} from ${nominal}\u00a0Hz`);
   }
   if (rocof) show("rocof", fixed(rocof.at(store, row), 3, "Hz/s", true));
   const now = phasors.map((each) => ({ ...each, size: each.magnitude(store, row), degrees: each.angle(store, row) }));
@@ -130,7 +131,7 @@ function showInput({ input, clock, invalidFrames, droppedFrames }) {
   if (droppedFrames) counts.push(`${counted(droppedFrames, "frame")} lost`);
   if (invalidFrames || !input) counts.push(counted(invalidFrames, "invalid frame"));
   const trouble = input?.gaps || droppedFrames ? "Data lost" : input?.clipped ? "Clipped" : input?.invalid ? "Bad quality" : "";
-  show("input", trouble || ("No loss"), trouble ? "bad" : "good");
+  show("input", trouble || "No loss", trouble ? "bad" : "good");
   byId("input").hidden = !input && droppedFrames === null;
   show("counts", counts.map((count) => count.replaceAll(" ", "\u00a0")).join(", "));
 }

@@ -2,6 +2,7 @@
 // The frames of the last ten minutes, as a column for each quantity. history.py describes a row.
 
 const [INVALID, TRANSIENT, LOCKED, MISSING] = [1, 2, 4, 8];
+const SLOWEST_STATION_S = 1; // between its frames
 const DEGREES = 180 / Math.PI;
 
 /** Into (-179.5°, 180.5°], so that an angle that stands at 180° does not flicker. */
@@ -43,6 +44,17 @@ class Store {
       else high = middle;
     }
     return low;
+  }
+
+  /** The last row up to the time. Of stations with different rates, the last that has them all. */
+  rowAt(time) {
+    const last = Math.max(this.countUpTo(time) - 1, 0);
+    if (this.flags[last] & (INVALID | MISSING)) return last;
+    const unknown = (row) => this.layout.phasors.filter((_, at) => Number.isNaN(this.columns[1 + 2 * at][row])).length;
+    let [best, fewest] = [last, unknown(last)];
+    for (let row = last - 1; fewest && this.time[last] - this.time[row] < SLOWEST_STATION_S; row--)
+      if (unknown(row) < fewest) [best, fewest] = [row, unknown(row)];
+    return best;
   }
 
   append(times, rows) {
