@@ -12,6 +12,7 @@ from gnuradio import blocks, gr, phasor
 from support.commands import gr_phasor, refusal
 from support.dashboards import Influxd, Mosquitto
 from support.files import ROOT
+from support.live_runs import columns
 from support.network import free_endpoint, receive, subscriber
 from support.supplies import SPECTRUM, supply, turns
 
@@ -105,6 +106,19 @@ def test_a_live_input_keeps_its_high_orders(tmp_path, rate, order):
     values = dict(zip(saved["value_names"], saved["values"].T, strict=True))
     assert 1 <= values["flagged"].sum() <= 3 < len(values["flagged"])
     assert values[f"ch1_h{order}"][values["flagged"] == 0] == pytest.approx(2.3, rel=0.003)
+
+
+@pytest.mark.parametrize(("nominal", "freq"), [(50, 57.5), (60, 51)])
+def test_the_stated_system_holds_to_the_ends_of_its_range(tmp_path, nominal, freq):
+    x = supply(turns(freq, 10_000, 1)[:1], spectrum=SPECTRUM)
+    phasor.Record.from_arrays({"VA": x[0]}, 10_000, nominal).write(tmp_path / "a.cfg")
+    x.astype(np.float32).tofile(tmp_path / "raw")
+    flags = "--samp-rate", 10_000, "--nominal-freq", nominal
+    with (tmp_path / "raw").open("rb") as stdin:
+        live = gr_phasor("quality", "-", *flags, stdin=stdin)
+    for run in live, gr_phasor("quality", tmp_path / "a.cfg"):
+        assert "warning" not in run.stderr
+        assert np.diff(columns(run.stdout)["time_s"]) * freq == pytest.approx(nominal / 5, abs=1e-3)
 
 
 def test_rows_go_out_over_zmq(tmp_path):

@@ -13,7 +13,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..base.keywords import keyword
-from ..signals.nominal import detect_nominal_freq
+from ..signals.nominal import detect_nominal_freq, is_within_range
 from ..signals.rates import fitting_rate
 from .conditioner import Conditioner
 from .feeds.feed import Chunk, Feed
@@ -186,7 +186,8 @@ class Acquisition:
 
     def _nominal_freq(self, samples: np.ndarray, samp_rate: float, given: float | None) -> float:
         found = detect_nominal_freq(samples, samp_rate)
-        if given and found and abs(given - found) > _OTHER_SYSTEM_HZ:
+        differs = given and found and abs(given - found) > _OTHER_SYSTEM_HZ
+        if given and differs and not is_within_range(samples, samp_rate, given):
             raise ValueError(
                 f"{self.health.name} carries {found:g} Hz at {samp_rate:.5g} S/s, but "
                 f"{keyword('nominal_freq')} is {given:g}"

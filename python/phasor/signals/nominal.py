@@ -16,6 +16,7 @@ from .traces import Trace, traces_of
 _MAINS_HZ = (50.0, 60.0)
 _OTHER_HZ = (16.7, 25.0, 400.0)  # railways and aircraft
 _TOLERANCE_HZ = 4.5  # nearly half the way from one system's frequency to the other's
+_RANGE_SHARE = 0.155  # of nominal; class A of IEC 61000-4-30 measures to 15 % on either side
 _TRIED_HZ = np.arange(40.0, 70.5, 0.5)
 _MIN_RATE = 190.0  # S/s; enough for 70 Hz
 _WORKING_RATE = 2000.0  # S/s; all that a fit needs
@@ -105,6 +106,18 @@ def detect_nominal_freq(samples: NDArray[np.floating], samp_rate: float) -> floa
     return _winner(_sines(samples[:, start:stop], samp_rate) for start, stop in windows)
 
 
+def is_within_range(samples: NDArray[np.floating], samp_rate: float, nominal_freq: float) -> bool:
+    """Whether ``samples[channel, time]`` begin with a healthy waveform that such a system can have.
+
+    A 50 Hz system at 57.5 Hz lies nearer to 60 Hz, but is no evidence against a stated 50.
+    """
+    if samples.shape[1] < (count := round(_WINDOW_S * samp_rate)):
+        return False
+    share, _, freq = _best_sines(samples[:, :count], samp_rate, _TRIED_HZ)
+    healthy = freq[share > _HEALTHY_SHARE]
+    return bool(len(healthy) and np.abs(healthy / nominal_freq - 1).max() < _RANGE_SHARE)
+
+
 def _shown(recording: Recording, stated: float | None) -> float | None:
     known = _found.setdefault(recording, {})
     if stated not in known:
@@ -142,7 +155,10 @@ def _voted(recording: Recording, stated: float | None) -> float | None:
         ]
         if healthy == [stated]:
             return stated
-    return _winner(sines(*window) for window in windows)
+    found = _winner(sines(*window) for window in windows)
+    if stated and found not in (None, stated):
+        return stated if is_within_range(*_opening(recording, _WINDOW_S), stated) else found
+    return found
 
 
 def _windows(start: int, stop: int, samp_rate: float) -> list[tuple[int, int]]:
@@ -159,6 +175,15 @@ def _sines(samples: NDArray[np.floating], samp_rate: float, tried: NDArray = _TR
 
     They stand under the system whose frequency that is, and are 0 under the other.
     """
+    share, power, freq = _best_sines(samples, samp_rate, tried)
+    near = np.abs(freq - np.array(_MAINS_HZ)[:, None]) <= _TOLERANCE_HZ
+    return np.array([share, power])[:, None] * near
+
+
+def _best_sines(
+    samples: NDArray[np.floating], samp_rate: float, tried: NDArray
+) -> tuple[NDArray, NDArray, NDArray]:
+    """The share, power and frequency of each channel's best-fitting sine. No clear one gives 0."""
     group = max(int(samp_rate / _WORKING_RATE), 1)
     count = samples.shape[1] // group
     with np.errstate(invalid="ignore"):
@@ -180,9 +205,8 @@ def _sines(samples: NDArray[np.floating], samp_rate: float, tried: NDArray = _TR
 
     share, freq = shares.max(axis=0), tried[shares.argmax(axis=0)]
     # In a few samples of noise, some sine always fits fairly well.
-    clear = share > max(_MIN_SHARE, min(20 / count, 0.9))
-    near = np.abs(freq - np.array(_MAINS_HZ)[:, None]) <= _TOLERANCE_HZ
-    return np.array([share, share * power / count])[:, None] * (clear & near)
+    share *= share > max(_MIN_SHARE, min(20 / count, 0.9))
+    return share, share * power / count, freq
 
 
 def _other_system(recording: Recording) -> float | None:
