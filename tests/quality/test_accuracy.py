@@ -54,6 +54,11 @@ def test_unbalance_is_over_the_positive_sequence_in_either_rotation(rotation):
     assert found.zero_unbalance == pytest.approx(1, abs=0.01)
 
 
+def test_three_inputs_on_one_phase_have_no_unbalance():
+    x = supply(turns(50, 10_000, 1)[:1]) * [[1], [1.01], [0.99]]
+    assert np.isnan(phasor.power_quality(x, 10_000, 50).unbalance).all()
+
+
 def test_windows_follow_a_ramp_and_the_frequency_of_ten_seconds_is_its_mean():
     x = supply(turns(49, 10_000, 20.3, 0.1)[:1])
     found = phasor.power_quality(x, 10_000, 50)

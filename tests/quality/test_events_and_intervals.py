@@ -31,7 +31,7 @@ def stepped(levels, freq=50.0, phases=(0,), start_s=0.63, seconds=2):
 
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(
-    level=st.floats(0.15, 0.87) | st.floats(1.13, 1.5),
+    level=st.floats(0.15, 0.87) | st.floats(1.13, 2),
     cycles=st.floats(2, 30),
     freq=st.floats(42.5, 57.5),
     start_s=st.floats(0.1, 0.9),
@@ -73,6 +73,19 @@ def test_an_interruption_needs_every_phase_and_a_longer_dip_stays_an_event():
 def test_an_event_at_the_records_end_is_listed_as_not_ended():
     (event,) = phasor.power_quality(stepped([(0.5, 9)], start_s=1.95), RATE, 50).events
     assert (event.kind, event.ended) == ("dip", False)
+
+
+@pytest.mark.parametrize("start_s", 0.63 + np.arange(4) / 400)
+def test_a_swell_to_twice_the_voltage_is_not_drawn_out_by_the_window(start_s):
+    x = stepped([(2, 12.8)], start_s=start_s, seconds=1.2)
+    (event,) = phasor.power_quality(x, RATE, 50).events
+    assert event.duration_s * 50 == pytest.approx(12.8, abs=0.5)
+
+
+def test_a_supply_that_is_switched_on_is_flagged_until_then_and_has_no_event():
+    found = phasor.power_quality(stepped([(0, 25)], 50, [0, 1, 2], start_s=0), RATE, 50)
+    assert list(np.flatnonzero(found.flagged)) == [0, 1, 2]
+    assert not found.events
 
 
 def test_the_windows_find_another_frequency_after_an_interruption():

@@ -46,7 +46,8 @@ class SupplyMonitor:
                 before = list(detector.seconds.values())
                 self._judge(times[window], volts[window])
                 seconds[window] = np.subtract(list(detector.seconds.values()), before)
-            flagged[window] = detector.disturbed_until_s > start_s[window]
+            is_energised = self._reference > 0
+            flagged[window] = not is_energised or detector.disturbed_until_s > start_s[window]
             if self._slides and mean > 0 and not detector.is_interrupted:
                 self._reference += _SLIDING_STEP * (mean - self._reference)
         return flagged, seconds
@@ -55,7 +56,7 @@ class SupplyMonitor:
         self.events += self._detector.finish()
 
     def _start(self, volts: Floats, highest: float) -> None:
-        firsts = [known[min(2, len(known) - 1)] for each in volts if len(known := each[each > 0])]
+        firsts = [known[min(2, len(known) - 1)] for each in volts if len(known := each[each >= 0])]
         if firsts and (level := statistics.median_high(firsts)) > _ENERGISED * highest:
             self._reference = self.first_reference = float(level)
 

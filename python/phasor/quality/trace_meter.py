@@ -18,6 +18,7 @@ from .windows import LONGEST_PERIOD, PROBE_REACH_CYCLES, SLOW_PER_CYCLE, Window,
 
 TICK_S = 600  # of UTC, at each of which the windows start anew; IEC 61000-4-30, 4.5
 ROUNDING_S = 1e-6  # a time so little before a tick lies on it
+_LEAST_POSITIVE = 0.05  # of the zero sequence; with less, the three inputs share one phase
 _KEPT_CYCLES = 2  # before a window, for its first half-cycle RMS
 
 
@@ -210,5 +211,6 @@ def _unbalance(phases: NDArray[np.complexfloating]) -> Floats:
     if len(phases) != 3:
         return np.full((2, phases.shape[1]), np.nan)
     zero, *rotating = np.abs(to_sequences(phases))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return 100 * np.array([np.minimum(*rotating), zero]) / np.maximum(*rotating)
+    positive = np.maximum(*rotating)
+    positive[~(positive > _LEAST_POSITIVE * zero)] = np.nan
+    return 100 * np.array([np.minimum(*rotating), zero]) / positive

@@ -121,6 +121,8 @@ class VoltageEventDetector:
     def _end(self, kind: str, end_s: float, ended: bool = True) -> list[VoltageEvent]:
         event = self._open.pop(kind)
         duration_s = end_s - event.start_s
+        if kind == "swell" and ended:
+            duration_s -= self._cycle_s * _lengthening(event.extreme / event.reference)
         if kind == "interruption" and "dip" in self._open:
             self._open["dip"].interrupted_s += duration_s + _EDGE_CYCLES * self._cycle_s
         if duration_s < event.interrupted_s:
@@ -128,3 +130,12 @@ class VoltageEventDetector:
         phases = tuple(self._names[phase] for phase in sorted(event.phases))
         facts = event.start_s, duration_s, event.extreme, event.reference
         return [VoltageEvent(kind, *facts, phases, ended)]
+
+
+def _lengthening(share: float) -> float:
+    """The cycles by which an RMS over one cycle outlasts an abrupt swell to that share.
+
+    It passes the limit early and comes back late. Above 150 % that would exceed class A's limit.
+    """
+    rise = share**2 - 1
+    return max(1 - (SWELL**2 - 1) / rise - ((SWELL - HYSTERESIS) ** 2 - 1) / rise, 0)
