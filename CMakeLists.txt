@@ -54,6 +54,12 @@ file(STRINGS "${Gnuradio_DIR}/GrPybind.cmake" abi_lines REGEX "PYBIND11_[A-Z_]+=
 string(REGEX MATCHALL "PYBIND11_[A-Z_]+=\"\"" abi_definitions "${abi_lines}")
 target_compile_definitions(_native PRIVATE ${abi_definitions})
 
+# Parsing the headers of GNU Radio and pybind11 takes most of the build, so the files that need them
+# are compiled several at a time.
+set_target_properties(gnuradio-phasor _native PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
+file(GLOB kernel_sources CONFIGURE_DEPENDS lib/kernel/*.cc)
+set_source_files_properties(${kernel_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+
 if(NOT SKBUILD)
     include(cmake/Stage.cmake)
 endif()

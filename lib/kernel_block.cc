@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "tag_keys.h"
+
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer.h>
 #include <gnuradio/buffer_reader.h>
@@ -50,8 +52,6 @@ bool are_phasors(const std::vector<kernel::item>& ports, std::size_t count)
     return count <= ports.size() &&
            std::count(ports.begin(), ports.begin() + count, kernel::item::real) == 0;
 }
-
-const pmt::pmt_t time_key = pmt::intern("rx_time");
 
 bool is_time(const pmt::pmt_t& value)
 {

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "tag_keys.h"
+
 #include <gnuradio/phasor/synchrophasor.h>
 
 #include <gnuradio/io_signature.h>
@@ -15,7 +17,6 @@ namespace gr::phasor
 namespace
 {
 
-const pmt::pmt_t time_key = pmt::intern("rx_time");
 const pmt::pmt_t clock_key = pmt::intern("clock");
 const pmt::pmt_t origin_key = pmt::intern("time_origin");
 const pmt::pmt_t synchrophasor_key = pmt::intern("synchrophasor");

@@ -70,7 +70,7 @@ pmu_pointer with_phasors(const kernel::pmu_design& design, const dense<gr_comple
 
 /// The frames that `x[channel, time]` completes: `phasors[frame, port]`, frequency, ROCOF, and
 /// which are transient.
-py::tuple process(kernel::synchrophasor& pmu, dense<float> x)
+py::tuple frames_of(kernel::synchrophasor& pmu, dense<float> x)
 {
     if (x.ndim() != 2 || static_cast<std::size_t>(x.shape(0)) != pmu.channels())
         throw py::value_error("the samples need a row for each channel");
@@ -129,7 +129,7 @@ void bind_pmu(py::module_& module)
         .def_property_readonly("refused_hz", &kernel::synchrophasor::refused_hz)
         .def_property_readonly("latency", &kernel::synchrophasor::latency)
         .def_property_readonly("span", &kernel::synchrophasor::span)
-        .def("process", &process);
+        .def("process", &frames_of);
 
     py::class_<gr::phasor::synchrophasor, gr::block, gr::basic_block,
                std::shared_ptr<gr::phasor::synchrophasor>>(module, "pmu_block")
