@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Iterator
 from contextlib import redirect_stdout, suppress
 from functools import partial
 from itertools import cycle
@@ -17,7 +18,10 @@ from pathlib import Path
 from statistics import fmean
 
 import comtrade
+import numpy as np
 from gnuradio.phasor.cli.main import gr_phasor
+from gnuradio.phasor.protection.line.same_fault import Prefault
+from gnuradio.phasor.report.incidents import Signature, incidents
 from measure import cpu_seconds, print_table
 
 DATA = Path(os.environ.get("PHASOR_TEST_DATA") or Path(__file__).resolve().parents[2] / "shared")
@@ -80,6 +84,38 @@ def per_folder(records: list[Path], count: int, parent: Path) -> list[str]:
     return [str(count), f"{first:.1f}", f"{second / first:.2f}", f"{megabytes:.0f}"]
 
 
+def grouping_rows() -> Iterator[list[str]]:
+    """A year of faults, each seen at two or three stations whose clocks differ."""
+    rng, costs = np.random.default_rng(7003), []
+    for count in (1000, 10_000, 100_000):
+        # Half of the stations keep local time, and a tenth have no satellite clock.
+        clocks_s = 3 * 3600 * rng.integers(0, 2, 500) + rng.normal(0, 2, 500) * (
+            rng.random(500) < 0.1
+        )
+        records, truth = [], []
+        while len(records) < count:
+            time_s, freq = rng.uniform(0, 365 * 86400), rng.normal(50, 0.02)
+            first, watts, phases = (
+                int(rng.integers(498)),
+                rng.uniform(1e7, 1e8),
+                rng.choice([*"ABC"]),
+            )
+            for end in range(rng.integers(2, 4)):
+                load = (watts * (1, -1, rng.uniform(-1, 1))[end],) * 3
+                prefault = Prefault(freq, 0, 127e3, load, 0.1 * abs(load[0]), None, 0)
+                at_s = time_s + clocks_s[first + end]
+                records.append(Signature(at_s, first + end, True, phases, prefault))
+                truth.append(time_s)
+        costs.append(cpu_seconds(partial(incidents, records), 1) / len(records))
+        groups: list[dict] = [{}, {}]
+        for index, keys in enumerate(zip(truth, incidents(records), strict=True)):
+            for members, key in zip(groups, keys, strict=True):
+                members.setdefault(key, []).append(index)
+        true, found = ({tuple(each) for each in members.values()} for members in groups)
+        right = 100 * len(true & found) / len(true)
+        yield [str(count), f"{costs[-1] / costs[0]:.1f}", f"{1e6 * costs[-1]:.0f}", f"{right:.1f}"]
+
+
 def main() -> None:
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
@@ -106,4 +142,6 @@ def main() -> None:
             ["records", "CPU s", "a second run, as a share", "peak memory, MB"],
             (per_folder(sets["simulated"], count, folder) for count in COUNTS),
         )
+    header = ["records", "CPU time a record, against the first row", "µs", "incidents right, %"]
+    print_table("Grouping a year's records into incidents", header, grouping_rows())
     logging.disable(logging.NOTSET)

@@ -133,3 +133,22 @@ def test_a_scheduler_that_cannot_be_used_gets_one_line_and_the_old_list_stays(tm
     line = refusal("events", tmp_path / "in", "-o", output, "--scheduler", "pigeon://127.0.0.1:1")
     assert "cannot use a Dask scheduler at pigeon://" in line
     assert output.read_text() == "old\n"
+
+
+def test_a_cluster_of_another_version_gets_one_line_with_both(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    archive(tmp_path / "in", 1)
+    real = distributed.Client.get_versions
+
+    def versions(client):
+        found = real(client)
+        found["scheduler"]["packages"]["distributed"] = "2019.1.0"
+        return found
+
+    monkeypatch.setattr(distributed.Client, "get_versions", versions)
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    with dask("scheduler", "--port", port, folder="/"):
+        distributed.Client(address, timeout=60, set_as_default=False).close()
+        line = refusal("events", tmp_path / "in", "--scheduler", address)
+    assert "Dask 2019.1.0" in line
+    assert f"this machine has Dask {distributed.__version__.partition('+')[0]}" in line

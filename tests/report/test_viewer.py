@@ -9,6 +9,7 @@ import pytest
 from gnuradio import phasor
 from gnuradio.phasor.formats.record import uniform_record
 from gnuradio.phasor.report.folder import report_folder
+from gnuradio.phasor.signals.record import Channel
 
 from support.commands import in_process
 from support.pages import LINE, NAMES, SYSTEM, fault_record
@@ -132,3 +133,15 @@ def test_a_folders_page_loads_the_shared_library_and_the_records_text_stays_text
     assert f"IA {MARKUP}" in page.table("phasors")
     assert page.run("return labels.textContent").count(f"IB {MARKUP}") == 3
     assert page.run("return document.scripts.length") == 3
+
+
+def test_a_ratio_makes_only_its_own_bay_primary_and_the_page_says_so(tmp_path, show):
+    samples = fault_record().samples / np.repeat([400, 1], 3)[:, None]
+    names = [Channel(name, name[0].replace("I", "A")) for name in [*NAMES, "IA 2", "IB 2", "IC 2"]]
+    record = uniform_record(np.vstack([samples, samples[:3] / 5]), 2000, names, 50)
+    phasor.write_report(record, tmp_path / "a.html", ct_ratio=400, vt_ratio=1)
+    page = show(tmp_path / "a.html")
+    assert page["#phasors th"].text == "primary"
+    page.choose("#channel", "8 IB 2")
+    assert {"IB", "IB 2 (as stored)"} <= set(page.table("phasors"))
+    assert "A as stored" in page.run("return labels.textContent")

@@ -3,12 +3,14 @@
 
 from __future__ import annotations
 
+import asyncio
 import importlib
 import logging
 import multiprocessing
 import os
 import threading
 import time
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -42,7 +44,14 @@ class ClusterPool:
         for library in ("distributed", "tornado", "asyncio"):
             logging.getLogger(library).setLevel(logging.CRITICAL)
         try:
-            self._client = distributed.Client(address, timeout=_CONNECT_S)
+            with warnings.catch_warnings():
+                # Dask warns of other versions in a table. The ones that matter are checked below.
+                warnings.simplefilter("ignore")
+                self._client = distributed.Client(address, timeout=_CONNECT_S)
+        except TypeError:
+            # A newer client asks an older scheduler for what that does not know.
+            self._check_versions({address: asyncio.run(self._schedulers_versions())})
+            raise
         except (OSError, ValueError, RuntimeError) as error:
             cause = "it does not answer" if isinstance(error, OSError) else str(error)
             raise ValueError(f"cannot use a Dask scheduler at {address}: {cause}") from None
@@ -50,6 +59,8 @@ class ClusterPool:
         self._running: dict[Any, list[int]] = {}
         self._threads, self._counted_at, self._has_waited = 0, 0.0, False
         try:
+            versions = self._client.get_versions()
+            self._check_versions({address: versions["scheduler"], **versions["workers"]})
             self._count_threads()
             self._check_workers([str(path) for path in shared])
         except BaseException:
@@ -113,6 +124,25 @@ class ClusterPool:
         if not (self._threads or self._has_waited):
             self._has_waited = True
             log.warning("%s has no worker. Waiting (Ctrl-C gives up).", self._address)
+
+    async def _schedulers_versions(self) -> dict[str, Any]:
+        async with self._dask.rpc(self._address, timeout=_CONNECT_S) as scheduler:
+            return await scheduler.versions()
+
+    def _check_versions(self, machines: dict[str, dict[str, Any]]) -> None:
+        """Dask's messages change between its versions, and pickled functions between Python's."""
+
+        def of(machine: dict[str, Any]) -> str:
+            dask, python = (machine["packages"][name] for name in ("distributed", "python"))
+            return f"Dask {dask.partition('+')[0]} on Python {'.'.join(python.split('.')[:2])}"
+
+        ours = of(self._dask.versions.get_versions())
+        for address, machine in machines.items():
+            if of(machine) != ours:
+                raise ValueError(
+                    f"the cluster has {of(machine)} at {address}, and this machine has {ours}. "
+                    "Install the same versions on all."
+                )
 
     def _check_workers(self, shared: list[str]) -> None:
         from .._native import version

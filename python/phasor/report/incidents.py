@@ -12,6 +12,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -40,7 +41,6 @@ class Signature:
     """Of its event or else of its trigger, in Unix seconds by its own clock."""
     recorder: int = 0
     """A hash that is the same for the records of one device, which has one clock."""
-    station: str = ""
     has_event: bool = False
     phases: str | None = None
     """Those of its fault, such as ``B`` or ``CA``."""
@@ -61,13 +61,13 @@ class Signature:
         time_s, start = None, recording.start_time
         if start and start.year >= _FIRST_DATED_YEAR:
             offsets = (entry.inception_s, recording.trigger_s, 0.0)
-            time_s = start.timestamp() + next(each for each in offsets if each is not None)
+            time_s = start.replace(tzinfo=start.tzinfo or UTC).timestamp()
+            time_s += next(each for each in offsets if each is not None)
         number = data.end_number if data else None
         device = recording.station or Path(recording.source).parent, recording.names, number
         return cls(
             time_s=time_s,
             recorder=zlib.crc32(ascii(device).encode()),
-            station=recording.station,
             has_event=bool(entry.events),
             phases=entry.fault_type and entry.fault_type.removesuffix("G"),
             prefault=prefault_of(end),

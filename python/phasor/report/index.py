@@ -17,6 +17,7 @@ _NUMBER_COLUMNS = ("distance, km", "lasted, ms", "current, A")
 _STYLE = """
 #records tbody { border-top: 1px solid #d5d9de }
 #records td { border-bottom: 0 }
+#records td:nth-child(2) { min-width: 11rem }
 #records td:nth-child(3) { white-space: nowrap }
 #records ol { margin: 0; padding-left: 1.1rem }
 #records li:only-child { list-style: none; margin-left: -1.1rem }

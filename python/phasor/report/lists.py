@@ -159,7 +159,10 @@ def _second_row(path: str, request: ReportRequest, page: Path | None, remote: Li
         if remote:
             try:
                 far = load(remote.path, request)
-                return _row(record, findings_of(record, request, far), page, said)
+                row = _row(record, findings_of(record, request, far), page, said)
+                # The far end's warnings stand in its own row.
+                own = [each for each in said if not each.startswith(Path(remote.path).name)]
+                return row if page else row | {"warnings": own}
             except ValueError as error:
                 cause = str(error).replace(remote.path, remote.name).replace(path, "this record")
                 doubt = f"the far end is not used: {cause.removesuffix('.')}"

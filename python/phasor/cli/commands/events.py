@@ -121,10 +121,10 @@ def _sentences(entry: Entry) -> list[str]:
     if not sentences:
         return [f"{entry.error or entry.event}{but}".removesuffix(".") + "."]
     if entry.where:
-        line = f"On {entry.line}, the" if entry.line else "The"
+        place = (entry.event or "").partition(", ")[2]
+        line = f"On {entry.line}, the" if entry.line and entry.line not in place else "The"
         ends = "both ends" if entry.ends == 2 else "one end"
         span = ", likely {:.1f} to {:.1f} km".format(*entry.range_km) if entry.range_km else ""
-        place = (entry.event or "").partition(", ")[2]
         sentences.append(f"{line} fault is {place} (from {ends}{span}){but}.")
     elif doubts:
         sentences.append(f"Doubt: {'; '.join(doubts)}.")

@@ -22,6 +22,7 @@ from ...signals.record import Channel, Recording
 from ...signals.say_once import name_of, say_once
 from ...signals.selection import Selection, select
 from ...signals.sequences import Phasors
+from ...signals.sides import AS_STORED
 from .blocking import collective_rms
 from .element import FEWEST_PER_CYCLE, Element
 from .settings import DifferentialSettings, phase_shift
@@ -135,7 +136,7 @@ def _scale(
     rated_a, secondary = settings.rated * units, (np.abs(ratios) > 1).all()
     if secondary and rated_a.max() > _MOST_SECONDARY_RATED_A:
         return (units * ratios).astype(np.float32), "primary"
-    values = "primary" if (ratios == 1).all() else "secondary" if secondary else "as stored"
+    values = "primary" if (ratios == 1).all() else "secondary" if secondary else AS_STORED
     in_kiloamperes = (units > 1).all() and rated_a.min() > _MOST_PRIMARY_RATED_A
     return (units if in_kiloamperes else np.ones(6)).astype(np.float32), values
 

@@ -8,9 +8,11 @@ from typing import Any
 
 from ...events.listing import Event
 from ...formats.record import Record
-from ...signals.channel_names import unit_factor
+from ...signals.channel_names import kind_of, unit_factor
+from ...signals.sides import AS_STORED
 from ...signals.terminal import Terminal, primary_gain
 from ..analysis import Analysis
+from ..entry import values_of
 from ..far_end import FarEnd
 from .data import End, end_data, excerpts
 
@@ -99,4 +101,11 @@ def _end(record: Record, main: Terminal | None, others: Sequence[Terminal], at_s
         for each, ratio in zip((main.currents, main.voltages), main.ratios, strict=True)
         for row in (each.rows if each else ())
     }
-    return End(record, main.nominal_freq, shown, more, gains, main.reversed_rotation, at_s)
+    sides = {row: values_of(record, main, each) for each in shown for row in each.rows}
+    # A ratio that the user gives belongs to these sets, whatever the file says of the others.
+    pairs = zip((main.currents, main.voltages), main.ratios, strict=True)
+    kinds = [each.kind for each, ratio in pairs if each and ratio not in (None, 1, -1)]
+    for row, channel in enumerate(record.channels):
+        if kind_of(channel) in kinds and channel.to_primary in (None, 1):
+            sides.setdefault(row, AS_STORED)
+    return End(record, main.nominal_freq, shown, more, gains, sides, main.reversed_rotation, at_s)

@@ -40,12 +40,16 @@ function tablesAt(state, t) {
     tenths(degrees(times(value, reference))),
   ];
   const far = (end) => (end === state.ends[0] ? "" : "far ");
+  // The table's corner says which side of the CTs and VTs it shows, and a row that differs says so.
+  const sides = [...state.sets, ...state.added.map(([end, row]) => ({ end, rows: [row] }))].map(({ end, rows }) => end.side(rows));
+  const corner = sides.includes("primary") ? "primary" : (sides[0] ?? "");
+  const sideOf = (end, rows) => (end.side(rows) === corner ? "" : ` (${end.side(rows)})`);
   const channelRow = (end, row) => {
     const { name, unit } = end.channels[row];
     const shares = end.harmonics(row, t);
     const distortion = shares.length > 2 ? Math.hypot(...shares.slice(2)) : NaN;
     return [
-      far(end) + name + lackOf(end, [row], method),
+      far(end) + name + sideOf(end, [row]) + lackOf(end, [row], method),
       ...polar(end.phasor(method, row, t), unit),
       ...[...ORDERS.map((order) => shares[order]), distortion].map(tenths),
     ];
@@ -56,22 +60,23 @@ function tablesAt(state, t) {
     return [
       ...set.rows.map((row) => channelRow(set.end, row)),
       ...sequences.map((value, at) => [
-        `${far(set.end)}${set.kind}, ${["zero", "positive", "negative"][at]}`,
+        `${far(set.end)}${set.kind}, ${["zero", "positive", "negative"][at]}${sideOf(set.end, set.rows)}`,
         ...polar(scaled(value, 1 / factor), unit),
       ]),
     ];
   });
   rows.push(...state.added.map(([end, row]) => channelRow(end, row)));
-  const tables = [tableOf("phasors", ["", "RMS", "deg", "DC %", "2nd", "3rd", "5th", "THD"], rows)];
+  const tables = [tableOf("phasors", [corner, "RMS", "deg", "DC %", "2nd", "3rd", "5th", "THD"], rows)];
   if (pair) {
+    const side = pair[0].end.side(pair.flatMap((set) => set.rows));
     const powers = powersOf(...pair, method, t);
     const names = ["A", "B", "C", "total"];
     const inKilo = powers.map((each, at) => [names[at], ...scaled(each, 1e-3).map(figure)]);
     const ohms = impedancesOf(...pair, line?.k0 ?? [0, 0], method, t);
     const loop = (at) => LOOPS[at] + (line || at > 2 ? "" : ", no k0");
     tables.push(
-      tableOf("powers", ["", "P, kW", "Q, kvar"], inKilo),
-      tableOf("loops", ["", "R, Ω", "X, Ω"], ohms.map((each, at) => [loop(at), ...each.map(figure)])),
+      tableOf("powers", [side, "P, kW", "Q, kvar"], inKilo),
+      tableOf("loops", [side, "R, Ω", "X, Ω"], ohms.map((each, at) => [loop(at), ...each.map(figure)])),
     );
   }
   return tables;

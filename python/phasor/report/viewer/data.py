@@ -22,6 +22,8 @@ from ...formats.record import Record
 from ...signals.channel_names import CURRENT, VOLTAGE, kind_of, unit_factor
 from ...signals.conditioning import Conditioned
 from ...signals.phase_sets import PhaseSet, phase_sets
+from ...signals.record import Channel
+from ...signals.sides import AS_STORED
 from ...signals.trips import is_trip
 
 FILTERS = ("recursive_dft", "half_cycle_dft", "cosine", "mimic_dft")
@@ -50,6 +52,8 @@ class End:
     """The sets of the other events."""
     gains: Mapping[int, float] = field(default_factory=dict)
     """What turns a channel into primary values, where that is not what the record says."""
+    sides: Mapping[int, str] = field(default_factory=dict)
+    """Whether those channels are then ``primary``, ``secondary`` or ``as stored``."""
     reversed_rotation: bool = False
     offset_s: float = 0.0
     """Of its first sample on the page's time axis."""
@@ -94,6 +98,7 @@ def end_data(end: End, parts: Sequence[tuple[int, int]]) -> dict[str, Any]:
                 "kind": kind_of(channel),
                 "gain": end.gains.get(row, channel.to_primary or 1.0),
                 "factor": unit_factor(channel),
+                "sides": _sides(channel, end.gains.get(row), end.sides.get(row)),
                 "samples": _packed(record.samples[row], exact),
             }
             for row, channel in enumerate(channels)
@@ -153,6 +158,12 @@ def _tracks(record: Record, offset_s: float) -> list[dict[str, Any]]:
         }
         for row in rows[:_MOST_TRACKS]
     ]
+
+
+def _sides(channel: Channel, gain: float | None, known: str | None) -> tuple[str, str]:
+    """Names the side of its CT or VT that a channel shows, without its gain and with it."""
+    scaled = known or ("primary" if channel.to_primary else AS_STORED)
+    return scaled if abs(gain or channel.to_primary or 1) == 1 else "secondary", scaled
 
 
 def _stream(record: Record, nominal_freq: float, fitted: Sequence[int]) -> dict[str, Any] | None:

@@ -81,8 +81,8 @@ function panelsOf(state) {
   const panel = (title, lines) => panels.push({ title, lines, px: PANEL_PX });
   const farOf = (end) => (end === ends[0] ? "" : "far end, ");
   const nameOf = (set) => farOf(set.end) + set.kind;
-  const unitOf = (set) => set.end.channels[set.rows[0]].unit;
-  const rmsOf = (set) => `${unitOf(set)} RMS${lackOf(set.end, set.rows, method)}`;
+  const unitOf = ({ end, rows }) => `${end.channels[rows[0]].unit} ${end.side(rows)}`;
+  const rmsOf = (set) => `${unitOf(set)}, RMS${lackOf(set.end, set.rows, method)}`;
   const measured = state.sets.filter((set) => set.end.stream);
 
   for (const set of shown.waveforms ? state.sets : []) {
@@ -92,7 +92,7 @@ function panelsOf(state) {
   for (const [end, row] of state.added) {
     const sizes = (t) => [size(end.phasor(method, row, t))];
     const rms = end.stream ? curves(end, view, [`RMS${lackOf(end, [row], method)}`], sizes, [COLOURS[1]]) : [];
-    panel(farOf(end) + end.channels[row].unit, [...waveform(end, row, view, COLOURS[0]), ...rms]);
+    panel(farOf(end) + unitOf({ end, rows: [row] }), [...waveform(end, row, view, COLOURS[0]), ...rms]);
   }
   for (const set of shown.magnitudes ? measured : []) {
     const { end, rows } = set;

@@ -69,6 +69,11 @@ class End {
     return this.primary ? this.channels[row].gain : 1;
   }
 
+  /** Whether the channels' values are now shown as primary, as secondary, or as stored with no word of which. */
+  side(rows) {
+    return [...new Set(rows.map((row) => this.channels[row].sides[Number(this.primary)]))].join(" and ");
+  }
+
   nearestSample(t) {
     const after = Math.min(countBelow(this.time, t), this.time.length - 1);
     return after > 0 && t - this.time[after - 1] < this.time[after] - t ? after - 1 : after;
