@@ -27,6 +27,7 @@ class RelayRun:
     line_ohm: complex
     reach: Sequence[float]
     """Of each zone, as a share of the line."""
+    ground_reach: Sequence[float]
     picked_up: np.ndarray
     """``[time]``: the lowest zone that holds the fault, or 0."""
     tripped: np.ndarray
@@ -48,9 +49,10 @@ def draw_impedances(figure: Figure, title: str, run: RelayRun) -> None:
 
 def _plane(axes: Axes, run: RelayRun, loops: range) -> None:
     whole = run.line_ohm
-    farthest = max(run.reach[-1], 1) * whole
+    reaches = run.reach if loops.start else run.ground_reach
+    farthest = max(*run.reach, *run.ground_reach, 1) * whole
     middle, half = farthest / 2 + 0.1 * abs(farthest), 0.72 * abs(farthest)
-    for number, reach in enumerate(run.reach, 1):
+    for number, reach in enumerate(reaches, 1):
         centre = reach * whole / 2
         axes.add_patch(Circle((centre.real, centre.imag), abs(centre), fill=False, color="0.45"))
         corner = centre * (1 + np.exp(0.6j))

@@ -84,6 +84,7 @@ def draw_distance(figure: Any, result: DistanceResult, name: str = "") -> None:
         impedances=result.impedances,
         line_ohm=result.line.impedance,
         reach=result.zones.reach,
+        ground_reach=result.zones.ground_reach or result.zones.reach,
         picked_up=result.picked_up,
         tripped=result.tripped,
         pickup_s=result.pickup_s,
