@@ -18,6 +18,8 @@ class RecordedLine:
     currents: tuple[int, ...]
     """The numbers from 1 of the channels A, B and C, and ``voltages`` likewise."""
     voltages: tuple[int, ...]
+    doubt: str | None = None
+    """What had to be assumed to read the impedances."""
 
 
 @dataclass(frozen=True)

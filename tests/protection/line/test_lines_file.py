@@ -152,7 +152,12 @@ def test_a_record_of_no_line_is_refused_by_locate_with_its_station(lines, tmp_pa
     ("old", "new", "message"),
     [
         ("length_km = 120", "lenght_km = 120", "line 8, .*section 1: lenght_km .* Is it length_km"),
-        ("length_km = 120", "length_km = 12,5", r"no valid TOML.*line 8"),
+        ("length_km = 120", "length_km = 12,5", "line 8: .* no valid TOML.*decimal point"),
+        ('"0.03+0.35j"', "0.03+0.35j", "line 9: .* no valid TOML. Put .* in quotes"),
+        ('"North-South"', "“North-South”", "line 4: .*straight quotes"),
+        ('station = "NORTH*"', r'files = "C:\data\*"', r"line 5: .*folder's \\ as /"),
+        ('station = "NORTH*"', r'files = "records\north*"', r"line 5, .*folder's \\ as /"),
+        ("[[line.section]]", "", r"line 8, .*length_km belongs under ..line.section"),
         ("length_km = 120", "length_km = -3", "line 8, .*length_km must be from"),
         ("length_km = 120", "length_km = 120\nlength_mi = 75", "line 7, .*needs one length"),
         ('"0.03+0.35j"', '"0,03+0,35j"', "line 9, in 'North-South', section 1: z1 is wrong"),
@@ -174,6 +179,21 @@ def test_a_mistake_is_told_with_its_place(lines, old, new, message):
 def test_reads_the_same_as_notepad_saves_it(lines, encoding):
     plain = read_lines(lines())
     assert read_lines(lines(LINES.replace("\n", "\r\n"), encoding)) == plain
+
+
+def test_single_brackets_and_decomposed_accents_mean_the_same(lines):
+    text = LINES.replace("[[", "[").replace("]]", "]").replace("NORTH", "SA\u0303O")
+    found = phasor.locate(record_of(SYSTEM.record("AG", 0.5, 0.01), "São Luís"), lines=lines(text))
+    assert found.distance_km == pytest.approx(60, abs=0.1)
+
+
+@pytest.mark.parametrize(("factor", "cause"), [(8, "the whole length"), (1 / 484, "per unit")])
+def test_impedances_that_cannot_be_ohms_a_kilometre_are_doubted(lines, factor, cause):
+    text = LINES
+    for z in (SYSTEM.z1, SYSTEM.z0):
+        text = text.replace(str(z).strip("()"), f"{z * factor:.6f}")
+    found = phasor.locate(record_of(SYSTEM.record("BC", 0.5, 0.01), "NORTH"), lines=lines(text))
+    assert cause in found.doubt
 
 
 @given(st.data())

@@ -21,6 +21,9 @@ from .lines_file import End, NamedLine, read_lines
 from .relay_length import USUAL_OHM_KM, length_of
 from .sections import Section, SectionedLine
 
+_LEAST_X1 = 0.04  # Ω/km; a gas-insulated line has 0.06
+_MOST_X1 = 1.0  # Ω/km; the thinnest conductor on a wide tower has 0.6
+
 
 @dataclass(frozen=True)
 class Tolerances:
@@ -141,6 +144,10 @@ def possible_lines(recording: Recording, given: LineSettings) -> list[LineData]:
 def _doubts(line: SectionedLine, compensated: bool) -> Iterator[str]:
     if any(abs(each.model.z0) < abs(each.model.z1) and not each.cable for each in line.sections):
         yield "the line's z0 is under its z1, so they may be swapped"
+    for x1 in (each.model.z1.imag for each in line.sections):
+        if not _LEAST_X1 <= x1 <= _MOST_X1:
+            likely = "that of the whole length" if x1 > _MOST_X1 else "per unit or secondary"
+            yield f"no line has an X1 of {x1:.3g} Ω/km, so z1 may be {likely}"
     if compensated:
         yield (
             "the relay's settings tell of a series capacitor, and the distance holds only if "
@@ -173,6 +180,7 @@ def _from_recorder(recorded: RecordedLine, given: LineSettings) -> LineData:
         SectionedLine((section,)),
         taken=(recorded.name, *(text for name, text in words.items() if name not in given.given)),
         source="the record's INF",
+        doubts=(recorded.doubt,) if recorded.doubt and not (given.z1 and given.z0) else (),
         name=recorded.name,
         ends=(end, End()),
     )

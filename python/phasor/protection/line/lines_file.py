@@ -4,6 +4,7 @@
 import fnmatch
 import re
 import tomllib
+import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -26,9 +27,10 @@ from ...signals.selection import Selection
 from ...signals.terminal import TerminalChannels
 from .sections import Section, SectionedLine
 
-VERSION = 1
+VERSION = 1  # of the file's format
 MOST_BYTES = 10_000_000  # about 30,000 lines, which is more than any grid has
 MOST_SECTIONS = 100  # of a line
+_LONGEST_ROW = 1000  # letters that are searched for a typing mistake
 _END_KEYS = (
     *("name", "station", "files"),
     *("currents", "voltages", "ct_ratio", "vt_ratio", "parallel_currents"),
@@ -37,7 +39,26 @@ _SECTION_KEYS = (
     *("length_km", "length_mi", "z1", "z0", "b1_us", "z0_mutual"),
     *("cable", "first_tower", "last_tower"),
 )
-_HEADER = re.compile(r"\s*\[\[\s*line\s*(?:\.\s*(\w+)\s*)?\]\]")
+_LINE_KEYS = ("name", "ends", "section")
+_TABLES = {"under [[line]]": _LINE_KEYS, "in one of ends": _END_KEYS}
+_TABLES["under [[line.section]]"] = _SECTION_KEYS
+_HEADER = re.compile(r"\s*\[\[?\s*line\s*(?:\.\s*(\w+)\s*)?\]")
+_SLASHES = "Write a folder's \\ as /."
+# What people type in a row that TOML does not allow, and what to write instead.
+_TYPING_MISTAKES = (
+    (r"[“”„‘’«»]", 'Use straight quotes, as in "North".'),  # noqa: RUF001
+    (r"\\", _SLASHES),
+    (r"[\u00a0\u3000]", "Use plain spaces."),
+    (r"^\s*(;|//)", "A comment begins with #."),
+    (r"^\s*\w+\s*:", "Write = after a key."),
+    (r"^\s*(length|b1)\w*\s*=", "Write a bare number with a decimal point, such as 64.7."),
+    (r"^\s*cable\s*=", "Write true or false."),
+    (r"\{[^}]*$", "Keep each end's { } on one row."),
+    (
+        r"""\b(name|station|files|currents|voltages|z[01]\w*)\s*=\s*[^"'\[\s]|ratio\s*=\s*\d+[/:]""",
+        'Put text, impedances and ratios in quotes, as in z1 = "0.1+0.5j".',
+    ),
+)
 
 
 @dataclass(frozen=True)
@@ -93,7 +114,7 @@ def _read(path: str, _changed: tuple[int, ...]) -> tuple[NamedLine, ...]:
     try:
         document = tomllib.loads(text := re.sub(r"\r\n?", "\n", text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ValueError(f"{path} is no valid TOML: {error}") from None
+        raise ValueError(_syntax_error(path, text, error)) from None
     places = _Places(path, text)
     with places.at("", ()):
         _check_keys(document, ("version", "line"))
@@ -105,6 +126,18 @@ def _read(path: str, _changed: tuple[int, ...]) -> tuple[NamedLine, ...]:
         line = _line(table, index, places, lines)
         lines[line.name] = line
     return tuple(lines.values())
+
+
+def _syntax_error(path: str, text: str, error: Exception) -> str:
+    """Python's parser gives the row only in its message."""
+    if not (place := re.search(r" \(at line (\d+), column \d+\)$", str(error))):
+        return f"{path} is no valid TOML: {printable(str(error))}"
+    row = text.split("\n")[int(place[1]) - 1].partition("#")[0][:_LONGEST_ROW]
+    advice = next(
+        (advice for pattern, advice in _TYPING_MISTAKES if re.search(pattern, row)),
+        f"{printable(str(error)[: place.start()])}.",
+    )
+    return f"{path}, line {place[1]}: {quoted(row.strip())} is no valid TOML. {advice}"
 
 
 class _Places:
@@ -142,7 +175,7 @@ def _line(table: dict[str, Any], index: int, places: _Places, taken: Collection[
     name = table.get("name")
     title = f"in {quoted(name)}" if isinstance(name, str) else f"in [[line]] number {index + 1}"
     with places.at(title, (index,)):
-        _check_keys(table, ("name", "ends", "section"))
+        _check_keys(table, _LINE_KEYS)
         if not (isinstance(name, str) and name.strip()):
             raise ValueError('name must be given as text, such as "North-South"')
         if name in taken:
@@ -180,6 +213,9 @@ def _end(table: dict[str, Any], line_name: str) -> End:
     wiring = TerminalChannels(currents, voltages, *ratios)
     stations = _texts(table, "station")
     files = tuple(each.replace("\\", "/") for each in _texts(table, "files"))
+    # In double quotes, TOML reads the \n of "records\north" as a new line.
+    if re.search(r"[\b\t\n\f\r]", "".join(files)):
+        raise ValueError(f"files has a \\ that TOML reads as a control character. {_SLASHES}")
     # "North" is the name of the end NORTH* of the line "North-South".
     words = (each.strip() for each in re.split(r"[-–—/]", line_name))
     names = [*_texts(table, "name"), *filter(End(stations=stations).has_station, words)]
@@ -193,7 +229,7 @@ def _section(table: dict[str, Any]) -> Section:
     if len(lengths) != 1:
         raise ValueError("it needs one length, as length_km or as length_mi")
     unit, km = ("Ω/mi", KM_PER_MILE) if lengths == ["length_mi"] else ("Ω/km", 1.0)
-    length = _number(table, lengths[0], 0.001 * km, 2000 / km)
+    length = _number(table, lengths[0], 0.001, 2000 / km)
     impedances = {}
     for key, most in (("z1", 10), ("z0", 30), ("z0_mutual", 30)):
         if (value := _parsed(table, key, parse_impedance)) is not None:
@@ -223,6 +259,8 @@ def _towers(table: dict[str, Any]) -> tuple[int, int] | None:
 def _check_keys(table: dict[str, Any], known: Sequence[str]) -> None:
     for key in table:
         if key not in known:
+            if home := next((where for where, keys in _TABLES.items() if key in keys), None):
+                raise ValueError(f"{key} belongs {home}")
             close = get_close_matches(key.lower(), known, 1)
             advice = f"Is it {close[0]}?" if close else f"The keys here are {', '.join(known)}."
             raise ValueError(f"{key[:40] or repr(key)} is no key of a file of lines. {advice}")
@@ -230,6 +268,8 @@ def _check_keys(table: dict[str, Any], known: Sequence[str]) -> None:
 
 def _tables(table: dict[str, Any], key: str, example: str) -> list[dict[str, Any]]:
     found = table.get(key)
+    # [line] for [[line]] can mean only one thing.
+    found = [found] if isinstance(found, dict) else found
     if not (isinstance(found, list) and found and all(isinstance(each, dict) for each in found)):
         raise ValueError(f"{key} must be given, as {example}")
     return found
@@ -269,4 +309,5 @@ def _channels(table: dict[str, Any], key: str) -> Selection:
 
 def _matches(text: str, pattern: str) -> bool:
     """Brackets are part of many names, so only ``*`` and ``?`` are special."""
-    return fnmatch.fnmatchcase(text.casefold(), pattern.casefold().replace("[", "[[]"))
+    text, pattern = (unicodedata.normalize("NFKC", each).casefold() for each in (text, pattern))
+    return fnmatch.fnmatchcase(text, pattern.replace("[", "[[]"))
