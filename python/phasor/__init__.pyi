@@ -57,7 +57,7 @@ from .protection.line.locate import locate as locate
 from .protection.line.location import Location as Location
 from .protection.transformer.differential import differential as differential
 from .protection.transformer.differential import differential_relay as differential_relay
-from .protection.transformer.verdict import Verdict as Verdict
+from .protection.transformer.result import DifferentialResult as DifferentialResult
 from .report.entry import Entry as Entry
 from .report.page import write_report as write_report
 from .signals.record import RecordError as RecordError

@@ -86,6 +86,12 @@ def test_a_far_end_that_does_not_fit_leaves_one_ends_distance_with_the_cause(tmp
     assert (row["ends"], "a CT's ratio" in row["doubt"]) == (1, True)
 
 
+def test_a_record_that_cannot_be_read_takes_no_incidents_number(tmp_path):
+    (tmp_path / "a1.cfg").write_text("broken")
+    write(tmp_path, "n1", "NORTH", 0, "BG", 0.3)
+    assert [row["incident"] for row in events(tmp_path).values()] == [None, 1]
+
+
 def test_one_lines_flags_are_refused_for_several_stations(folder, tmp_path):
     line = "--z1", "0.03+0.35j", "--z0", "0.25+1.15j", "--length-km", 120
     assert "several stations" in refusal("report", folder, *line, "-o", tmp_path)

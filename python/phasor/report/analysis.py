@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ..events.disturbance import OTHER, SWITCHING, Disturbance
 from ..events.listing import values_of
+from ..events.disturbance import FAULT, OTHER, SWITCHING, Disturbance
 from ..formats.record import Record
 from ..protection.line.distance import DistanceResult, relay_at
 from ..protection.line.location import Location
@@ -123,8 +123,8 @@ def _states(
     if event:
         waveform, period = event.waveform, event.period
         windows = [
-            ("before", event.prefault_fit),
-            ("after" if event.kind in (SWITCHING, OTHER) else "during", event.steady),
+            ("pre-fault" if event.kind == FAULT else "pre-event", event.prefault_fit),
+            ("post-event" if event.kind in (SWITCHING, OTHER) else event.kind, event.steady),
         ]
     else:
         waveform = terminal.waveforms[0]
@@ -139,7 +139,10 @@ def _states(
         for span in (min(length, round(2 * period)), length):
             period = refined_period(live, start, start + span, period)
         windows = [
-            ("at first", fit(waveform.samples, start, start + length, period, offset_decays=False))
+            (
+                "steady state",
+                fit(waveform.samples, start, start + length, period, offset_decays=False),
+            )
         ]
     states = tuple(
         State(

@@ -23,7 +23,8 @@ from ..signals.record import Recording
 from ..signals.say_once import name_of, say_once
 from ..signals.terminal import TerminalChannels, named_sets, require_short
 
-NO_EVENT, NO_WAVEFORM = "No event", "No mains waveform"
+NO_EVENT = "No event"
+NO_WAVEFORM = "No mains waveform"
 _OF_THE_LOCATION = (
     *("distance_km", "range_km", "line_data", "relay_verdict"),
     *("line", "ends", "where", "place"),
@@ -214,6 +215,8 @@ def _with_its_line(
 def _place_in_words(found: Location) -> str | None:
     if found.where != "line":
         return {"behind": "behind the relay", "beyond": "beyond the far end"}.get(found.where or "")
+    if found.distance_percent is None:
+        return "somewhere on the line"
     if found.distance_km is None:
         return f"at {found.distance_percent:.0f} % of the line"
     return found.place or f"{found.distance_km:.1f} km away"

@@ -13,20 +13,22 @@ from .markup import Html, document, link, table, tag
 
 EVENTS = "events.csv"
 _TEXT_COLUMNS = ("incident", "record", "start", "events", "line and place")
-_NUMBER_COLUMNS = ("distance, km", "lasted, ms", "current, A")
+_NUMBER_COLUMNS = ("distance, km", "duration, ms", "current, A")
 _STYLE = """
 #records tbody { border-top: 1px solid #d5d9de }
 #records td { border-bottom: 0 }
 #records td:nth-child(2) { min-width: 11rem }
 #records td:nth-child(3) { white-space: nowrap }
+#records td:nth-child(5) { min-width: 13rem }
 #records ol { margin: 0; padding-left: 1.1rem }
 #records li:only-child { list-style: none; margin-left: -1.1rem }
 #records small { display: block; color: #535c66 }
 #records .doubt { color: #8a4b00 }
 th button { all: unset; cursor: pointer }
 th button:focus-visible { outline: 2px solid #1558a8 }
-th[aria-sort=ascending] button::after { content: " ▲" }
-th[aria-sort=descending] button::after { content: " ▼" }
+th button::after { content: "\u00a0↕" }
+th[aria-sort=ascending] button::after { content: "\u00a0▲" }
+th[aria-sort=descending] button::after { content: "\u00a0▼" }
 #choices label { margin-right: 1.5rem }
 #choices input, #choices select { font: inherit }
 @media print { #choices { display: none } }

@@ -76,12 +76,15 @@ def entries_in_turn(
         tasks = (_second_task(records[at], remotes.get(at), request) for at in sorted(unfinished))
         second = stack.enter_context(closing(outcomes(tasks, pool, ledger, _has_its_page)))
         spool.seek(0)
+        # A record that cannot be read takes no number.
+        listed_as: dict[int, int] = {}
         for index, record in enumerate(records):
             outcome = pickle.load(spool)
             entry = _entry(record.name, next(second) if index in unfinished else outcome, log)
             if not entry.error:
                 remote = entry.remote and remotes.get(index, record).name
-                entry = replace(entry, incident=numbers[index], remote=remote)
+                incident = listed_as.setdefault(numbers[index], len(listed_as) + 1)
+                entry = replace(entry, incident=incident, remote=remote)
             write(entry)
             running.progress(_FIRST_PASS + (1 - _FIRST_PASS) * (index + 1) / len(records))
             yield entry

@@ -28,7 +28,8 @@ log = logging.getLogger(__name__)
 
 Table = list[list[str]]
 """The header and the rows."""
-_ORDERS, _HIGHEST_ORDER = (0, 2, 3, 5), 50
+_ORDERS = (0, 2, 3, 5)  # the harmonics that a transformer differential's engineer looks at
+_HIGHEST_ORDER = 50  # in the THD, as in IEC 61000-4-7
 
 
 class Cursor(Writer):

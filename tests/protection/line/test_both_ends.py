@@ -66,6 +66,31 @@ def test_with_no_load_a_wrong_length_shows_in_the_sum_of_the_distances():
     assert "the two ends' distances do not add up: they make 125 % of the line" in found.doubt
 
 
+@pytest.mark.parametrize("kind", ["AG", "CA", "ABC"])
+def test_on_a_short_line_the_load_takes_the_errors_of_the_vts_out(kind):
+    system = replace(SYSTEM, length_km=8, load_deg=5)
+    near, remote = (system.record(kind, 0.7, 5, end=end) for end in (0, 1))
+    remote[3:] *= np.array([[1.03], [1.01], [1.02]])
+    found = phasor.locate(near, *system.line, remote=remote, **SIGNAL)
+    assert found.distance_km == pytest.approx(5.6, abs=0.01 * 8)
+
+
+def test_with_nothing_from_before_the_fault_the_range_allows_for_standing_unbalance():
+    near, remote = (SYSTEM.record("AG", 0.5, 60, end=end)[:, 300:] for end in (0, 1))
+    near[3] *= 1.025
+    low, high = phasor.locate(near, *SYSTEM.line, remote=remote, **SIGNAL).range_km
+    assert low < 60 < high
+
+
+def test_a_tree_on_a_short_line_is_on_the_line_and_gets_no_distance():
+    system = replace(SYSTEM, length_km=8, load_deg=0.5)
+    near, remote = (system.record("AG", 0.7, 60, end=end)[:, 300:] for end in (0, 1))
+    remote[3] *= 1.02
+    found = phasor.locate(near, *system.line, remote=remote, **SIGNAL)
+    assert (found.where, found.distance_km, found.range_km) == ("line", None, (0, 8))
+    assert "resistance is too high" in found.doubt
+
+
 def field_ends():
     folder = FIELD / "lines"
     labels = json.loads(real_record("labels.json", folder).read_text())

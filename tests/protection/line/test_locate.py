@@ -192,6 +192,11 @@ def test_a_record_that_starts_inside_the_fault_has_no_inception():
     assert found.distance_km == pytest.approx(30, abs=1)
 
 
+@pytest.mark.parametrize("kind", ["AG", "BC", "CAG"])
+def test_an_unbalanced_fault_behind_is_known_with_nothing_from_before_it(kind):
+    assert locate(SYSTEM.record(kind, -1, 2)[:, 220:]).where == "behind"
+
+
 def test_an_end_with_only_a_grounded_transformer_behind_it_locates_a_ground_fault():
     system = replace(SYSTEM, local=(1e6j, 1 + 30j), load_deg=0)
     found = locate(system.record("CG", 0.5, 1))

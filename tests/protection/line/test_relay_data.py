@@ -137,10 +137,37 @@ def test_a_recorders_inf_gives_the_line_unless_it_holds_the_factorys_values(tmp_
         assert (found.line, found.distance_km) == ("南北线", pytest.approx(84, abs=0.3))
 
 
-@given(st.data())
-def test_a_damaged_inf_gives_lines_that_can_be_or_none(data):
-    start = data.draw(st.integers(0, len(INF)))
-    text = INF[:start] + data.draw(st.text("[]=,.-\n 019e#", max_size=5)) + INF[start + 2 :]
+# SYSTEM's 120 km in per unit of 484 Ω, behind a reactor's circuit.
+REASON_INF = """2
+REACTOR,2
+220.0,800.0,1.000000,1.000000,1.000000,1.000000,1.000000
+Tensoes,7,8,9
+Correntes,1,2,3
+TO_SOUTH,2
+220.000000,1600.000000,120.000000,0.285124,0.061983,0.086777,0.007438
+Tensoes,7,8,9
+Correntes,4,5,6
+"""
+
+
+def test_a_reason_recorders_inf_gives_the_line_with_a_doubt_of_its_base(tmp_path):
+    (path := sel_record(tmp_path)).with_suffix(".hdr").unlink()
+    path.with_suffix(".inf").write_text(REASON_INF, newline="\r\n")
+    assert len(phasor.read(path).lines) == 1
+    found = phasor.locate(path)
+    assert (found.line, found.distance_km) == ("TO_SOUTH", pytest.approx(84, abs=0.3))
+    assert "per unit on 100 MVA and 220 kV" in found.doubt
+
+
+def test_a_real_recorders_inf_places_its_fault():
+    low, high = phasor.locate(real_record("records/line05.cfg", FIELD)).range_km
+    assert low < 61.3 < high < low + 367.9 / 5
+
+
+@given(st.sampled_from([INF, REASON_INF]), st.data())
+def test_a_damaged_inf_gives_lines_that_can_be_or_none(whole, data):
+    start = data.draw(st.integers(0, len(whole)))
+    text = whole[:start] + data.draw(st.text("[]=,.-\n 019e#", max_size=5)) + whole[start + 2 :]
     for line in inf_lines(text.encode(), None, 9):
         assert LineModel(line.z1, line.z0, line.length_km).impedance.imag > 0
         assert len({*line.currents, *line.voltages} & set(range(1, 10))) == 6

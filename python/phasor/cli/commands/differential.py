@@ -18,7 +18,7 @@ from ..flags import inputs, options
 from ..flags.simulation_options import given
 
 if TYPE_CHECKING:
-    from ...protection.transformer.verdict import Verdict
+    from ...protection.transformer.result import DifferentialResult
 
 _COLUMNS = (
     Column("phase", "phase"),
@@ -94,7 +94,7 @@ def command(
     with ExitStack() as stack:
         if plot:
             from ...plots.figure import figure_file
-            from ...protection.transformer.verdict import draw_differential
+            from ...protection.transformer.result import draw_differential
 
             refuse_to_replace([plot], files_of(file))
             figure = stack.enter_context(figure_file(plot, 12, 6.5))
@@ -105,7 +105,7 @@ def command(
     _print(verdict, str(method), as_json)
 
 
-def _print(verdict: Verdict, method: str, as_json: bool) -> None:
+def _print(verdict: DifferentialResult, method: str, as_json: bool) -> None:
     trace = verdict.trace
     peak = np.nanargmax(trace.differential_pu.max(axis=0))
     at = trace.tripping.argmax() if verdict.trip else peak

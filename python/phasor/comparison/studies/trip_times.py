@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...protection.transformer.differential import differential
-from ...protection.transformer.verdict import Verdict
+from ...protection.transformer.result import DifferentialResult
 from ...simulation.ct import CurrentTransformer
 from ...simulation.transformer.cases import (
     PAPER_FAULTS,
@@ -98,7 +98,7 @@ def run(
     )
 
 
-def _relay(simulation: TransformerSimulation, candidate: Candidate) -> Verdict:
+def _relay(simulation: TransformerSimulation, candidate: Candidate) -> DifferentialResult:
     hv, lv = np.split(simulation.record.samples, 2)
     return differential(
         hv,
@@ -112,7 +112,7 @@ def _relay(simulation: TransformerSimulation, candidate: Candidate) -> Verdict:
     )
 
 
-def _cycles(verdict: Verdict, candidate: Candidate) -> list[float]:
+def _cycles(verdict: DifferentialResult, candidate: Candidate) -> list[float]:
     """Returns the cycles from inception to the pickup and to the trip, or NaN."""
     signals = verdict.trace.picked_up.any(axis=0), verdict.trace.tripping
     firsts = [float(flags.argmax()) if flags.any() else np.nan for flags in signals]

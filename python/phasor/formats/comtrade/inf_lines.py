@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The lines that a recorder describes in its INF file.
 
-COMTRADE's public sections hold no line. Zhongyuan Huadian (ZYHD) adds private sections, and Reason's
-RPV recorders write a list of circuits in their place.
+COMTRADE's public sections hold no line. Zhongyuan Huadian (ZYHD) adds private sections, and
+Reason's RPV recorders write a list of circuits in their place.
 """
 
 import configparser

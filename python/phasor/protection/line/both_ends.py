@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...events.disturbance import Disturbance
+from ...signals.sequences import to_phases
 from .line_data import LineData
 from .line_end import LineEnd
 from .measurement import Measured, positive_sequences
@@ -19,6 +20,8 @@ _ANGLE_ERROR = math.radians(1)  # between two VTs of protection class
 _BALANCED_ANGLE_ERROR = math.radians(2)  # likewise, with no negative sequence to check it
 _LEAST_LOAD_ANGLE = math.radians(3)  # across the line; below this, the load does not show X1
 _WIDEST_FACTOR = 5  # times; a reactance that is further off has the wrong unit or ratios
+_SMALL_DROP = 0.04  # of the voltage; wrong line data then change it by less than a VT's error
+_MOST_VT_MISMATCH = 0.1  # between two ends; an aged CVT in the field records is 8 % off
 _DISTANCES_ERROR = 0.12  # of the line; with right data, the field records add up to within 10 %
 
 
@@ -30,6 +33,26 @@ def over_one_window(near: Disturbance, far: Disturbance) -> tuple[Disturbance, D
     if near.window_s[1] + lead <= far.window_s[1]:
         return near, far.over(*(time + lead for time in near.window_s))
     return near.over(*(time - lead for time in far.window_s)), far
+
+
+def with_matched_vts(measured: list[list[Measured]], line: SectionedLine) -> list[list[Measured]]:
+    """Scales each phase's voltages so that both ends agree before the fault.
+
+    On a short line, the drop to the fault is not much larger than the errors of the VTs.
+    """
+    near, far = measured[0][0], measured[1][0]
+    if near.swinging or not (near.was_live and far.was_live):
+        return measured
+    own, there = near.prefault[3:], far.prefault[3:]
+    expected = to_phases(Measured(near.prefault, near.prefault).propagated(line, line.length_km)[0])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios, drop = np.abs(expected / there), np.abs(expected / own - 1).max()
+    if not (drop < _SMALL_DROP and np.abs(ratios - 1).max() < _MOST_VT_MISMATCH):
+        return measured
+    return [
+        [each.with_voltage_error(ratios**power) for each in windows]
+        for windows, power in zip(measured, (-0.5, 0.5), strict=True)
+    ]
 
 
 def with_measured_x1(

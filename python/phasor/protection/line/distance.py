@@ -183,7 +183,7 @@ def replay(
     terminal = terminal_of(
         end.recording, own.currents, own.voltages, wiring, own.nominal_freq, multiple
     )
-    pieces, times = [], []
+    chunks, times = [], []
     for waveform in terminal.waveforms:
         rate, count = waveform.samp_rate, waveform.samples.shape[1]
         relay = MhoRelay(
@@ -191,11 +191,11 @@ def replay(
         )
         phasors = estimate(waveform.samples, rate, terminal.nominal_freq, method, **options or {})
         for start in range(0, count, _SAMPLES_AT_ONCE):
-            pieces.append(relay.decide(phasors[:, start : start + _SAMPLES_AT_ONCE]))
+            chunks.append(relay.decide(phasors[:, start : start + _SAMPLES_AT_ONCE]))
         times.append(waveform.time_s + np.arange(count) / rate)
     time = np.concatenate(times)
     tripped, picked_up, types, impedances, blocked = (
-        np.concatenate([getattr(piece, name) for piece in pieces], axis=-1)
+        np.concatenate([getattr(chunk, name) for chunk in chunks], axis=-1)
         for name in ("tripped", "picked_up", "fault_type", "impedances", "blocked")
     )
     swing_s = float(time[blocked.argmax()]) if blocked.any() else None

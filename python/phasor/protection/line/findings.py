@@ -57,7 +57,8 @@ def _distance(location: Location) -> str:
     if location.where == "behind":
         return "behind the relay, unless the currents count out of the line"
     if location.distance_percent is None:
-        return "beyond the far end" if location.where else "not found"
+        places = {"beyond": "beyond the far end", "line": "somewhere on the line"}
+        return places.get(location.where or "", "not found")
     ends = "both ends" if location.ends == 2 else "one end"
     share = f"{location.distance_percent:.1f} % of the line"
     beyond = ", so beyond its far end" if location.where == "beyond" else ""

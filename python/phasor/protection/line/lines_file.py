@@ -46,7 +46,7 @@ _HEADER = re.compile(r"\s*\[\[?\s*line\s*(?:\.\s*(\w+)\s*)?\]")
 _SLASHES = "Write a folder's \\ as /."
 # What people type in a row that TOML does not allow, and what to write instead.
 _TYPING_MISTAKES = (
-    (r"[“”„‘’«»]", 'Use straight quotes, as in "North".'),  # noqa: RUF001
+    (r"[“”„‘’«»]", 'Use straight quotes, as in "North".'),
     (r"\\", _SLASHES),
     (r"[\u00a0\u3000]", "Use plain spaces."),
     (r"^\s*(;|//)", "A comment begins with #."),

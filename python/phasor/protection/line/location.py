@@ -11,9 +11,9 @@ from ...base.results import Result
 from ...base.wording import listed
 from ...events.disturbance import FAULT, Disturbance
 from ...events.relay_filter import clearing_of, smoothing_doubt
-from ...signals.phase_selection import FAULT_TYPES
+from ...signals.phase_selection import FAULT_TYPES, phases_of
 from ...signals.relay_data import KM_PER_MILE
-from .both_ends import distances_sum, over_one_window, with_measured_x1
+from .both_ends import distances_sum, over_one_window, with_matched_vts, with_measured_x1
 from .line_data import LineData
 from .line_end import LineEnd, has_secondary_amperes
 from .measurement import Measured, measurements
@@ -27,6 +27,9 @@ _ONE_PHASE = FAULT_TYPES[:3]
 _PAST_THE_END = 1.05  # lines; a distance up to this may be an error of measurement
 _SATURATED = 0.05  # of the fundamental; a fault's current has less second harmonic
 _USUAL_COUPLING = 0.85  # of z0 − z1, the earth's return path, which circuits on one tower share
+_HARDLY_LOWER = 0.9  # of the highest phase's voltage; the faulted phase keeps more in a tree fault
+_ANYWHERE = 0.9  # of the line; a range that is wider tells no place
+_POWER_ERROR = 0.1  # of the apparent power; two CTs and two VTs of protection class
 _COUPLING_MATTERS = 0.01  # of the line; a smaller shift of the distance needs no doubt
 
 
@@ -149,6 +152,8 @@ def _with_distance(
     else:
         solution, data = _from_one_end(near, measured[0], kind, data, remote_z1)
     found = _doubted(found, *data.doubts)
+    if _is_too_resistive(here, solution, data):
+        return _unplaced(found, [each[0] for each in measured], kind, data)
     if solution is None:
         cause = "the two ends' distances do not add up: " if far else ""
         advice = "check the line's data, the channels and their ratios"
@@ -169,7 +174,7 @@ def _from_one_end(
     if solution is None or kind not in _ONE_PHASE or bool(parallel) == line.is_coupled:
         return solution, data
     if parallel:
-        key = "z0_mutual" if data.end_number else keyword("z0_mutual")
+        key = "z0_mutual in a file of lines" if data.taken else keyword("z0_mutual")
         sections = (
             replace(each, z0_mutual=_USUAL_COUPLING * (each.model.z0 - each.model.z1))
             for each in line.sections
@@ -204,6 +209,7 @@ def _from_both_ends(
     data: LineData,
 ) -> tuple[Solution | None, LineData]:
     """Returns the solution, and the line's data as the two records bear them out."""
+    measured = with_matched_vts(measured, data.line)
     here, there = measured[0][0], measured[1][0]
     if corrected := with_measured_x1((near, far), (here, there), kind, data):
         return solved(measured[0], measured[1], kind, corrected), corrected
@@ -223,6 +229,32 @@ def _from_both_ends(
         tolerances = replace(data.tolerances, z1=percent)
         data = replace(data, doubts=(*data.doubts, doubt), tolerances=tolerances)
     return solved(measured[0], measured[1], kind, data), data
+
+
+def _is_too_resistive(here: Measured, solution: Solution | None, data: LineData) -> bool:
+    """Whether the line's drop is lost in the errors of the instrument transformers."""
+    volts, amperes = np.abs(here.fault[3:]), np.abs(here.fault - here.prefault)[:3].max()
+    drop = amperes * abs(data.line.impedance)
+    if volts.min() < _HARDLY_LOWER * volts.max() or drop > (1 - _HARDLY_LOWER) * volts.max():
+        return False
+    low, high = (solution and solution.range_km) or (0, np.inf)
+    return min(high, data.line.length_km) - low > _ANYWHERE * data.line.length_km
+
+
+def _unplaced(found: Location, ends: list[Measured], kind: str, data: LineData) -> Location:
+    """Power that enters at both ends and leaves at neither shows that the fault is on the line."""
+    powers = np.array(
+        [(each.fault[3:] * each.fault[:3].conj())[[*phases_of(kind)]] for each in ends]
+    )
+    on_line = len(ends) == 2 and powers.real.sum() > _POWER_ERROR * np.abs(powers).max()
+    doubt = "the fault's resistance is too high for a distance"
+    return replace(
+        _doubted(found, doubt if on_line else f"{doubt}, and it may as well be off the line"),
+        where="line" if on_line else None,
+        ends=len(ends),
+        range_percent=(0.0, 100.0),
+        range_km=(0.0, data.line.length_km) if data.has_length else None,
+    )
 
 
 def _placed(found: Location, solution: Solution, data: LineData, near: LineEnd) -> Location:

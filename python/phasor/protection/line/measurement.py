@@ -34,6 +34,8 @@ _CLEAN = 0.01  # of the fundamental; with less distortion, saturation does not m
 _SURELY_BEHIND = 0.85  # lines; a series capacitor behind the relay shows less
 _MAYBE_BEHIND = 0.3  # lines; a capacitor in front hides the rest of the line
 _UNBALANCED = 0.25  # of the superimposed positive sequence; more negative sequence is unbalance
+STANDING_UNBALANCE = 0.01  # of the voltage; the negative sequence of a healthy grid and its VTs
+_CLEAR_UNBALANCE = 3  # times that; so much shows a direction without the pre-fault phasors
 _CT_ERROR = 0.02  # of the largest current; what the CTs' errors alone may leave in a sequence
 _SWING_RATE = 0.01  # of the superimposed current; a swing moves the load by more in a cycle
 _SWING_OVER_NOISE = 3  # standard deviations
@@ -75,8 +77,9 @@ class Measured:
         there[0, 0] -= line.mutual(km) * self.parallel
         return there
 
-    def with_voltage_error(self, factor: complex) -> "Measured":
-        gains = np.repeat([1, factor], 3)
+    def with_voltage_error(self, factor: complex | Phasors) -> "Measured":
+        """``factor`` is one for all phases, or one for each."""
+        gains = np.append(np.ones(3), factor * np.ones(3))
         return replace(self, prefault=self.prefault * gains, fault=self.fault * gains)
 
     def type_in_a_swing(self, line: SectionedLine) -> str | None:
@@ -103,8 +106,11 @@ class Measured:
         flowing = np.abs(currents) > _CT_ERROR * np.abs(self.fault[:3]).max()
         sizes = np.abs(drops) + np.abs(sags)
         # An inverter's positive sequence is whatever its control makes it, and so is a swing's.
-        order = (2, 0) if sizes[2] > _UNBALANCED * sizes[1] else (1,)
-        for sequence in order if self.was_live else ():
+        order: tuple[int, ...] = (2, 0) if sizes[2] > _UNBALANCED * sizes[1] else (1,)
+        if not self.was_live:
+            least = _CLEAR_UNBALANCE * STANDING_UNBALANCE * np.abs(self.fault[3:]).max()
+            order = (2,) if not self.prefault.any() and abs(sags[2]) > least else ()
+        for sequence in order:
             if flowing[sequence] and abs(drops[sequence]) > 0.005 * abs(sags[sequence]):
                 lines = (sags[sequence] / drops[sequence]).real
                 # What is behind a fault in front takes power, even if it is a capacitor.

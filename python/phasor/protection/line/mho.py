@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The distance relay's logic, a piece of the stream at a time.
+"""The distance relay's logic, a chunk of the stream at a time.
 
 Arrays are ``[phase or loop, ..., time]``, so one relay can follow many faults at once. The
 thresholds were tuned on the simulated lines of ``benchmarks/line_cases.py``.

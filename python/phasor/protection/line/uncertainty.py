@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...signals.phase_selection import FAULT_TYPES
+from ...signals.sequences import to_sequences
 from .line_data import LineData, Tolerances
-from .measurement import Measured
+from .measurement import STANDING_UNBALANCE, Measured
 from .one_ended import Solution, one_ended
 from .sections import SectionedLine
 from .two_ended import two_ended
@@ -79,12 +80,21 @@ def solved(
     causes = [limits, _sides(each - km for each in found.range_km or ())]
     if not there and (data.compensated or (here[0].swinging and fault_type == "ABC")):
         causes.append(_sides(moved(first, sign * _UNKNOWN_LEAD_DEG) for sign in (-1, 1)))
+    if there and fault_type != "ABC" and not (here[0].was_live and there[0].was_live):
+        causes.append(np.full(2, _shift_by_unbalance(here[0], there[0], data.line)))
     near_windows = [moved((each, *first[1:])) for each in here[1:]]
     far_windows = [moved((here[0], each, data.line)) for each in (there or [])[1:]]
     # The windows overlap and share much of their error, so the largest shift counts, both ways.
     causes += [np.full(2, _sides(shifts).max()) for shifts in (near_windows, far_windows)]
     below, above = np.linalg.norm(causes, axis=0).tolist()
     return replace(found, range_km=(max(km - below, 0.0), km + above))
+
+
+def _shift_by_unbalance(near: Measured, far: Measured, line: SectionedLine) -> float:
+    """With no pre-fault phasors, the standing unbalance counts as the fault's. Returns km."""
+    amperes = sum(abs(to_sequences(each.fault[:3])[2]) for each in (near, far))
+    volts = STANDING_UNBALANCE * np.abs(near.fault[3:]).max()
+    return float(volts / (amperes * abs(line.uniform.z1)))
 
 
 def _sides(shifts: Iterable[float]) -> NDArray[np.float64]:

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The blocking elements, which tell inrush, overexcitation and a saturated CT from a fault.
 
-Each class takes a stream in pieces, with time on the last axis and currents in pu. A comparison
+Each class takes a stream in chunks, with time on the last axis and currents in pu. A comparison
 with NaN is false, so a missing sample is evidence of nothing. The thresholds were tuned on the
 simulated cases of ``simulation/transformer``, unless they name another source.
 """

@@ -19,13 +19,15 @@ from ...signals.record import Recording
 from ..relay_block import RelayBlock
 from .element import Element
 from .on_record import differential_of_record
+from .result import DifferentialResult, traces
 from .settings import DifferentialSettings
-from .verdict import Verdict, traces
 
 
-def _also_on_records(on_arrays: Callable[..., Verdict]) -> Callable[..., Verdict]:
+def _also_on_records(
+    on_arrays: Callable[..., DifferentialResult],
+) -> Callable[..., DifferentialResult]:
     @wraps(on_arrays)
-    def either(*arguments: Any, **keywords: Any) -> Verdict:
+    def either(*arguments: Any, **keywords: Any) -> DifferentialResult:
         is_record = arguments and isinstance(arguments[0], str | os.PathLike | Recording)
         return (differential_of_record if is_record else on_arrays)(*arguments, **keywords)
 
@@ -45,7 +47,7 @@ def differential(
     *,
     method_options: Mapping[str, Any] | None = None,
     **settings: Any,
-) -> Verdict:
+) -> DifferentialResult:
     """Runs the relay on the currents of a two-winding transformer.
 
     For a record or its path, call ``differential(source, vector_group, hv_rated, lv_rated,
@@ -77,7 +79,9 @@ def differential(
         )
     currents = np.concatenate([high, low], dtype=np.float32)
     element = Element(samp_rate, nominal_freq, chosen, method, method_options, currents)
-    return Verdict.of(traces(element, currents), np.arange(high.shape[1]) / samp_rate, chosen)
+    return DifferentialResult.of(
+        traces(element, currents), np.arange(high.shape[1]) / samp_rate, chosen
+    )
 
 
 class differential_relay(RelayBlock):

@@ -111,7 +111,7 @@ class _Phasors:
 
 
 class Element:
-    """Takes the six currents in pieces of any length, and decides the same however they are cut."""
+    """Takes the six currents in chunks of any length, and decides the same however they are cut."""
 
     def __init__(
         self,

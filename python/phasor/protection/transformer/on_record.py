@@ -25,8 +25,8 @@ from ...signals.sequences import Phasors
 from ...signals.sides import AS_STORED
 from .blocking import collective_rms
 from .element import FEWEST_PER_CYCLE, Element
+from .result import DifferentialResult, traces
 from .settings import DifferentialSettings, phase_shift
-from .verdict import Verdict, traces
 
 MOST_SAMPLES = 5_000_000  # the trace of so many takes about a gigabyte
 _RESAMPLED_PER_CYCLE = 16  # for a record that has too few
@@ -54,7 +54,7 @@ def differential_of_record(
     nominal_freq: float | None = None,
     method_options: Mapping[str, Any] | None = None,
     **others: Any,
-) -> Verdict:
+) -> DifferentialResult:
     """``hv`` and ``lv`` name three channels each, unless the record has just two sets of currents.
 
     The rated currents are in the file's units, or the nameplate's amperes if the file has its
@@ -89,12 +89,12 @@ def differential_of_record(
         doubts.append(f"{per_cycle:.3g} samples a cycle are too few to show overexcitation")
     if len(waveforms) > 1 or any(np.isnan(each.samples).any() for each in waveforms):
         doubts.append("samples are missing, and the relay is out of service there")
-    pieces, times = [], []
+    chunks, times = [], []
     for each in waveforms:
         element = Element(each.samp_rate, freq, settings, method, method_options, each.samples)
-        pieces += traces(element, each.samples)
+        chunks += traces(element, each.samples)
         times.append(each.time_s + np.arange(each.samples.shape[1]) / each.samp_rate)
-    verdict = Verdict.of(pieces, np.concatenate(times), settings)
+    verdict = DifferentialResult.of(chunks, np.concatenate(times), settings)
     if np.isnan(verdict.trace.differential_pu).all():
         raise ValueError(f"{name_of(recording)} has too few unbroken cycles of all six currents")
     return replace(verdict, values=values, doubt="; ".join(filter(None, doubts)) or None)

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The unblocking elements, which prove an internal fault although harmonics or gaps block.
 
-As in ``blocking``, each class takes a stream in pieces, and NaN is evidence of nothing. The
+As in ``blocking``, each class takes a stream in chunks, and NaN is evidence of nothing. The
 thresholds were tuned on the simulated cases of ``simulation/transformer``.
 """
 

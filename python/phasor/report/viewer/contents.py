@@ -16,10 +16,11 @@ from ..entry import values_of
 from ..far_end import FarEnd
 from .data import End, end_data, excerpts
 
-# An event's view in cycles: before it, after its end, where it has no end, and at most.
-_LEAD, _TRAIL, _ENDLESS, _LONGEST = 3, 4, 10, 40
-# By then a filter of one cycle has left the event's beginning behind.
-_SETTLED_CYCLES = 2
+_LEAD_CYCLES = 3  # that an event's view shows before it
+_TRAIL_CYCLES = 4  # and after its end
+_ENDLESS_CYCLES = 10  # that it shows of an event with no end
+_LONGEST_CYCLES = 40  # beyond this, single cycles cannot be seen on a laptop's screen
+_SETTLED_CYCLES = 2  # by then a filter of one cycle has left the event's beginning behind
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def contents(analysis: Analysis, far: FarEnd | None, far_offset_s: float) -> Con
     view, cursor = None, None
     if main:
         view, _ = _view(analysis, main.inception_s, main.clearing_s)
-        cursor = main.window_s[1]
+        cursor = (analysis.location.window_s or main.window_s)[1]
     elif analysis.states:
         cursor = analysis.states[0].window_s[1]
     line = None
@@ -86,8 +87,11 @@ def _view(
 ) -> tuple[Sequence[float], float]:
     assert analysis.terminal
     cycle, start = 1 / analysis.terminal.nominal_freq, float(inception_s or 0)
-    end = start + _ENDLESS * cycle if clearing_s is None else float(clearing_s)
-    view = start - _LEAD * cycle, min(end + _TRAIL * cycle, start + _LONGEST * cycle)
+    end = start + _ENDLESS_CYCLES * cycle if clearing_s is None else float(clearing_s)
+    view = (
+        start - _LEAD_CYCLES * cycle,
+        min(end + _TRAIL_CYCLES * cycle, start + _LONGEST_CYCLES * cycle),
+    )
     return view, min(start + _SETTLED_CYCLES * cycle, end)
 
 

@@ -19,7 +19,7 @@ _TITLE_WIDTH = 130  # letters that fit across a plot
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict(Result):
+class DifferentialResult(Result):
     """What the relay made of a record."""
 
     trip: bool
@@ -70,10 +70,10 @@ class Verdict(Result):
 
     @classmethod
     def of(
-        cls, pieces: Sequence[Trace], time: NDArray[np.float64], settings: DifferentialSettings
-    ) -> "Verdict":
-        """Sums up the consecutive ``pieces`` of a trace."""
-        columns = ([getattr(piece, field.name) for piece in pieces] for field in fields(Trace))
+        cls, chunks: Sequence[Trace], time: NDArray[np.float64], settings: DifferentialSettings
+    ) -> "DifferentialResult":
+        """Sums up the consecutive ``chunks`` of a trace."""
+        columns = ([getattr(chunk, field.name) for chunk in chunks] for field in fields(Trace))
         trace = Trace(*(np.concatenate(column, axis=-1) for column in columns))
         if not trace.tripping.any():
             held = trace.blocked.sum(axis=1)
@@ -84,7 +84,7 @@ class Verdict(Result):
         return cls(True, float(time[at]), stage, phases, None, time, trace, settings)
 
 
-def draw_differential(figure: Any, result: Verdict, name: str = "Transformer") -> None:
+def draw_differential(figure: Any, result: DifferentialResult, name: str = "Transformer") -> None:
     """Draws the result into a matplotlib figure."""
     from ...plots.differential import DifferentialPicture
 
@@ -111,6 +111,6 @@ def draw_differential(figure: Any, result: Verdict, name: str = "Transformer") -
 
 
 def traces(element: Element, currents: NDArray[np.floating]) -> list[Trace]:
-    """Runs an element over ``currents[channel, time]``, in pieces that fit the cache."""
+    """Runs an element over ``currents[channel, time]``, in chunks that fit the cache."""
     starts = range(0, currents.shape[1], _SAMPLES_AT_ONCE)
     return [element.process(currents[:, start : start + _SAMPLES_AT_ONCE]) for start in starts]
