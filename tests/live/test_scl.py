@@ -91,6 +91,19 @@ def test_a_nodes_own_scale_outranks_that_of_its_type(bus, written):
     np.testing.assert_allclose(acquired(bus, scl=path)[1][:2], SENT[:2] * [[4], [1]], atol=0.02)
 
 
+def test_a_list_of_events_follows_a_change_of_the_file(capture, written, tmp_path):
+    samples = waves(0, 1600)[ROWS]
+    samples[0, 800:] *= 10
+    capture(packets_of(samples * COUNTS[ROWS]))
+
+    def amperes(factor):
+        path = written(scl(own=setting("sVC", "scaleFactor", value=factor)))
+        words = "events", tmp_path, "--scl", path, "-o", tmp_path / "list.csv", "--json"
+        return json.loads(gr_phasor(*words).stdout)[0]["highest_current_a"]
+
+    assert amperes(0.001) == pytest.approx(amperes(0.002) / 2)
+
+
 def test_floats_are_not_scaled_but_take_their_units_multiplier(capture, written):
     path = written(scl(number="FLOAT32", own=setting("units", "multiplier", value="k")))
     bus = capture(packets_of(SENT / np.c_[[1000] + [1] * 7], dtype=">f4"))

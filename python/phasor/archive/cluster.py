@@ -59,7 +59,7 @@ class ClusterPool:
         self._running: dict[Any, list[int]] = {}
         self._threads, self._counted_at, self._has_waited = 0, 0.0, False
         try:
-            versions = self._client.get_versions()
+            versions: Any = self._client.get_versions()
             self._check_versions({address: versions["scheduler"], **versions["workers"]})
             self._count_threads()
             self._check_workers([str(path) for path in shared])

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ..events.listing import values_of
 from ..events.disturbance import FAULT, OTHER, SWITCHING, Disturbance
+from ..events.listing import values_of
 from ..formats.record import Record
 from ..protection.line.distance import DistanceResult, relay_at
 from ..protection.line.location import Location

@@ -27,7 +27,9 @@ def test_locate_prints_the_example_as_text_and_as_json():
 def test_locate_reads_secondary_values_of_both_ends_from_csv(tmp_path):
     system = System()
     for end, name in enumerate(("near.csv", "far.csv")):
-        samples = system.record("CAG", 0.7, 15, end=end, inception_s=0.1 + 0.033 * end)
+        # The far record starts 33 ms earlier, so its wave lags too.
+        timing = {"inception_s": 0.1 + 0.033 * end, "deg": -360 * 50 * 0.033 * end}
+        samples = system.record("CAG", 0.7, 15, end=end, **timing)
         table = [np.arange(600) / 2000, *samples[:3] / 320, *samples[3:] / 2200]
         np.savetxt(
             tmp_path / name,

@@ -118,7 +118,7 @@ def _read(path: str, _changed: tuple[int, ...]) -> tuple[NamedLine, ...]:
     places = _Places(path, text)
     with places.at("", ()):
         _check_keys(document, ("version", "line"))
-        if (version := document.get("version", VERSION)) != VERSION:
+        if (version := document.get("version", VERSION)) not in (VERSION, str(VERSION)):
             raise ValueError(f"version is {version!r}, and this gr-phasor reads version {VERSION}")
         tables = _tables(document, "line", "[[line]]")
     lines: dict[str, NamedLine] = {}

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ...events.listing import Event
+from ...events.listing import Event, values_of
 from ...formats.record import Record
 from ...signals.channel_names import kind_of, unit_factor
 from ...signals.sides import AS_STORED
 from ...signals.terminal import Terminal, primary_gain
 from ..analysis import Analysis
-from ..entry import values_of
 from ..far_end import FarEnd
 from .data import End, end_data, excerpts
 
