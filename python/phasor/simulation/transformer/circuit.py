@@ -6,6 +6,7 @@ legs is a T of leakage with the core in its middle.
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -173,29 +174,30 @@ class Network:
         """Currents ``[time, branch]``, from the flux linkages of the two steps before."""
         unit, gain = self._unit, 1.5 / self._step
         knee_current = unit.knee_pu * unit.magnetising_pu
-        pieces: dict[bytes, tuple[Real, Real, Real]] = {}
+        knee = unit.knee_pu
 
-        def piece(saturated: Real) -> tuple[Real, Real, Real]:
-            """Returns the admittance, and λ = L·i + λ0, for legs that are saturated up (1) or down
-            (−1).
-            """
-            if (key := saturated.tobytes()) not in pieces:
-                inductance, offset = self._impedance.imag.copy(), np.zeros(_BRANCHES)
-                inductance[_IRON[saturated != 0]] = unit.saturated_pu
-                offset[_IRON] = saturated * (unit.knee_pu - unit.saturated_pu * knee_current)
-                admittance = self._admittance(self._impedance.real + gain * inductance, closed)
-                pieces[key] = admittance, inductance, offset
-            return pieces[key]
+        @cache
+        def linearised(saturated: tuple[int, ...]) -> tuple[Real, Real, Real, Real]:
+            """For legs that are saturated up (1) or down (−1), returns the admittance, L and λ0 of
+            λ = L·i + λ0, and the voltage that λ0 adds."""
+            signs = np.array(saturated)
+            inductance, offset = self._impedance.imag.copy(), np.zeros(_BRANCHES)
+            inductance[_IRON[signs != 0]] = unit.saturated_pu
+            offset[_IRON] = signs * (knee - unit.saturated_pu * knee_current)
+            admittance = self._admittance(self._impedance.real + gain * inductance, closed)
+            return admittance, inductance, offset, gain * offset
 
-        currents, (older, old), saturated = np.empty_like(emfs), flux, np.zeros(3)
+        currents, (older, old) = np.empty_like(emfs), flux
+        saturated: tuple[int, ...] = (0, 0, 0)
         for index, emf in enumerate(emfs):
             excitation = emf + (2 * old - older / 2) / self._step
             for _ in range(4):
-                admittance, inductance, offset = piece(saturated)
-                current = admittance @ (excitation - gain * offset)
+                admittance, inductance, offset, volts = linearised(assumed := saturated)
+                current = admittance @ (excitation - volts)
                 new = inductance * current + offset
-                assumed, saturated = saturated, np.trunc(new[_IRON] / unit.knee_pu).clip(-1, 1) + 0
-                if (assumed == saturated).all():
+                # Plain floats are several times faster here than arrays of three.
+                saturated = tuple([(x >= knee) - (x <= -knee) for x in new[_IRON].tolist()])
+                if assumed == saturated:
                     break
             currents[index], older, old = current, old, new
         return currents
