@@ -86,7 +86,7 @@ documentation: |-
   real breakers.
 
   Feed it the sampled phase currents, counted into the line, and the voltages from phase to ground,
-  in primary amperes and volts. The phases must turn A, B, C. Z1 and Z0 are the line's positive-
+  in primary amperes and volts. Either phase rotation will do. Z1 and Z0 are the line's positive-
   and zero-sequence impedances in primary ohms per km.
 
   Each zone has a reach, as a share of the line, and a delay. The relay measures six loops with

@@ -3,7 +3,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Iterator
 from contextlib import suppress
@@ -23,8 +22,6 @@ from ..signals.sides import sides_of, sides_sentence
 from ..signals.terminal import TerminalChannels
 from ..streams.frames import Frames, Writer
 from ..streams.source import Source
-
-log = logging.getLogger(__name__)
 
 Table = list[list[str]]
 """The header and the rows."""
@@ -101,14 +98,13 @@ class Cursor(Writer):
         rows += (channel_row(row) for row in range(len(channels)) if row not in in_sets)
         if pair is None:
             return [rows]
-        if len(sets) > 2:
-            names = (channels[each.rows[0]].name for each in pair)
-            log.info("power and impedances are those of the sets of %s and %s", *names)
         has_ground = all(each.is_whole for each in pair)
         k0 = _relays_k0(self._stream.recording.relay)
         tables = list(_power_and_loops(phases_of(pair[0]), phases_of(pair[1]), has_ground, k0))
         for table in tables:
             table[0][0] = sides_of([channels[row] for each in pair for row in each.rows])
+            if len(sets) > 2:
+                table[0][0] += ", of {} and {}".format(*(channels[s.rows[0]].name for s in pair))
         return [rows, *tables]
 
 

@@ -7,6 +7,7 @@ from ..base.keywords import keyword
 from ..base.wording import listed
 from .record import Channel
 
+MOST_SECONDARY_PEAK_A = 200  # of a CT of 5 A at its accuracy limit factor of 20, partly offset
 AS_STORED = "as stored"
 
 

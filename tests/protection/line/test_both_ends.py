@@ -105,6 +105,9 @@ def test_real_ends_are_accepted_and_are_within_2_5_percent_on_lines_of_50_to_120
         found = phasor.locate(path, *data, remote=path.with_name(label["remote"]))
         if "distance_km" in label and data[2] > 50:
             assert found.distance_km == pytest.approx(label["distance_km"], abs=0.025 * data[2])
+        if "distance_km" in label:
+            assert found.where == "line"
+            assert found.range_km[0] <= label["distance_km"] <= found.range_km[1]
 
 
 def test_real_ends_of_different_faults_of_one_type_are_refused():

@@ -161,6 +161,14 @@ def test_the_block_resets_after_a_fault_and_trips_for_the_next():
     assert rises == pytest.approx([0.125, 0.725], abs=0.01)
 
 
+@pytest.mark.parametrize("kind", ["BG", "CA", "ABC"])
+def test_the_block_follows_a_rotation_of_a_c_b(kind):
+    for share, zone in ((0.5, 1), (0.95, 0), (-1, 0)):
+        samples = SYSTEM.record(kind, share, 1)[[0, 2, 1, 3, 5, 4]]
+        (tripped,) = stream(phasor.distance_relay(RATE, 50, *SYSTEM.line), *samples)
+        assert (tripped[:200].max(), tripped[260:].min(), tripped.max()) == (0, zone, zone)
+
+
 @pytest.mark.parametrize("method", phasor.METHODS)
 def test_trips_for_a_real_fault_on_its_line_and_not_on_the_others(method):
     record = phasor.read(real_record("zhangsonggui__comtradeOfPython/xtz.cfg"))

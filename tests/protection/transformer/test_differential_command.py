@@ -58,6 +58,16 @@ def test_reports_and_draws_a_trip(fault_file, tmp_path):
     assert "taking channels 1,2,3 as --hv and 4,5,6 as --lv" in done.stderr
 
 
+def test_the_names_tell_the_sides_and_a_guess_that_no_load_confirms_is_doubted():
+    record = phasor.simulate_transformer("inrush", duration_s=0.2).record.select("4,5,6,1,2,3")
+    assert (found := phasor.differential(record, "Dyn5", 92.38, 2309)).blocked_by == "2nd harmonic"
+    assert found.doubt is None
+    names = (f"I{phase} {number}" for number in "12" for phase in "ABC")
+    channels = (replace(c, name=name) for c, name in zip(record.channels, names, strict=True))
+    found = phasor.differential(replace(record, channels=tuple(channels)), "Dyn5", 92.38, 2309)
+    assert "no load to confirm" in found.doubt
+
+
 def test_the_flags_set_the_relay(fault_file):
     done = gr_phasor("differential", fault_file, *PLATE, "--pickup-pu", 6, "--no-cross-blocking")
     assert done.stdout.startswith("No trip: the currents stayed below")

@@ -246,9 +246,9 @@ class distance_relay(RelayBlock):
     """A mho distance relay: IA, IB, IC, VA, VB and VC in, in primary amperes and volts.
 
     Its float output is the lowest zone that has timed out, or 0. Its optional complex output is
-    the impedance in Ω of the loop that phase selection chose. The rotation must be A, B, C. The
-    settings are those of ``distance``. The message ports ``pickup`` and ``trip`` tell of each as
-    it begins, and again if a lower zone follows.
+    the impedance in Ω of the loop that phase selection chose. The phase rotation is taken from the
+    voltages. The settings are those of ``distance``. The message ports ``pickup`` and ``trip`` tell
+    of each as it begins, and again if a lower zone follows.
     """
 
     changeable = (
@@ -290,7 +290,9 @@ class distance_relay(RelayBlock):
         samp_rate: float, nominal_freq: float, method: str, method_options: Any, **settings: Any
     ) -> _SampledRelay:
         line = LineModel(*(settings.pop(name) for name in ("z1", "z0", "length_km")))
-        relay = MhoRelay(samp_rate, nominal_freq, line, Zones(**settings), method, method_options)
+        relay = MhoRelay(
+            samp_rate, nominal_freq, line, Zones(**settings), method, method_options, None
+        )
         design = lookup(method).design(samp_rate, nominal_freq, **method_options or {})
         return _SampledRelay(relay, design.kernel)
 

@@ -14,12 +14,12 @@ from ...signals.nominal import nominal_freq_of
 from ...signals.phase_sets import CURRENT, VOLTAGE, PhaseSet, choose
 from ...signals.record import Recording
 from ...signals.say_once import name_of
+from ...signals.sides import MOST_SECONDARY_PEAK_A
 from ...signals.terminal import Terminal, TerminalChannels, named_sets, require_short, terminal_of
 from .line_data import LineData
 from .relay_length import relay_km, relay_verdict
 
 _COMPARED = 100_000  # samples; two records that begin with the same ones are one record
-_MOST_SECONDARY_PEAK_A = 200  # of a CT of 5 A at its accuracy limit factor of 20, partly offset
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +121,7 @@ def require_primary(recording: Recording, terminal: Terminal, prefix: str = "") 
 def has_secondary_amperes(terminal: Terminal) -> bool:
     """Whether the currents are small enough to come from a CT."""
     peak = max(np.nanmax(np.abs(each.samples[:3]), initial=0) for each in terminal.waveforms)
-    return bool(0 < peak < _MOST_SECONDARY_PEAK_A)
+    return bool(0 < peak < MOST_SECONDARY_PEAK_A)
 
 
 def _is_the_same(one: Recording, other: Recording) -> bool:

@@ -19,7 +19,7 @@ from .line_end import LineEnd, has_secondary_amperes
 from .measurement import Measured, measurements
 from .one_ended import Solution, one_ended
 from .parallel import parallel_circuit
-from .same_fault import require_one_fault
+from .same_fault import POWER_ERROR, require_one_fault
 from .uncertainty import solved
 
 _B_FOR_C = {"BG": "CG", "CG": "BG", "AB": "CA", "CA": "AB", "ABG": "CAG", "CAG": "ABG"}
@@ -29,7 +29,6 @@ _SATURATED = 0.05  # of the fundamental; a fault's current has less second harmo
 _USUAL_COUPLING = 0.85  # of z0 − z1, the earth's return path, which circuits on one tower share
 _HARDLY_LOWER = 0.9  # of the highest phase's voltage; the faulted phase keeps more in a tree fault
 _ANYWHERE = 0.9  # of the line; a range that is wider tells no place
-_POWER_ERROR = 0.1  # of the apparent power; two CTs and two VTs of protection class
 _COUPLING_MATTERS = 0.01  # of the line; a smaller shift of the distance needs no doubt
 
 
@@ -246,7 +245,7 @@ def _unplaced(found: Location, ends: list[Measured], kind: str, data: LineData) 
     powers = np.array(
         [(each.fault[3:] * each.fault[:3].conj())[[*phases_of(kind)]] for each in ends]
     )
-    on_line = len(ends) == 2 and powers.real.sum() > _POWER_ERROR * np.abs(powers).max()
+    on_line = len(ends) == 2 and powers.real.sum() > POWER_ERROR * np.abs(powers).max()
     doubt = "the fault's resistance is too high for a distance"
     return replace(
         _doubted(found, doubt if on_line else f"{doubt}, and it may as well be off the line"),

@@ -39,6 +39,8 @@ _CONFIRM_CYCLES = 0.125  # how long a steady estimate must lie inside a zone
 _UNSTEADY_CYCLES = 1.5  # how long an unsteady one must
 _DROPOUT_CYCLES = 1.0  # how long a zone's timer outlives its pickup
 _OPENING = 0.85  # of the current half a cycle ago; a fault's current falls so as a breaker opens
+_HEALTHY = 0.6  # of the highest voltage so far; a fault or an open line leaves less
+_BALANCED = 0.2  # of the stronger sequence; a voltage with less of the other shows its rotation
 _NEW_CYCLES = 2.0  # how long the superimposed quantities of a disturbance are trusted
 # From phase A's negative sequence to each loop's.
 _LOOP_ROTATIONS = loops(NEGATIVE_SEQUENCE_SET)
@@ -80,9 +82,9 @@ class MhoRelay:
         zones: Zones,
         method: MethodLike,
         options: Mapping[str, Any] | None = None,
-        reversed_rotation: bool = False,
+        reversed_rotation: bool | None = False,
     ) -> None:
-        """``method`` is the estimator. A reversed rotation is A, C, B."""
+        """``method`` is the estimator. A reversed rotation is A, C, B; None asks the voltages."""
         self._line, self._zones = line, zones
         settling = lookup(method).settling_samples(samp_rate, nominal_freq, **options or {})
         self._unsettled = min(settling, round(_START_UP_CYCLES * samp_rate / nominal_freq))
@@ -109,11 +111,28 @@ class MhoRelay:
             phasors[..., : self._unsettled] = np.nan
             self._unsettled = max(self._unsettled - phasors.shape[-1], 0)
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            if not self._reversed_rotation:
+            is_acb = self._is_acb(phasors)
+            if not is_acb.any():
                 return self._decide(phasors)
-            swapped = self._decide(phasors[_SWAPPED])
-        types, impedances = _SWAPPED_TYPES[swapped.fault_type], swapped.impedances[_SWAPPED_LOOPS]
-        return replace(swapped, fault_type=types, impedances=impedances)
+            found = self._decide(np.where(is_acb, phasors[_SWAPPED], phasors))
+        return replace(
+            found,
+            fault_type=np.where(is_acb, _SWAPPED_TYPES[found.fault_type], found.fault_type),
+            impedances=np.where(is_acb, found.impedances[_SWAPPED_LOOPS], found.impedances),
+        )
+
+    def _is_acb(self, phasors: Phasors) -> NDArray[np.bool_]:
+        """Whether the last healthy voltages rotated A, C, B, unless the rotation is given."""
+        if self._reversed_rotation is not None:
+            return np.array(self._reversed_rotation)
+        positive, negative = np.abs(sequences(phasors)[1][1:])
+        larger = np.maximum(positive, negative)
+        highest = self._timers.peak_hold("highest voltage", larger, np.inf)
+        healthy = (larger > _HEALTHY * highest) & (
+            np.minimum(positive, negative) < _BALANCED * larger
+        )
+        # The noise on a dead line has a rotation too, which counts no more once there is voltage.
+        return self._timers.latch("rotation", negative - positive, healthy) > _BALANCED * highest
 
     def _decide(self, phasors: Phasors) -> Decisions:
         cycle, whole = self._cycle, self._line.impedance

@@ -17,7 +17,7 @@ _TRACKED_FREQUENCY_HZ = 0.1  # for a relay whose sampling follows the frequency,
 _LOOKS_TRACKED_HZ = 0.003  # from nominal
 _LEAST_PREFAULT_CYCLES = 2  # to measure a frequency
 _VOLTAGE_RATIO = 1.25  # beyond the drop or the Ferranti rise of any line in service
-_POWER_ERROR = 0.1  # of the apparent power; two CTs and two VTs of protection class
+POWER_ERROR = 0.1  # of the apparent power; two CTs and two VTs of protection class
 _LEAST_CURRENT_ERROR = 0.002  # of the fault's current; a CT's error at a light load
 _INCEPTION_DEG = 75  # on the wave; a fault near a zero of the voltage is noticed late
 _INCEPTION_SAMPLES = 2  # each end's inception is known to about one
@@ -73,7 +73,7 @@ def prefault_of(end: LineEnd) -> Prefault | None:
     if abs(event.freq - terminal.nominal_freq) < _LOOKS_TRACKED_HZ:
         freq_error += _TRACKED_FREQUENCY_HZ - _FREQUENCY_HZ
     ohms = end.data.line.impedance.real if end.data else 0.0
-    error_a = _POWER_ERROR * abs(amperes) + _LEAST_CURRENT_ERROR * np.abs(measured.fault[:3]).max()
+    error_a = POWER_ERROR * abs(amperes) + _LEAST_CURRENT_ERROR * np.abs(measured.fault[:3]).max()
     error_a += 3 * window.distortion[:3].max() / math.sqrt(samples)
     superimposed = np.abs(measured.fault - measured.prefault)[:3].max()
     is_sharp = is_live and superimposed > _SUDDEN * abs(amperes) and not terminal.prefiltered

@@ -3,6 +3,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
@@ -22,7 +23,7 @@ from ...signals.record import Channel, Recording
 from ...signals.say_once import name_of, say_once
 from ...signals.selection import Selection, select
 from ...signals.sequences import Phasors
-from ...signals.sides import AS_STORED
+from ...signals.sides import AS_STORED, MOST_SECONDARY_PEAK_A
 from .blocking import collective_rms
 from .element import FEWEST_PER_CYCLE, Element
 from .result import DifferentialResult, traces
@@ -35,8 +36,10 @@ _WIDEST_RATIO_ERROR = 1.25  # beyond the range of any tap changer
 _WIDEST_ANGLE_ERROR = 0.3  # radians; just over half a step of the clock number
 _MOST_LOAD_PU = 40  # beyond any through fault
 _MOST_SECONDARY_RATED_A = 20  # CTs are rated for 1 or 5 A
-_MOST_SECONDARY_PEAK_A = 200  # of a CT of 5 A at its accuracy limit factor of 20, partly offset
 _MOST_PRIMARY_RATED_A = 20e3  # on the HV side of the largest transformers
+# How a channel's name tells its winding, as in IA_HV and IAL.
+_HV_NAME = re.compile(r"HV|\bI?[ABC]?_?H\b|\bprim", re.IGNORECASE)
+_LV_NAME = re.compile(r"LV|\bI?[ABC]?_?L\b|\bsec", re.IGNORECASE)
 _WRONG_SCALE = 3  # times; a mismatch of the two sides' loads that no wrong tap or winding explains
 
 
@@ -65,7 +68,7 @@ def differential_of_record(
         source if isinstance(source, Recording) else open_recording(source, samp_rate=samp_rate)
     )
     multiple = lookup(method).cycle_multiple
-    rows = _rows(recording, hv, lv)
+    rows, guess = _rows(recording, hv, lv)
     if (count := recording.stretches[-1].stop) > MOST_SAMPLES:
         raise ValueError(
             f"{name_of(recording)} has {count:,} samples, and the relay takes {MOST_SAMPLES:,}. "
@@ -85,6 +88,8 @@ def differential_of_record(
         _check_scale(name_of(recording), channels, waveforms, load, settings, values),
         _mismatch(load, settings),
     ]
+    if guess and not (collective_rms(load.T) > _LOADED_PU * settings.rated[::3]).all():
+        doubts.append(f"{guess}, and there is no load to confirm that")
     if raised:
         doubts.append(f"{per_cycle:.3g} samples a cycle are too few to show overexcitation")
     if len(waveforms) > 1 or any(np.isnan(each.samples).any() for each in waveforms):
@@ -100,8 +105,9 @@ def differential_of_record(
     return replace(verdict, values=values, doubt="; ".join(filter(None, doubts)) or None)
 
 
-def _rows(recording: Recording, hv: Selection, lv: Selection) -> list[int]:
-    high, low = keyword("hv"), keyword("lv")
+def _rows(recording: Recording, hv: Selection, lv: Selection) -> tuple[list[int], str | None]:
+    """Also returns the choice in words, if only the order of the channels speaks for it."""
+    high, low, guess = keyword("hv"), keyword("lv"), None
     if not (hv and lv):
         sets = phase_sets(recording.channels, CURRENT)
         if hv or lv or len(sets) != 2:
@@ -109,8 +115,11 @@ def _rows(recording: Recording, hv: Selection, lv: Selection) -> list[int]:
                 f"{name_of(recording)}: give each side's three currents, as in "
                 f"{keyword('hv', '1,2,3')} {keyword('lv', '4,5,6')}"
             )
-        hv, lv = (each.numbers for each in sets)
-        say_once(recording, f"taking channels {hv} as {high} and {lv} as {low}", logging.INFO)
+        first, second = (_side_by_name(recording.names[each.rows[0]]) for each in sets)
+        hv, lv = (each.numbers for each in (sets[::-1] if first < second else sets))
+        choice = f"channels {hv} as {high} and {lv} as {low}"
+        say_once(recording, f"taking {choice}", logging.INFO)
+        guess = f"it takes {choice}" if first == second else None
     rows: list[int] = []
     for flag, wanted in ((high, hv), (low, lv)):
         named = select(recording.names, wanted, name_of(recording)) if wanted else []
@@ -121,7 +130,12 @@ def _rows(recording: Recording, hv: Selection, lv: Selection) -> list[int]:
         rows += choose(recording, CURRENT, wanted, flag).rows
     if len(set(rows)) < len(rows):
         raise ValueError(f"{high} and {low} must not share a channel, but are {hv} and {lv}")
-    return rows
+    return rows, guess
+
+
+def _side_by_name(name: str) -> int:
+    """Returns 1 for the HV side, −1 for the LV side, and 0 if the name does not tell."""
+    return bool(_HV_NAME.search(name)) - bool(_LV_NAME.search(name))
 
 
 def _scale(
@@ -168,7 +182,7 @@ def _check_scale(
     unit = max(unit_factor(each) for each in channels)
     peak_a, peak_pu = np.fmax.reduce(peaks) * unit, np.fmax.reduce(peaks / settings.rated)
     is_nameplate = settings.rated.max() * unit > _MOST_SECONDARY_RATED_A
-    if not (is_nameplate and peak_a < _MOST_SECONDARY_PEAK_A):
+    if not (is_nameplate and peak_a < MOST_SECONDARY_PEAK_A):
         return None
     # A transformer's load is the same in pu on both sides, and the CTs' ratios hide that.
     both_loaded = collective_rms(load.T).min() > _LOADED_PU * collective_rms(load.T).max()
