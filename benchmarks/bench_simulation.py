@@ -19,6 +19,7 @@ SOURCE_CASES = {
     },
     "a fault and a saturating CT": {"fault": "AG", "ct_saturation_a": 3000},
 }
+SOURCE_CASES["all of these"] = {k: v for each in SOURCE_CASES.values() for k, v in each.items()}
 
 
 def times_real_time(ports: int, settings: dict) -> str:

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from ..base.checks import require_number
 from .ct import FINE_SAMPLES_PER_CYCLE, Cores, CurrentTransformer
 from .line.circuit import BREAKERS, Circuit, Complex, Real, inception_rotation
-from .line.running import CHANNELS, RunningLine, Segment, Sources
+from .line.running import CHANNELS, RunningLine, Segment, Sources, chirp
 from .line.system import Fault, Line
 from .recorder import antialias_coefficients, load_harmonics, load_noise
 
@@ -120,9 +120,9 @@ class Bench:
             self._load = line.steady_phasors()
         samples, phasors = self._recorded(segment, fine), None
         if with_phasors:
-            at_nominal = (self._count + np.arange(count)) * nominal / self._samp_rate
-            slip = np.exp(2j * np.pi * (segment.cycles - at_nominal))
-            phasors = segment.phasors * slip
+            cycle = self._samp_rate / nominal
+            at_nominal = (self._count % cycle + np.arange(count)) / cycle
+            phasors = segment.phasors * chirp(segment.cycles - at_nominal)
         self._count += count
         return samples, phasors
 

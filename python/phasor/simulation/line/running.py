@@ -18,7 +18,7 @@ from .switching import first_zero
 CHANNELS = 6
 """The probes start with the six recorded channels, and then the three primary currents."""
 _NEGLIGIBLE = 1e-4  # A or V on every probe; a smaller transient is dropped
-_RESPONSE_STEP = 1 / 400  # of nominal frequency; the response is linear between, to 2e-6
+_RESPONSE_STEP = 1 / 50  # of nominal frequency; a cubic gives the response between, to 1e-6
 _ON_A_SAMPLE = 1e-6  # steps; a switching that is later only by rounding falls on the sample
 
 
@@ -44,6 +44,23 @@ class Segment:
     """The sources' phase at each sample."""
 
 
+def chirp(cycles: Real) -> Complex:
+    """Returns exp(2πj·cycles) of a parabola ``cycles[time]``, by products in place of sines."""
+    last = len(cycles) - 1
+    first_step = cycles[1] - cycles[0]
+    growth = 2 * (cycles[-1] - cycles[0] - last * first_step) / (last * (last - 1))
+    factors = np.full(len(cycles), np.exp(2j * np.pi * growth))
+    factors[:2] = np.exp(2j * np.pi * np.array([cycles[0], first_step]))
+    np.cumprod(factors[1:], out=factors[1:])
+    return np.cumprod(factors, out=factors)
+
+
+def _cubic_weights(x: float) -> Real:
+    """Returns Lagrange's weights at ``x``, for the nodes -1, 0, 1 and 2."""
+    distances = x - np.arange(-1, 3)
+    return distances.prod() / distances / (-6, 2, -2, 6)
+
+
 class _Network:
     """The circuit with one set of closed switches, and what stepping it needs."""
 
@@ -52,19 +69,22 @@ class _Network:
         inputs, direct = (np.hstack([each, each.conj()]) for each in (plain.inputs, plain.direct))
         self.topology = replace(plain, inputs=inputs, direct=direct)
         each_source = np.eye(4, dtype=complex)
-        self._response = lru_cache(64)(lambda freq: self.topology.response(freq, each_source))
+        self._response = lru_cache(128)(
+            lambda freq: np.vstack(self.topology.response(freq, each_source))
+        )
         self._step_hz = _RESPONSE_STEP * circuit.nominal_freq
         self._powers: dict[float, list[Real]] = {}
 
     def steady(self, sources: Sources) -> tuple[Complex, Complex]:
         """Returns the phasors of the states and of the probes."""
         below, share = divmod(sources.freq / self._step_hz, 1)
-        nodes = [(below, 1 - share), (below + 1, share)] if share else [(below, 1)]
-        parts = [(self._response(node * self._step_hz), weight) for node, weight in nodes]
-        states, probes = (
-            sum(w * each[k] for each, w in parts) @ np.array(sources.volts) for k in (0, 1)
-        )
-        return states, probes
+        if share:
+            nodes = np.array([self._response((below + k) * self._step_hz) for k in range(-1, 3)])
+            response = np.einsum("n,nrs->rs", _cubic_weights(share), nodes)
+        else:
+            response = self._response(below * self._step_hz)
+        phasors = np.einsum("rs,s->r", response, sources.volts)
+        return phasors[: len(self.topology.dynamics)], phasors[len(self.topology.dynamics) :]
 
     def decay(self, transient: Real, step_s: float, count: int) -> Real:
         """Returns ``[state, time]``. Each product doubles the steps that are known."""
@@ -110,9 +130,9 @@ class RunningLine:
         """
         share = np.arange(count + 1) / count
         cycles = self._cycles + count * step_s * share * (freq + share * (end.freq - freq) / 2)
-        angles = 2 * np.pi * cycles
-        carrier = np.sqrt(2) * np.array([np.cos(angles), -np.sin(angles)])
-        basis = np.vstack([carrier, carrier * share])
+        carrier, basis = chirp(cycles), np.empty((4, count + 1))
+        basis[0], basis[1] = np.sqrt(2) * carrier.real, -np.sqrt(2) * carrier.imag
+        np.multiply(basis[:2], share, out=basis[2:])
         values, phasors = (
             np.empty((CHANNELS + 3, count + 1)),
             np.empty((CHANNELS, count // every), complex),
@@ -134,9 +154,9 @@ class RunningLine:
                 self._transient = None if is_over else states[:, -1]
             values[:, at:] = probes[: CHANNELS + 3]
             sample = -(-at // every)
-            phasors[:, sample:] = (
-                first[:CHANNELS] + change[:CHANNELS] * share[sample * every : count : every]
-            )
+            phasors[:, sample:] = first[:CHANNELS]
+            if end != self.sources:
+                phasors[:, sample:] += change[:CHANNELS] * share[sample * every : count : every]
             if at == count or not (event := self._next_switching(probes, cycles, at, step_s)):
                 break
             position, closed = event
