@@ -1,9 +1,11 @@
 """Each estimator's speed on arrays and in a flowgraph, against what a user would wire up."""
 
+import re
 import time
 from collections.abc import Callable
 from functools import partial
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 from gnuradio import blocks, gr, phasor
@@ -72,7 +74,7 @@ def array_seconds() -> dict[object, float]:
 
 def run_chain(chain: Callable[[], list]) -> float:
     top, middle = gr.top_block(), chain()
-    size = middle[-1].output_signature().sizeof_stream_item(0)
+    size = middle[-1].output_signature().sizeof_stream_item(0) if middle else 4
     source = blocks.vector_source_f(faults(4 * FAULT_EVERY_CYCLES * CYCLE, CYCLE), True)
     top.connect(source, blocks.head(4, STREAM_SAMPLES), *middle, blocks.null_sink(size))
     return cpu_seconds(top.run, 1)
@@ -90,12 +92,24 @@ def our_block(method: str) -> list:
     return [phasor.estimator(method, CYCLE * NOMINAL_FREQ, NOMINAL_FREQ)]
 
 
+def processor() -> str:
+    """Its name and its widest vectors. CMake's -DPHASOR_AVX512=OFF keeps our kernels to AVX2."""
+    info = Path("/proc/cpuinfo").read_text()
+    name = re.search(r"model name\s*: (.*)|$", info)[1] or "an unnamed processor"
+    widest = [kind for kind in ("avx512f", "avx2", "asimd") if kind in info.split()][:1]
+    return ", with ".join([name, *widest])
+
+
 def methods_table() -> None:
-    chains = {"stock": stock_dft, LIMIT: lambda: [blocks.copy(4)]}
+    chains = {"nothing": list, "stock": stock_dft, LIMIT: lambda: [blocks.copy(4)]}
     chains |= {method: partial(our_block, method) for method in METHODS}
     chains[KALMAN_BLOCK] = lambda: [phasor.kalman(CYCLE * NOMINAL_FREQ, NOMINAL_FREQ)]
     stream = least({name: partial(run_chain, chain) for name, chain in chains.items()}, 5)
     array = array_seconds()
+
+    def flowgraph_ratios(name: str) -> list[str]:
+        shared = 0, stream["nothing"]
+        return [f"{(stream['stock'] - each) / (stream[name] - each):.2f}×" for each in shared]
 
     def row(name: str) -> list[str]:
         ours = array[name, CYCLE]
@@ -106,7 +120,7 @@ def methods_table() -> None:
                 f"{array['numpy', case] / array[name, case]:.2f}×"
                 for case in ("fresh", CYCLE, "record")
             ),
-            f"{stream['stock'] / stream[name]:.1f}×",
+            *flowgraph_ratios(name),
             f"{array[name, 256] / array[name, 16]:.2f}" if name in METHODS else "",
         ]
 
@@ -117,13 +131,14 @@ def methods_table() -> None:
         "vs NumPy, both with `out=`",
         f"vs NumPy on {RECORD_SAMPLES:,} samples",
         "flowgraph vs stock blocks",
+        "the same, less source and sink",
     ]
     print_table(
-        "Estimators",
+        f"Estimators on {processor()}",
         [*header, "cost at N = 256 over 16"],
         [
             *map(row, [LIMIT, *METHODS]),
-            [KALMAN_BLOCK, *[""] * 4, f"{stream['stock'] / stream[KALMAN_BLOCK]:.1f}×", ""],
+            [KALMAN_BLOCK, *[""] * 4, *flowgraph_ratios(KALMAN_BLOCK), ""],
         ],
     )
 

@@ -43,15 +43,8 @@ def python(*arguments, cwd):
 
 
 def run_window(script, folder, items, *parameters):
-    python(
-        ROOT / "tests/support/run_window.py",
-        script,
-        "window.png",
-        str(items),
-        *parameters,
-        cwd=folder,
-    )
-    assert (folder / "window.png").stat().st_size > 5000
+    python(ROOT / "tests/support/run_window.py", str(items), script, *parameters, cwd=folder)
+    assert (folder / f"{script.stem}.png").stat().st_size > 5000
 
 
 def on_a_free_port(script, port, folder):
@@ -69,9 +62,10 @@ def test_a_flowgraph_compiles_and_says_what_it_shows(generated, name):
     assert any(block["id"] == "note" and block["parameters"]["comment"] for block in blocks)
 
 
-@pytest.mark.parametrize("name", PLOTTING)
-def test_a_flowgraph_with_plots_runs_from_any_folder(generated, tmp_path, name):
-    run_window(generated / f"{name}.py", tmp_path, 1200)
+def test_the_flowgraphs_with_plots_run_from_any_folder(generated, tmp_path):
+    scripts = (generated / f"{name}.py" for name in PLOTTING)
+    python(ROOT / "tests/support/run_window.py", "1200", *scripts, cwd=tmp_path)
+    assert all((tmp_path / f"{name}.png").stat().st_size > 5000 for name in PLOTTING)
 
 
 def test_the_power_quality_example_shows_its_trends_and_spectrum(generated, tmp_path):

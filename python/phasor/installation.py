@@ -31,6 +31,7 @@ _LIBRARIES = {
     "scipy": "scipy",
     "serial": "pyserial",
     "soundfile": "soundfile",
+    "threadpoolctl": "threadpoolctl",
     "tomlkit": "tomlkit",
     "urllib3": "urllib3",
     "zmq": "pyzmq",

@@ -1,5 +1,5 @@
-"""Runs a Qt flowgraph that grcc generated until each display has had samples, then saves a
-picture of it. Usage: run_window.py SCRIPT PICTURE ITEMS [PARAMETER=VALUE ...]
+"""Runs Qt flowgraphs that grcc generated until each display has had samples, then saves a
+picture of each as NAME.png. Usage: run_window.py ITEMS SCRIPT ... [PARAMETER=VALUE ...]
 """
 
 import runpy
@@ -9,22 +9,26 @@ from pathlib import Path
 
 from PyQt5 import Qt
 
-script, picture, items, *parameters = sys.argv[1:]
+items, *arguments = sys.argv[1:]
+parameters = dict(each.split("=", 1) for each in arguments if not each.endswith(".py"))
+scripts = [Path(each) for each in arguments if each.endswith(".py")]
 application = Qt.QApplication([])
-window = runpy.run_path(script)[Path(script).stem](**dict(p.split("=", 1) for p in parameters))
-blocks = [block for block in vars(window).values() if hasattr(block, "nitems_read")]
-displays = [block for block in blocks if block.output_signature().max_streams() == 0]
-assert displays
-window.start()
-window.resize(900, 600)
-window.show()
+windows = {path.stem: runpy.run_path(str(path))[path.stem](**parameters) for path in scripts}
+for window in windows.values():
+    window.start()
+    window.resize(900, 600)
+    window.show()
 deadline = time.monotonic() + 60
-while min(display.nitems_read(0) for display in displays) < int(items):
-    assert time.monotonic() < deadline, "a display got no samples"
-    application.processEvents()
-    time.sleep(0.01)
+for name, window in windows.items():
+    blocks = [block for block in vars(window).values() if hasattr(block, "nitems_read")]
+    displays = [block for block in blocks if block.output_signature().max_streams() == 0]
+    while min(display.nitems_read(0) for display in displays) < int(items):
+        assert time.monotonic() < deadline, f"a display of {name} got no samples"
+        application.processEvents()
+        time.sleep(0.01)
 Qt.QTimer.singleShot(200, application.quit)
 application.exec_()
-window.grab().save(picture)
-window.stop()
-window.wait()
+for name, window in windows.items():
+    window.grab().save(f"{name}.png")
+    window.stop()
+    window.wait()

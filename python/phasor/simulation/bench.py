@@ -2,10 +2,14 @@
 """Turns the settings of ``three_phase_source`` into samples: switching, CTs, noise, harmonics."""
 
 import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.signal import lfilter
+from threadpoolctl import ThreadpoolController
 
 from ..base.checks import require_number
 from .ct import FINE_SAMPLES_PER_CYCLE, Cores, CurrentTransformer
@@ -18,6 +22,14 @@ _PREFAULT_S = 0.1  # of load between a reclosure and the next fault, for a relay
 _LONGEST_SEGMENT = 8192  # steps computed at once, unless a cycle has more
 _WIDEST_RAMP_HZ = 1.0  # in one segment, over which the line's response is interpolated to 1e-4
 _LARGEST_CURRENT_A = 1e6  # beyond any fault; it bounds the table of the CT's core
+_blas, _blas_lock = ThreadpoolController(), threading.Lock()
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """On a busy machine, BLAS threads that wait for each other made a trip five times slower."""
+    with _blas_lock, _blas.limit(limits=1, user_api="blas"):
+        yield
 
 
 @dataclass(frozen=True)
@@ -102,6 +114,7 @@ class Bench:
         if settings.ct != before.ct:
             self._cores = None
 
+    @_one_blas_thread()
     def next_samples(self, one_cycle: bool, with_phasors: bool) -> tuple[Real, Complex | None]:
         """Returns ``[channel, time]`` and its true phasors, for a cycle or until a switching."""
         line, settings, nominal = self._line, self._settings, self._nominal_freq

@@ -80,10 +80,10 @@ class _Network:
         below, share = divmod(sources.freq / self._step_hz, 1)
         if share:
             nodes = np.array([self._response((below + k) * self._step_hz) for k in range(-1, 3)])
-            response = np.einsum("n,nrs->rs", _cubic_weights(share), nodes)
+            response = np.tensordot(_cubic_weights(share), nodes, 1)
         else:
             response = self._response(below * self._step_hz)
-        phasors = np.einsum("rs,s->r", response, sources.volts)
+        phasors = response @ sources.volts
         return phasors[: len(self.topology.dynamics)], phasors[len(self.topology.dynamics) :]
 
     def decay(self, transient: Real, step_s: float, count: int) -> Real:
@@ -144,8 +144,7 @@ class RunningLine:
             first, last = (network.steady(each)[1][rows, None] for each in (self.sources, end))
             change = last - first
             weights = np.hstack([first.real, first.imag, change.real, change.imag])
-            # Unlike a matrix product, this wakes no BLAS thread, which would then spin.
-            probes = np.einsum("pk,kt->pt", weights, basis[:, at:])
+            probes = weights @ basis[:, at:]
             states = None
             if self._transient is not None:
                 states = network.decay(self._transient, step_s, count + 1 - at)
