@@ -117,6 +117,18 @@ def test_lines_are_read_as_people_print_them_after_a_banner(form, size):
     assert (" ".join(parser.names), parser.damaged) == (FORMS[form], 0)
 
 
+@given(
+    form=st.sampled_from(list(FORMS)),
+    at=st.floats(0.5, 0.9),
+    new=st.sampled_from([b"", b"-", b".", b"e", b" ", b",", b"\n", b"x", b"9e99", b"\xff"]),
+)
+def test_damaged_lines_give_the_same_samples_however_they_are_cut(form, at, new):
+    data = "".join(form.format(*row) for row in COUNTS).encode("latin-1")
+    place = round(at * len(data))
+    data = data[:place] + new + data[place + 1 :]
+    np.testing.assert_array_equal(parsed(data, 23)[1], parsed(data)[1])
+
+
 LINES = "".join("{:.0f},{:.0f},{:.0f}\n".format(*row) for row in COUNTS).encode()
 
 

@@ -5,7 +5,9 @@ A line's pattern is what stands between its numbers: separators, labels and unit
 repeats is that of the samples, and any other line is a banner, a remark or a damaged sample.
 """
 
+import math
 import re
+from array import array
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +26,7 @@ _NUMBER = re.compile(
     r"(?<![\w.])(?!(?<=[A-Za-z] )\d+ ?[:=])"
     r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?:nan|NaN|inf|ovf)\b))"
 )
+_PLAIN_NUMBER = r"(-?[0-9]+(?:\.[0-9]+)?)"
 _DECIMAL_COMMAS = re.compile(r"\d,\d+(?:[eE][-+]?\d+)?[^\d,.]*[;|\s][^\d,.]*\d+,\d")
 _LABEL = re.compile(r"([^\W\d][\w.-]*(?: \d+)?)[\"']?\s*[:=]?\s*$")
 _LABELLED_LINE = re.compile(
@@ -62,6 +65,8 @@ class LineParser:
         self._row: list[str] = []
         self._stray_values = 0
         self._line_length = 0
+        self._usual: re.Pattern[str] | None = None
+        """Matches a sample whose lines are spelt as the first one's were."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -81,8 +86,27 @@ class LineParser:
         if len(self._rest) > _MOST_LINE_BYTES:
             raise ValueError(f"no line ends within the limit of {_MOST_LINE_BYTES} bytes")
         text = data[:end].decode(errors="replace").replace("\ufeff", "")
-        lines = _LINE_END.split(_MONITOR_CLOCK.sub("", text) if "->" in text else text)
-        if self._skips_a_line and end:
+        text = _MONITOR_CLOCK.sub("", text) if "->" in text else text
+        if (numbers := self._usual_numbers(text)) is None:
+            numbers = self._any_numbers(text)
+        samples = np.frombuffer(values := array("f", numbers), np.float32)
+        if not math.isfinite(sum(values)):
+            samples[np.isinf(samples)] = np.nan
+        return samples.reshape(-1, len(self.labels)).T if self.labels else samples.reshape(0, 0)
+
+    def _usual_numbers(self, text: str) -> list[float] | None:
+        """The quick way, which gives None unless the text holds only whole and usual samples."""
+        if not self._usual or self._row or self._stray_values:
+            return None
+        parts, period = self._usual.split(text), len(self.labels) + 1
+        if "".join(parts[::period]).strip("\r\n"):
+            return None
+        del parts[::period]
+        return list(map(float, parts))
+
+    def _any_numbers(self, text: str) -> list[float]:
+        lines = _LINE_END.split(text)
+        if self._skips_a_line and text:
             lines, self._skips_a_line = lines[1:], False
         lines = [line for line in lines if line.strip()]
         if not self.labels:
@@ -90,11 +114,7 @@ class LineParser:
         values: list[str] = []
         for line in lines:
             self._take(line, values)
-        numbers = np.array([np.nan if "ovf" in each else float(each) for each in values])
-        with np.errstate(over="ignore"):
-            samples = numbers.astype(np.float32)
-        samples[np.isinf(samples)] = np.nan
-        return samples.reshape(-1, len(self.labels)).T if self.labels else samples.reshape(0, 0)
+        return [np.nan if "ovf" in each else float(each) for each in values]
 
     def _split(self, line: str) -> tuple[Pattern, list[str]]:
         if self._decimal_commas:
@@ -123,6 +143,9 @@ class LineParser:
         if not any(self.labels) and len(titles) == len(self.labels) > 1:
             is_title_row = re.search(r"[,;|\t]", head[first - 1]) is not None
             self.labels = tuple(map(printable, titles)) if is_title_row else self.labels
+        if not self._decimal_commas:
+            start = next(n for n in range(len(head)) if patterns[n : n + len(cycle)] == cycle)
+            self._usual = _spelt_like(head[start : start + len(cycle)])
         lines, self._pending = self._pending[first:], []
         return lines
 
@@ -153,6 +176,18 @@ class LineParser:
         if len(self._row) == width:
             values += self._row
             self._row = []
+
+
+def _spelt_like(lines: list[str]) -> re.Pattern[str]:
+    """Matches these whole lines with any plain numbers in them, and any padding before those."""
+    spelt = r"(?<![^\r\n])"
+    for line in lines:
+        *between, last = _NUMBER.split(line)[::2]
+        for each in between:
+            word = each.rstrip(" ")
+            spelt += re.escape(word) + (" +" if word != each else "") + _PLAIN_NUMBER
+        spelt += re.escape(last) + r"[\r\n]+"
+    return re.compile(spelt)
 
 
 def _repeating(patterns: list[Pattern]) -> list[Pattern]:

@@ -8,7 +8,6 @@ gathered until they complete the next frame, and no longer.
 from __future__ import annotations
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
@@ -58,8 +57,7 @@ class Gatherer:
         return None if self._ended and not gathered else self._joined(gathered)
 
     def _sleep(self, wanted: float) -> None:
-        # With only two chunks to come, sleeping through the first would save no waking.
-        if not (self._due_at and self._sleeps_left) or wanted <= 2 * self._last_count:
+        if not (self._due_at and self._sleeps_left) or wanted <= self._last_count:
             return
         self._sleeps_left -= 1
         ahead_s = self._due_at - steady_time()
@@ -85,9 +83,16 @@ class Gatherer:
         return abs((chunk.time - last.time) * self._feed.samp_rate - last.samples.shape[1]) < 0.01
 
     def _as_one(self, run: list[Chunk]) -> Chunk:
-        return replace(
-            run[0],
-            samples=np.concatenate([chunk.samples for chunk in run], axis=1),
-            arrival_s=run[-1].arrival_s,
-            arrival_unix=run[-1].arrival_unix,
+        # Spelt out, since dataclasses.replace takes several times as long.
+        first, last = run[0], run[-1]
+        return Chunk(
+            np.concatenate([chunk.samples for chunk in run], axis=1),
+            last.arrival_s,
+            last.arrival_unix,
+            first.time,
+            first.clock,
+            first.locked,
+            first.tagged,
+            first.paced,
+            first.after_overrun,
         )
