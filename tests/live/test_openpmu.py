@@ -4,14 +4,16 @@ import base64
 import socket
 import threading
 import time
-from contextlib import suppress
-from datetime import datetime, timedelta
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
 
 import dpkt
 import numpy as np
 import pytest
 from gnuradio import phasor
-from gnuradio.phasor.formats.openpmu import FrameCounter, decode
+from gnuradio.phasor.formats.openpmu import Decoder, FrameCounter
+from gnuradio.phasor.live.feeds import openpmu
+from gnuradio.phasor.live.health import Health
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -59,6 +61,20 @@ def test_a_live_sender_needs_no_flags_and_its_stamps_may_jump():
     assert not table["locked"].any()
 
 
+def test_a_first_stamp_that_is_late_does_not_set_a_live_runs_time(monkeypatch):
+    def listening(where, opened=openpmu._listening):
+        listener = opened(where)
+        with socket.socket(type=socket.SOCK_DGRAM) as sender:
+            for number in range(97, 125):
+                sender.sendto(datagram(number, late_s=number < 100), listener.getsockname())
+        return listener
+
+    monkeypatch.setattr(openpmu, "_listening", listening)
+    with closing(openpmu.OpenPmuFeed(Health(), str(free_port()), None)) as feed:
+        first = feed.read()[0].time
+    assert float(first) == pytest.approx(START.replace(tzinfo=UTC).timestamp() + 0.97, abs=1e-6)
+
+
 @pytest.mark.parametrize("rate", [12800, 15360])
 def test_a_capture_s_fragments_copies_and_losses_are_sorted_out(tmp_path, rate):
     numbers = [*range(3, 20), 19, 21, 20, *range(22, 30), *range(95, 110), *range(370, 380)]
@@ -79,7 +95,7 @@ def test_a_capture_s_fragments_copies_and_losses_are_sorted_out(tmp_path, rate):
 
 
 def test_a_sender_that_stalls_or_stamps_late_loses_nothing():
-    counter = FrameCounter()
+    counter, decode = FrameCounter(), Decoder().decode
     arrivals = {0: (0, 0), 1: (2.01, 0), 2: (2.02, 1), 3: (2.03, 0)}
     found = [counter.number(decode(datagram(n, late)), at) for n, (at, late) in arrivals.items()]
     assert found == [0, 1, 2, 3]
@@ -106,17 +122,27 @@ def test_a_capture_of_the_real_wavemu_gives_its_known_phasors():
     ids=range(5),
 )
 def test_a_bad_datagram_is_refused_with_its_cause(data, cause):
-    with pytest.raises(ValueError, match=cause):
-        decode(data)
+    decoder = Decoder()
+    for _ in "as the first", "after a good one":
+        with pytest.raises(ValueError, match=cause):
+            decoder.decode(data)
+        decoder.decode(datagram(0))
 
 
 @settings(max_examples=200)
 @given(
     st.integers(0, 260), st.integers(0, 4), st.sampled_from([b"", b"-", b"9" * 9, b"e999", b"<"])
 )
-def test_a_damaged_datagram_gives_finite_samples_or_value_error(at, lost, splinter):
-    data = datagram(7)
-    with suppress(ValueError):
-        found = decode(data[:at] + splinter + data[at + lost :])
+def test_a_damaged_datagram_is_read_or_refused_alike_after_a_good_one(at, lost, splinter):
+    data, primed, outcomes = datagram(7), Decoder(), []
+    primed.decode(datagram(6))
+    for decoder in Decoder(), primed:
+        try:
+            found = decoder.decode(data[:at] + splinter + data[at + lost :])
+        except ValueError as error:
+            outcomes.append(str(error))
+            continue
         assert np.isfinite(found.samples).all()
         assert found.frame_rate >= 2
+        outcomes.append(found._replace(samples=found.samples.tolist()))
+    assert outcomes[0] == outcomes[1]

@@ -5,11 +5,13 @@ Its senders' time stamps jump by whole seconds, so the samples are counted by ``
 """
 
 import binascii
+import re
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from functools import lru_cache
+from itertools import islice
 from statistics import mode
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
@@ -29,13 +31,17 @@ from .sample_formats import SampleFormat
 MARK = b"<OpenPMU"
 _SEARCHED_BYTES = 1 << 20  # of a capture, for the first datagram
 _MOST_CHANNELS = 64  # as many as a live input may have
-_START_VOTES = 25  # the first datagrams, whose stamps agree on the start but for their jumps
+START_VOTES = 25  # the first datagrams, whose stamps agree on the start but for their jumps
 _MOST_OVERTAKEN = 10  # datagrams by which a network may reorder them
+_PROMPT_S = 0.1  # a datagram that comes so soon after the last follows no lost second
+_MOST_FRAME = 2**32
+_EPOCH = datetime(1970, 1, 1)
+_EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)
 _UNITS = {"V": "V", "I": "A"}
+_VARYING = re.compile(rb"<(Date|Time|Frame|Payload)>([^<]*)")
 
 
-@dataclass(frozen=True, eq=False)
-class Datagram:
+class Datagram(NamedTuple):
     channels: tuple[Channel, ...]
     samples: NDArray[np.float32]
     """``[channel, time]``, with full scale at each channel's ``Range``."""
@@ -55,17 +61,70 @@ class Datagram:
         return round(self.samp_rate / self.samples.shape[1])
 
 
-def decode(data: bytes) -> Datagram:
-    """Raises ValueError with the cause. No entity is ever expanded."""
-    if len(data) > MAX_DATAGRAM_BYTES:
-        raise ValueError(f"a datagram has {len(data)} bytes, and the limit is {MAX_DATAGRAM_BYTES}")
-    text = data.decode(errors="replace").strip("\0\ufeff \r\n")
-    if "<!DOCTYPE" in text or "\0" in text:
-        raise ValueError("a datagram declares XML entities or is binary, which OpenPMU's are not")
-    try:
-        return _datagram(ElementTree.fromstring(text))
-    except (ElementTree.ParseError, ValueError, ArithmeticError) as error:
-        raise ValueError(f"a datagram is not OpenPMU's: {shortened(str(error), 100)}") from None
+class _Stream(NamedTuple):
+    """What every datagram of a sender repeats."""
+
+    channels: tuple[Channel, ...]
+    full_scales: NDArray[np.float32]
+    samp_rate: float
+    length: int
+    stored: SampleFormat
+
+    def datagram(self, date: bytes, time: bytes, frame: bytes, *encoded: bytes) -> Datagram:
+        parts, size = list(map(binascii.a2b_base64, encoded)), self.length * self.stored.width
+        for row, part in enumerate(parts):
+            if len(part) != size:
+                raise ValueError(f"Channel_{row} does not hold {self.length} samples")
+        if not 0 <= (number := int(frame)) <= _MOST_FRAME:
+            raise ValueError(f"its Frame is {number}")
+        values = self.stored.values(b"".join(parts), len(parts) * self.length)
+        samples = values.reshape(-1, self.length) * self.full_scales
+        stamp = datetime.fromisoformat((date + b"T" + time).decode())
+        stamp_s = (stamp - (_EPOCH_UTC if stamp.tzinfo else _EPOCH)).total_seconds()
+        return Datagram(self.channels, samples, self.samp_rate, number, stamp_s)
+
+
+class Decoder:
+    """Parsing XML is slow, so a datagram that is spelt like the first is only matched with it."""
+
+    def __init__(self) -> None:
+        self._usual: tuple[re.Pattern[bytes], _Stream] | None = None
+
+    def decode(self, data: bytes) -> Datagram:
+        """Raises ValueError with the cause. No entity is ever expanded."""
+        if len(data) > MAX_DATAGRAM_BYTES:
+            raise ValueError(
+                f"a datagram has {len(data)} bytes, and the limit is {MAX_DATAGRAM_BYTES}"
+            )
+        if self._usual and b"&" not in data and (match := self._usual[0].fullmatch(data)):
+            try:
+                return self._usual[1].datagram(*match.groups())
+            except (ValueError, ArithmeticError):
+                pass  # The parser knows more spellings, and names the cause.
+        text = data.decode(errors="replace").strip("\0\ufeff \r\n")
+        if "<!DOCTYPE" in text or "\0" in text:
+            raise ValueError(
+                "a datagram declares XML entities or is binary, which OpenPMU's are not"
+            )
+        try:
+            stream, fields = _parse(ElementTree.fromstring(text))
+            datagram = stream.datagram(*fields)
+        except (ElementTree.ParseError, ValueError, ArithmeticError) as error:
+            raise ValueError(f"a datagram is not OpenPMU's: {shortened(str(error), 100)}") from None
+        if not self._usual and (pattern := _spelt_like(data, fields)):
+            self._usual = pattern, stream
+        return datagram
+
+
+def _spelt_like(data: bytes, fields: Sequence[bytes]) -> re.Pattern[bytes] | None:
+    """Matches ``data`` with other ``fields``. None unless they stand in the usual order."""
+    parts = _VARYING.split(data)
+    tags = [b"Date", b"Time", b"Frame"] + [b"Payload"] * (len(fields) - 3)
+    if parts[1::3] != tags or [each.strip() for each in parts[2::3]] != list(fields):
+        return None
+    between = list(map(re.escape, parts[::3]))
+    spelt = (b"<%s>([^<]*)%s" % each for each in zip(tags, between[1:], strict=True))
+    return re.compile(between[0] + b"".join(spelt))
 
 
 def _field(element: ElementTree.Element, name: str) -> str:
@@ -74,51 +133,43 @@ def _field(element: ElementTree.Element, name: str) -> str:
     return text.strip()
 
 
-def _datagram(root: ElementTree.Element) -> Datagram:
+def _parse(root: ElementTree.Element) -> tuple[_Stream, list[bytes]]:
+    """The stream, and the texts of ``Date``, ``Time``, ``Frame`` and each ``Payload``."""
     if root.tag != "OpenPMU" or root.findtext("Format", "Samples").strip().lower() != "samples":
         raise ValueError("it holds no sampled values")
     rate = float(_field(root, "Fs"))
-    frame, count, bits, width = (
-        int(_field(root, key)) for key in ("Frame", "n", "bits", "Channels")
-    )
+    count, bits, width = (int(_field(root, key)) for key in ("n", "bits", "Channels"))
     require_number("Fs", rate, 1, 1e9)
     require_number("n", count, 1, rate / 2)
     require_number("Channels", width, 1, _MOST_CHANNELS)
-    require_number("Frame", frame, 0, 2**32)
     if bits not in (8, 16, 24, 32):
         raise ValueError(f"its samples have {bits} bits")
-    value, titles, parts = SampleFormat("i", bits // 8, ">"), [], []
+    fields = [_field(root, key) for key in ("Date", "Time", "Frame")]
+    channels, full_scales = [], np.empty((width, 1), np.float32)
     for row in range(width):
         if (element := root.find(f"Channel_{row}")) is None:
             raise ValueError(f"it has no Channel_{row}")
-        parts.append(binascii.a2b_base64(_field(element, "Payload")))
-        if len(parts[-1]) != count * value.width:
-            raise ValueError(f"Channel_{row} does not hold {count} samples")
-        titles.append(
-            tuple(element.findtext(key, "") for key in ("Name", "Type", "Phase", "Range"))
-        )
-    channels, full_scales = _channels(tuple(titles))
-    samples = value.values(b"".join(parts), width * count).reshape(width, count) * full_scales
-    stamp = datetime.fromisoformat(f"{_field(root, 'Date')}T{_field(root, 'Time')}")
-    stamp_s = stamp.replace(tzinfo=stamp.tzinfo or UTC).timestamp()
-    return Datagram(channels, samples, rate, frame, stamp_s)
-
-
-@lru_cache(maxsize=4)
-def _channels(
-    titles: tuple[tuple[str, ...], ...],
-) -> tuple[tuple[Channel, ...], NDArray[np.float32]]:
-    """The channels and a column of their ranges, which every datagram of a stream repeats."""
-    channels, full_scales = [], []
-    for row, (name, kind, phase, full_scale) in enumerate(titles):
-        require_number("Range", float(full_scale), 1e-12, 1e12)
+        fields.append(_field(element, "Payload"))
+        require_number("Range", full_scale := float(_field(element, "Range")), 1e-12, 1e12)
+        full_scales[row] = full_scale
+        name, kind, phase = (element.findtext(key, "") for key in ("Name", "Type", "Phase"))
         name, unit = shortened(name, 64) or f"ch{row + 1}", _UNITS.get(kind.strip().upper(), "")
         channels.append(Channel(name, unit, shortened(phase, 4).upper()))
-        full_scales.append([float(full_scale)])
-    return tuple(channels), np.array(full_scales, np.float32)
+    stream = _Stream(tuple(channels), full_scales, rate, count, SampleFormat("i", bits // 8, ">"))
+    return stream, [each.encode() for each in fields]
 
 
-def exact_start(datagram: Datagram) -> tuple[int, float]:
+def voted_start(datagrams: dict[int, Datagram]) -> tuple[int, float]:
+    """The second and its fraction at which the datagram numbered 0 begins, by the first stamps."""
+    first = datagrams[0]
+    second, fraction = _exact_start(first)
+    return second + mode(
+        round(each.stamp_s - number / first.frame_rate - first.stamp_s)
+        for number, each in islice(datagrams.items(), START_VOTES)
+    ), fraction
+
+
+def _exact_start(datagram: Datagram) -> tuple[int, float]:
     """The second and its fraction. ``Time`` has milliseconds, too few for 120 frames a second."""
     fraction = datagram.frame % datagram.frame_rate * datagram.samples.shape[1] / datagram.samp_rate
     second = round(datagram.stamp_s - fraction)
@@ -139,11 +190,14 @@ class FrameCounter:
         if self._last:
             (last, last_arrival_s), wrap = self._last, datagram.frame_rate
             step = (datagram.frame - last.frame) % wrap
+            if step == 1 and arrival_s - last_arrival_s < _PROMPT_S:
+                self._last, self._number = (datagram, arrival_s), self._number + 1
+                return self._number
             # A stamp that jumps, or a sender that stalls, shows a lost second on one clock only.
             elapsed = arrival_s - last_arrival_s, datagram.stamp_s - last.stamp_s
             seconds = sorted([0, *(round(each - step / wrap) for each in elapsed)])[1]
             # Just behind is likelier than almost a second ahead, unless that much time has passed.
-            if 2 * step > wrap and elapsed[0] < 0.1 and wrap - step <= _MOST_OVERTAKEN:
+            if 2 * step > wrap and elapsed[0] < _PROMPT_S and wrap - step <= _MOST_OVERTAKEN:
                 seconds = -1
             if (step := step + wrap * seconds) <= 0:
                 return None
@@ -160,7 +214,7 @@ def is_openpmu_capture(file: InputFile) -> bool:
 
 
 def read_openpmu_capture(file: InputFile) -> Record:
-    remarks, counter = file.remarks, FrameCounter()
+    remarks, decoder, counter = file.remarks, Decoder(), FrameCounter()
     kept: dict[int, Datagram] = {}
     senders: dict[tuple, str] = {}
     causes = []
@@ -170,7 +224,7 @@ def read_openpmu_capture(file: InputFile) -> Record:
                 if not flow.udp or MARK not in data[:200]:
                     continue
                 try:
-                    datagram = decode(data)
+                    datagram = decoder.decode(data)
                 except ValueError as error:
                     causes.append(str(error))
                     continue
@@ -210,12 +264,7 @@ def read_openpmu_capture(file: InputFile) -> Record:
 
 def _start_time(datagrams: dict[int, Datagram]) -> datetime | None:
     """The time has no zone, since OpenPMU's own programs stamp local time."""
-    first = datagrams[0]
-    second, fraction = exact_start(first)
-    second += mode(
-        round(each.stamp_s - number / first.frame_rate - first.stamp_s)
-        for number, each in list(datagrams.items())[:_START_VOTES]
-    )
+    second, fraction = voted_start(datagrams)
     with suppress(OverflowError):
-        return datetime(1970, 1, 1) + timedelta(seconds=second) + timedelta(seconds=fraction)
+        return _EPOCH + timedelta(seconds=second) + timedelta(seconds=fraction)
     return None

@@ -86,7 +86,10 @@ INPUTS = {
         has_primary=True,
     ),
     "openpmu": InputKind(
-        "openpmu:[HOST:]PORT", "OpenPMU's sampled values", "live.feeds.openpmu:OpenPmuFeed"
+        "openpmu:[HOST:]PORT",
+        "OpenPMU's sampled values",
+        "live.feeds.openpmu:OpenPmuFeed",
+        finder="live.feeds.openpmu:usual_port",
     ),
     "zmq": InputKind(
         "zmq:ENDPOINT", "publisher of raw samples", "live.feeds.zmq_samples:ZmqFeed", _RAW

@@ -4,27 +4,35 @@
 from __future__ import annotations
 
 import ipaddress
-import select
 import socket
 import struct
 import time
 from contextlib import suppress
+from typing import NamedTuple
 
-from ...formats.openpmu import Datagram, FrameCounter, decode, exact_start
+from ...formats.openpmu import START_VOTES, Datagram, Decoder, FrameCounter, voted_start
 from ...network.addresses import LOOPBACK, Address, cannot_serve
 from ...streams.tags import Instant
 from ..health import Health
 from ..timing.system_clock import steady_time
-from .feed import POLL_S, Chunk, Feed
+from .feed import POLL_S, Chunk, Device, Feed
 
 _USUAL_PORT = "48001"  # in OpenPMU's own documents
 _LARGEST_UDP_BYTES = 1 << 16
 _SOCKET_BYTES = 1 << 22  # some seconds of six channels; Linux may grant less
 _SO_TIMESTAMP = 29  # Linux's option for the time at which a datagram came
 _TIMEVAL = struct.Struct("@ll")
+_EXTRA_BYTES = socket.CMSG_SPACE(_TIMEVAL.size)
 _ZONE_STEP_S = 900  # every time zone is a multiple of this from UTC
 _MOST_ZONE_S = 14 * 3600
 _ZONE_ERROR_S = 30  # a sender so near to a zone's time keeps that zone's
+
+
+class _Received(NamedTuple):
+    number: int
+    datagram: Datagram
+    arrival_s: float
+    arrival_unix: float
 
 
 class OpenPmuFeed(Feed):
@@ -37,7 +45,7 @@ class OpenPmuFeed(Feed):
         super().__init__(health)
         where = Address.parse(address or _USUAL_PORT)
         self._socket = _listening(where)
-        self._counter = FrameCounter()
+        self._decoder, self._counter = Decoder(), FrameCounter()
         self._stream: tuple | None = None
         self._start = Instant()
         self._last_cause = ""
@@ -51,11 +59,22 @@ class OpenPmuFeed(Feed):
             health.warn("rate", f"the sender says {self.samp_rate:g} S/s, which is used")
 
     def _wait(self) -> list[Chunk]:
+        """The first few datagrams, which set the time between them."""
         until = time.monotonic() + (self.start_timeout_s or 0)
-        while not (chunks := self._next()):
-            if time.monotonic() > until:
-                raise OSError(self.why_silent())
-        return chunks
+        first: list[_Received] = []
+        while len(first) < START_VOTES and time.monotonic() < until:
+            if received := self._next():
+                first.append(received)
+        if not first:
+            raise OSError(self.why_silent())
+        second, fraction = voted_start({each.number: each.datagram for each in first})
+        # OpenPMU's own programs stamp local time.
+        ahead_s = second - first[0].arrival_unix
+        zone_s = round(ahead_s / _ZONE_STEP_S) * _ZONE_STEP_S
+        if abs(zone_s) <= _MOST_ZONE_S and abs(ahead_s - zone_s) < _ZONE_ERROR_S:
+            second -= zone_s
+        self._start = Instant(max(second, 0), fraction)
+        return list(map(self._chunk, first))
 
     def why_silent(self) -> str:
         advice = "check where the sender sends to"
@@ -64,58 +83,63 @@ class OpenPmuFeed(Feed):
         return f"{super().why_silent()}: {self._last_cause or advice}"
 
     def read(self) -> list[Chunk]:
-        first, self._first = self._first, []
-        return first or self._next()
+        if self._first:
+            first, self._first = self._first, []
+            return first
+        return [self._chunk(received)] if (received := self._next()) else []
 
     def close(self) -> None:
         self._socket.close()
 
-    def _next(self) -> list[Chunk]:
-        if not select.select([self._socket], [], [], POLL_S)[0]:
-            return []
-        data, extras, _, sender = self._socket.recvmsg(_LARGEST_UDP_BYTES, socket.CMSG_SPACE(64))
-        arrival_unix = time.time()
+    def _next(self) -> _Received | None:
+        try:
+            data, extras, _, sender = self._socket.recvmsg(_LARGEST_UDP_BYTES, _EXTRA_BYTES)
+        except TimeoutError:
+            return None
+        arrival_s, arrival_unix = steady_time(), time.time()
         for _, kind, value in extras:
             if kind == _SO_TIMESTAMP and len(value) == _TIMEVAL.size:
                 second, microseconds = _TIMEVAL.unpack(value)
-                arrival_unix = second + microseconds / 1e6
+                waited_s = arrival_unix - second - microseconds / 1e6
+                arrival_s, arrival_unix = arrival_s - waited_s, arrival_unix - waited_s
         try:
-            datagram = decode(data)
+            datagram = self._decoder.decode(data)
         except ValueError as error:
             self._last_cause = str(error)
             if self._stream:
                 self.health.warn("datagram", f"{error}, so it is left out")
-            return []
+            return None
         if not self._stream:
-            self._follow(datagram, sender[0], arrival_unix)
+            self._follow(datagram, sender[0])
         if self._stream != (sender[0], datagram.layout):
             self.health.warn("sender", f"leaving out a second stream, from {sender[0]}")
-            return []
-        arrival_s = steady_time() - (time.time() - arrival_unix)
-        if (number := self._counter.number(datagram, arrival_s)) is None:
-            return []
+            return None
+        number = self._counter.number(datagram, arrival_s)
+        return None if number is None else _Received(number, datagram, arrival_s, arrival_unix)
+
+    def _chunk(self, received: _Received) -> Chunk:
+        number, datagram, arrival_s, arrival_unix = received
         at = self._start + number * datagram.samples.shape[1] / self.samp_rate
         # Nothing in a datagram says whether the sender's clock is locked.
-        return [Chunk(datagram.samples, arrival_s, arrival_unix, time=at, clock="device")]
+        return Chunk(datagram.samples, arrival_s, arrival_unix, time=at, clock="device")
 
-    def _follow(self, datagram: Datagram, host: str, arrival_unix: float) -> None:
+    def _follow(self, datagram: Datagram, host: str) -> None:
         self._stream, self.samp_rate = (host, datagram.layout), datagram.samp_rate
         self.names = tuple(channel.name for channel in datagram.channels)
         self.units = tuple(channel.unit for channel in datagram.channels)
         self.usual_freq = {100: 50.0, 120: 60.0}.get(datagram.frame_rate)
-        second, fraction = exact_start(datagram)
-        # OpenPMU's own programs stamp local time.
-        ahead_s = datagram.stamp_s - arrival_unix
-        zone_s = round(ahead_s / _ZONE_STEP_S) * _ZONE_STEP_S
-        if abs(zone_s) <= _MOST_ZONE_S and abs(ahead_s - zone_s) < _ZONE_ERROR_S:
-            second -= zone_s
-        self._start = Instant(max(second, 0), fraction)
+
+
+def usual_port() -> list[Device]:
+    """As with a network interface, only opening it shows whether anything is sent to it."""
+    return [Device(f"openpmu:{_USUAL_PORT}", "UDP port to which an OpenPMU usually sends")]
 
 
 def _listening(where: Address) -> socket.socket:
     """A host that is a multicast group is joined."""
     host = "0.0.0.0" if where.host == "*" else where.host
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM)
+    listener.settimeout(POLL_S)
     is_group = False
     with suppress(ValueError):
         is_group = ipaddress.IPv4Address(host).is_multicast
