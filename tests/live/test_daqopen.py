@@ -6,7 +6,9 @@ import threading
 import numpy as np
 import pytest
 import zmq
+from gnuradio.phasor.live.feeds import counting
 from gnuradio.phasor.live.feeds.daqopen import DaqOpenStream
+from gnuradio.phasor.live.health import Health
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -54,16 +56,23 @@ def test_a_publisher_needs_no_flags():
 
 
 def test_a_skipped_packet_is_a_gap_of_its_length():
-    stream = DaqOpenStream(message(0))
-    chunks = [stream.chunks(message(packet))[0] for packet in (0, 1, 4)]
-    assert [float(chunk.time) * 5000 for chunk in chunks] == pytest.approx([0, 247, 1000])
+    stream = DaqOpenStream(message(0), Health())
+    chunks = [stream.chunks(message(packet))[0] for packet in (0, 1, 6)]
+    assert [float(chunk.time) * 5000 for chunk in chunks] == pytest.approx([0, 247, 1500])
     assert stream.units == ("V", "A")
+
+
+def test_a_publisher_that_restarts_has_lost_the_time_that_it_was_away(monkeypatch):
+    monkeypatch.setattr(counting, "steady_time", iter([0.05, 0.1, 7.1]).__next__)
+    stream = DaqOpenStream(message(0), Health())
+    chunks = [stream.chunks(message(packet))[0] for packet in (8, 9, 0)]
+    assert float(chunks[-1].time) == pytest.approx(7.05, abs=0.001)
 
 
 def test_a_message_of_the_real_publisher_gives_its_three_voltages():
     names = "daqopen_zmq_part1.json", "daqopen_zmq_part2.bin"
     parts = [real_record(name, DATA / "adc" / "captures").read_bytes() for name in names]
-    stream = DaqOpenStream(parts)
+    stream = DaqOpenStream(parts, Health())
     turns = 50.02 * np.arange(500) / 10_000 - np.arange(3)[:, None] / 3
     assert (stream.names, stream.samp_rate) == (("U1", "U2", "U3"), 10_000)
     expected = 320 * np.cos(2 * np.pi * turns) - 1
@@ -77,4 +86,4 @@ def test_a_message_of_the_real_publisher_gives_its_three_voltages():
 def test_a_damaged_description_gets_one_line(key, value):
     parts = message(0, **{key: value})
     with pytest.raises(ValueError, match="a message of DaqOpen cannot be read"):
-        DaqOpenStream(parts).chunks(parts)
+        DaqOpenStream(parts, Health()).chunks(parts)

@@ -13,10 +13,12 @@ import numpy as np
 
 from ...base.checks import require_number
 from ...base.wording import shortened
-from ...streams.tags import Instant
+from ..health import Health
+from .counting import SampleCount
 from .feed import MAX_CHANNELS, Chunk
 
 _MAX_DELAY = 10_000  # samples; a sensor's delay is a few
+_LONGEST_GAP_S = 600.0  # a larger jump of the packet number, or one backward, is a restart
 _DAMAGE = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
 
@@ -27,15 +29,16 @@ def is_daqopen(parts: list[bytes]) -> bool:
 class DaqOpenStream:
     """Scaled, named and aligned channels. Raises ValueError for a message that it cannot read."""
 
-    def __init__(self, parts: list[bytes]) -> None:
+    def __init__(self, parts: list[bytes], health: Health) -> None:
         try:
             self._describe(json.loads(parts[0]))
         except _DAMAGE as error:
             raise _unreadable(error) from None
         self._held = np.empty((len(self.names), 0), np.float32)
         self._packet: int | None = None
-        self._count = 0
-        """The samples that the sender has taken, with those that were lost."""
+        self._count = SampleCount(self.samp_rate, health)
+        self._lost: int | None = 0
+        """The samples missing before the next chunk, if that is known."""
 
     def _describe(self, fields: dict[str, Any]) -> None:
         info = fields["daq_info"]
@@ -60,7 +63,7 @@ class DaqOpenStream:
         require_number("a channel's delay", max(self._delays), 0, _MAX_DELAY)
 
     def chunks(self, parts: list[bytes]) -> list[Chunk]:
-        """A packet number that is skipped shows as a gap in the chunks' times."""
+        """A packet number that is skipped shows as a gap."""
         try:
             fields = json.loads(parts[0])
             if (fields["daq_info"], fields["data_columns"]) != self._description:
@@ -75,19 +78,20 @@ class DaqOpenStream:
         step = 1 if self._packet is None else packet - self._packet
         self._packet = packet
         if step != 1:
+            lost = (step - 1) * samples.shape[1]
+            is_restart = self._lost is None or not 0 < lost < _LONGEST_GAP_S * self.samp_rate
+            self._lost = None if is_restart else (self._lost or 0) + lost + self._held.shape[1]
             self._held = self._held[:, :0]
-        # A sender that has restarted does not say for how long it was away.
-        self._count += (step - 1 if 0 < step < 2**31 else 1) * samples.shape[1]
-        first = self._count - self._held.shape[1]
-        self._count += samples.shape[1]
         samples = np.hstack([self._held, samples])
         count = max(0, samples.shape[1] - max(self._delays))
         self._held = samples[:, count:]
         aligned = [
             row[delay : delay + count] for row, delay in zip(samples, self._delays, strict=True)
         ]
-        time = Instant() + first / self.samp_rate
-        return [Chunk(np.array(aligned), time=time, after_overrun=step < 1)] if count else []
+        if not count:
+            return []
+        lost, self._lost = self._lost, 0
+        return [self._count.chunk(np.array(aligned), lost)]
 
 
 def _unreadable(error: Exception) -> ValueError:

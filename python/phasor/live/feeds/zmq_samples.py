@@ -77,9 +77,7 @@ class ZmqFeed(Feed):
         began = time.monotonic()
         while not (chunks := self._next()):
             if self.start_timeout_s and time.monotonic() - began > self.start_timeout_s:
-                raise OSError(
-                    f"{self.health.name} has sent no samples for {self.start_timeout_s:g} s"
-                )
+                raise OSError(self.why_silent())
         if described := self._daqopen:
             self.samp_rate, self.names = described.samp_rate, described.names
             self.units = described.units
@@ -104,14 +102,17 @@ class ZmqFeed(Feed):
 
     def _chunks(self, parts: list[bytes]) -> list[Chunk]:
         if not (self._daqopen or self._raw.names) and is_daqopen(parts):
-            self._daqopen = DaqOpenStream(parts)
+            self._daqopen = DaqOpenStream(parts, self.health)
         if self._daqopen:
             return self._daqopen.chunks(parts)
         if not self.samp_rate:
             raise ValueError(f"it carries raw samples. Give {keyword('samp_rate')}.")
         data = without_tags(parts[-1])
         # A message is whole, so its last line of text needs no line end.
+        damaged = self._raw.damaged
         samples = self._raw.samples(data, ends_a_line=True)
+        if self._raw.damaged > damaged:
+            self.health.count_gap((self._raw.damaged - damaged) / self.samp_rate)
         if self._raw.names and self._raw.rest:
             # After one lost message, the channels would be mixed up for good.
             raise ValueError(
