@@ -19,7 +19,11 @@ device = sys.argv[1] if len(sys.argv) > 1 else "serial:/dev/ttyACM0"
 endpoint = sys.argv[2] if len(sys.argv) > 2 else "tcp://127.0.0.1:5555"
 
 settings = Path(__file__).with_name("six_channels.toml")
-adc = phasor.live_source(SAMP_RATE, NOMINAL_FREQ, device, settings=settings)
+try:
+    adc = phasor.live_source(SAMP_RATE, NOMINAL_FREQ, device, settings=settings)
+except (OSError, ValueError) as error:
+    print(f"error: {error}", file=sys.stderr)
+    sys.exit(2)
 # The first three channels give the frequency and the positive sequence.
 pmu = phasor.synchrophasor(SAMP_RATE, NOMINAL_FREQ, "P", FRAME_RATE, channels=6, phases=3)
 sink = phasor.zmq_sink(

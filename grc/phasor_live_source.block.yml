@@ -43,8 +43,11 @@ parameters:
 - id: sample_format
   label: Raw Format
   dtype: enum
-  options: [None, "'s16'", "'s32'"]
-  option_labels: [Float 32, Signed 16, Signed 32]
+  options: [None, "'f32'", "'f64'", "'c64'", "'u8'", "'s16'", "'s24'", "'s32'", "'u16'",
+    "'s16be'", "'s24be'", "'s32be'", "'u16be'", "'text'"]
+  option_labels: [Text or Float 32, Float 32, Float 64, Complex 64, Unsigned 8, Signed 16, Signed 24,
+    Signed 32, Unsigned 16, Signed 16 big-endian, Signed 24 big-endian, Signed 32 big-endian,
+    Unsigned 16 big-endian, Text]
   hide: part
 - id: baud
   label: Baud Rate

@@ -5,6 +5,7 @@ import inspect
 import pytest
 import yaml
 from gnuradio import phasor
+from gnuradio.phasor.formats.sample_formats import SAMPLE_FORMATS
 from gnuradio.phasor.pipeline.input_table import INPUTS, kind_of
 from gnuradio.phasor.pipeline.inputs import Input
 
@@ -30,6 +31,12 @@ def test_a_live_input_is_in_the_live_source_and_the_manual(key):
     flags = set(kind.options) & set(inspect.signature(Input).parameters)
     assert flags <= set(inspect.signature(phasor.live_source).parameters)
     assert flags <= {parameter["id"] for parameter in BLOCK["parameters"]}
+
+
+def test_the_live_source_offers_every_raw_format():
+    (parameter,) = (each for each in BLOCK["parameters"] if each["id"] == "sample_format")
+    assert parameter["options"] == ["None", *map(repr, SAMPLE_FORMATS)]
+    assert len(parameter["option_labels"]) == len(parameter["options"])
 
 
 def test_a_live_source_that_reopens_its_input_names_its_own_keywords(tmp_path):

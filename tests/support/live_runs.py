@@ -4,11 +4,13 @@ import io
 import os
 import shutil
 import subprocess
+import threading
+from contextlib import suppress
 
 import numpy as np
 import pytest
 
-from .commands import GR_PHASOR
+from .commands import gr_phasor
 from .files import ROOT
 from .signals import polar
 
@@ -24,11 +26,19 @@ def columns(text):
 def piped(samples, *args, dtype="<f4", status=0):
     """Pipes ``samples[channel, time]`` into a command as fast as it reads. Gives stdout, stderr."""
     data = np.atleast_2d(samples).T.astype(dtype).tobytes()
-    done = subprocess.run(
-        [*GR_PHASOR, *map(str, args)], input=data, capture_output=True, timeout=300
-    )
-    assert done.returncode == status, done.stderr
-    return done.stdout.decode(), done.stderr.decode()
+    reading, writing = os.pipe()
+
+    def send():
+        with suppress(BrokenPipeError), os.fdopen(writing, "wb") as pipe:
+            pipe.write(data)
+
+    (sender := threading.Thread(target=send)).start()
+    try:
+        with os.fdopen(reading, "rb") as pipe:
+            done = gr_phasor(*args, stdin=pipe, status=status)
+    finally:
+        sender.join()
+    return done.stdout, done.stderr
 
 
 def compile_plugin(source, header, library, target):

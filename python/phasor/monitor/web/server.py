@@ -124,7 +124,7 @@ class PageServer:
         async def only_our_host(request: web.Request, handler: _Handler) -> web.StreamResponse:
             if not self._is_our_host(request):
                 raise web.HTTPMisdirectedRequest(
-                    text="Open this page by the computer's address, or by the host given to --web."
+                    text="Open this page by the computer's address, or by its given host name."
                 )
             return await handler(request)
 
