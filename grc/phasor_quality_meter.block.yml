@@ -117,7 +117,7 @@ templates:
 documentation: |-
   Measures RMS, harmonics, unbalance, power, flicker, dips and swells by the methods of class A in IEC 61000-4-30. It has an input for each of Channel Names, such as ['VA', 'IA']. A channel counts as a voltage unless its name or unit says that it is a current. Give it the device's own samples, at 10 kS/s or more for all 50 harmonics.
 
-  Value Outputs: columns of the table of "gr_phasor quality", such as freq_hz, VA_rms, VA_thd, VA_h5, VA_pinst, unbalance or flagged. Each gets a port with one item an Interval. Spectrum Outputs: channel names. Each gets a port with vectors of the orders 0 to 50, in RMS units.
+  Value Outputs: columns of the table of "gr_phasor quality", such as freq_hz, VA_rms, VA_thd, VA_h5, VA_pinst, unbalance or flagged. Each gets a port with one item an Interval. Spectrum Outputs: channel names. Each gets a port with vectors of the orders 0 to 50, in RMS units. The stock Vector Sink stays blank on them unless they are repeated and free of NaN, as in the example power_quality.grc.
 
   The message port values gives each row as a dictionary, and events gives each dip, swell and interruption when it has ended. They are shares of Nominal Voltage, or with 0 of a sliding reference.
 

@@ -69,7 +69,12 @@ def test_the_flowgraphs_with_plots_run_from_any_folder(generated, tmp_path):
 
 
 def test_the_power_quality_example_shows_its_trends_and_spectrum(generated, tmp_path):
+    from matplotlib.image import imread
+
     run_window(generated / "power_quality.py", tmp_path, 3)
+    is_blue = (imread(tmp_path / "window.png")[..., :3] == (0, 0, 1)).all(axis=2)
+    # The legend's dot is blue too, but only a curve reaches over many rows.
+    assert is_blue.any(axis=1).sum() > 100
 
 
 def test_a_slider_shows_within_a_fifth_of_a_second(generated, tmp_path):

@@ -24,6 +24,8 @@ _REDRAW_MS = 200
 _MOST_BINS = 1000  # across the chart, about one for each pixel
 _LONGEST_SPAN_S = 7 * 86400
 _LEAST_HEIGHT = 4e-4  # of the value, so that rounding noise stays flat: 20 mHz at 50 Hz
+_LEAST_DEGREES = 1.0  # the same for an angle, whose value says nothing of its noise
+_WIDEST_AXIS = "V  -100000.0"  # a unit and a tick's label
 _SHOWN: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "value": np.asarray,
     "magnitude": np.abs,
@@ -150,7 +152,7 @@ class _Chart(QtWidgets.QWidget):
                 plot.getAxis(side).enableAutoSIPrefix(False)
                 plot.getAxis(side).setPen(INK)
                 plot.getAxis(side).setTextPen(INK)
-            plot.getAxis("left").setWidth(75)
+            plot.getAxis("left").setWidth(self.fontMetrics().horizontalAdvance(_WIDEST_AXIS))
             # By default a low chart would label one tick only.
             plot.getAxis("left").setStyle(textFillLimits=[(0, 1.0)])
             plot.setLabel("left", html.escape(unit))
@@ -178,7 +180,8 @@ class _Chart(QtWidgets.QWidget):
             if np.isfinite(shown).any():
                 low, high = float(np.nanmin(shown)), float(np.nanmax(shown))
                 middle = (low + high) / 2
-                half = max(high - low, _LEAST_HEIGHT * abs(middle)) / 2 or 1
+                least = _LEAST_DEGREES if unit == "°" else _LEAST_HEIGHT * abs(middle)
+                half = max(high - low, least) / 2 or 1
                 plot.setYRange(middle - half, middle + half, padding=0.08)
 
     def show_newest(self, values: np.ndarray, stale_s: float) -> None:
