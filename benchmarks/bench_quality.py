@@ -9,6 +9,8 @@ import numpy as np
 from daqopen.channelbuffer import AcqBuffer
 from gnuradio import phasor
 from gnuradio.phasor.cli.commands.quality import command
+from gnuradio.phasor.quality.meter import Meter
+from gnuradio.phasor.quality.settings import MeterSettings
 from measure import cpu_seconds, least, print_table
 from pqopen.powersystem import PowerSystem
 
@@ -46,17 +48,26 @@ def pqopen(x: np.ndarray, samp_rate: int) -> None:
         system.process()
 
 
+def as_if_live(x: np.ndarray, record: phasor.Record, samp_rate: int) -> None:
+    """In the same chunks, so that each window is measured alone."""
+    meter, step = Meter(samp_rate, MeterSettings.checked(50, record.channels, 230)), samp_rate // 10
+    for first in range(0, x.shape[1], step):
+        meter.push(x[:, first : first + step], first / samp_rate)
+
+
 def speed_row(samp_rate: int) -> list[str]:
     x = mains(samp_rate, SECONDS)
     jobs = {
         "peer": partial(pqopen, x, samp_rate),
         # A new record each time, since its test for clipping is kept.
         "ours": lambda: phasor.power_quality(record.slice(), nominal_volts=230),
+        "live": lambda: as_if_live(x, record, samp_rate),
     }
     record = record_of(x, samp_rate)
     seconds = least({name: partial(cpu_seconds, job, 1) for name, job in jobs.items()}, 3)
     each = [f"{1000 * seconds[name] / SECONDS:.2f}" for name in jobs]
-    return [f"{samp_rate}", *each, f"{seconds['peer'] / seconds['ours']:.1f}"]
+    ratios = [f"{seconds['peer'] / seconds[name]:.1f}" for name in ("ours", "live")]
+    return [f"{samp_rate}", *each, *ratios]
 
 
 def peak_mb(minutes: int, folder: str) -> float:
@@ -74,7 +85,7 @@ def peak_mb(minutes: int, folder: str) -> float:
 def main() -> None:
     print_table(
         "Power quality: CPU milliseconds for a second of three voltages and currents (target 10×)",
-        ["S/s", "pqopen-lib", "`power_quality`", "ratio"],
+        ["S/s", "pqopen-lib", "a record", "in chunks of 0.1 s", "ratio", "ratio in chunks"],
         map(speed_row, (10_000, 12_800, 48_000)),
     )
     with tempfile.TemporaryDirectory() as folder:

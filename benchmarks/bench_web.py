@@ -1,5 +1,6 @@
 """What the live page adds to a PMU's load, and its memory over a simulated day."""
 
+import socket
 import subprocess
 import threading
 import time
@@ -33,6 +34,11 @@ def watch(port):
     threading.Thread(target=read, args=[open_viewer(port)[0]], daemon=True).start()
 
 
+def is_served(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 def loads():
     """The share of a core of three PMUs that run side by side, and get samples every 10 ms."""
     piece = np.array(
@@ -57,7 +63,10 @@ def loads():
                 for run in runs:
                     run.stdin.write(halves[count % 2])
 
-        play(5)
+        # A run opens its page only when it has measured the rate of the samples.
+        while not all(is_served(int(flags[1])) for flags in cases.values() if flags):
+            play(1)
+        play(2)
         for _ in range(VIEWERS):
             watch(port)
         before, start = [cpu_s(run.pid) for run in runs], time.monotonic()
