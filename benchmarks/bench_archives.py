@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import redirect_stdout, suppress
 from functools import partial
-from itertools import cycle
+from itertools import cycle, islice
 from pathlib import Path
 from statistics import fmean
 
@@ -62,14 +62,25 @@ def archive(records: list[Path], count: int, parent: Path) -> Path:
     return folder
 
 
-def per_record(name: str, paths: list[Path], parent: Path) -> list[str]:
-    """What further records add to each command's time, so without its start."""
+def reading_seconds(paths: list[Path]) -> dict[Path, float]:
+    """The package's CPU time for each record that it can read."""
     read_s = {}
     for path in paths:
         (data,) = path.parent.glob(f"{path.stem}.[dD][aA][tT]")
-        # The package cannot read every record.
         with suppress(ValueError, IndexError):
             read_s[path] = cpu_seconds(partial(comtrade.load, str(path), str(data)), 3)
+    return read_s
+
+
+def whole_command(name: str, read_s: dict[Path, float], parent: Path) -> list[str]:
+    """With the start of the command and of its workers."""
+    read = sum(islice(cycle(read_s.values()), COUNTS[0]))
+    seconds, _ = run("events", archive(list(read_s), COUNTS[0], parent))
+    return [name, f"{read:.1f}", f"{seconds:.1f}", f"{seconds / read:.2f}"]
+
+
+def per_record(name: str, read_s: dict[Path, float], parent: Path) -> list[str]:
+    """What further records add to each command's time, so without its start."""
     few, further = len(read_s), len(read_s) * math.ceil(COUNTS[0] / len(read_s))
     small, large = (archive(list(read_s), count, parent) for count in (few, few + further))
     read = fmean(read_s.values())
@@ -125,6 +136,12 @@ def main() -> None:
             "simulated": simulated(folder),
             "from the field": sorted(FIELD.glob("*.[cC][fF][gG]")),
         }
+        read_s = {name: reading_seconds(paths) for name, paths in sets.items() if paths}
+        print_table(
+            f"`events` on {COUNTS[0]} records, as a whole command: CPU time",
+            ["records", "`comtrade` reads, s", "`events`, s", "ratio"],
+            (whole_command(name, each, folder) for name, each in read_s.items()),
+        )
         print_table(
             "A record of an archive: mean CPU time",
             [
@@ -135,7 +152,7 @@ def main() -> None:
                 "`events`, readings",
                 "a page, readings",
             ],
-            (per_record(name, paths, folder) for name, paths in sets.items() if paths),
+            (per_record(name, each, folder) for name, each in read_s.items()),
         )
         print_table(
             "`events` on a folder of simulated records",

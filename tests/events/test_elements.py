@@ -9,7 +9,7 @@ from gnuradio.phasor import Record, find_events, write_report
 from gnuradio.phasor.events.settings import EventSettings
 
 from support.commands import gr_phasor, refusal
-from support.field_events import NAMES, Feeder, Line
+from support.field_events import NAMES, Feeder, Generator, Line
 from support.motors import motor_record
 from support.random_events import FAMILIES
 
@@ -47,8 +47,8 @@ def test_an_event_names_the_elements_that_picked_up(tmp_path):
     (event,) = find_events(record)
     assert event.elements["50 overcurrent"] == pytest.approx(8, rel=0.01)
     assert event.elements["27 undervoltage"] == pytest.approx(0.5, rel=0.01)
-    assert event.elements["62 cycles to clear"] == pytest.approx(5, abs=0.2)
-    assert "46 negative sequence" not in event.elements
+    assert event.elements["62 cleared"] == pytest.approx(5, abs=0.2)
+    assert "46 unbalance" not in event.elements
     write_report(record, tmp_path / "page.html")
     assert "50 overcurrent = 8" in (tmp_path / "page.html").read_text()
 
@@ -74,7 +74,7 @@ def test_a_setting_moves_its_threshold():
 )
 def test_a_verdict_that_turns_on_a_marginal_element_is_doubted(share, kind, doubted):
     event = find_events(waves(step(100, 300, stop_s=0.4), 6000 * step(1, share, stop_s=0.4)))[0]
-    assert (event.kind, "27F" in (event.doubt or "")) == (kind, doubted)
+    assert (event.kind, "27-1" in (event.doubt or "")) == (kind, doubted)
 
 
 @pytest.mark.parametrize(("noise", "ramp_s"), [(0.5, 0.001), (0.01, 0.3)])
@@ -201,3 +201,78 @@ def test_the_list_can_have_a_row_for_each_event_and_a_named_trip(reclosing, tmp_
     assert [float(row["inception_s"]) for row in rows] == pytest.approx([START, 0.3], abs=0.003)
     assert float(rows[0]["relay_time_s"]) == pytest.approx(0.02, abs=0.002)
     assert "OUT101" in refusal("events", tmp_path / "r.cfg", "--trip", "OUT7")
+
+
+def test_a_simulators_start_from_nothing_is_no_event():
+    record = waves(step(100, 800, stop_s=0.4), step(6000, 3000, stop_s=0.4))
+    ramped = replace(record, samples=np.float32(record.samples * np.minimum(TIME / 0.05, 1)))
+    for channels in (NAMES, NAMES[:3]):
+        (event,) = find_events(ramped.select(channels))
+        assert (event.fault_type, event.inception_s) == ("ABC", pytest.approx(0.3, abs=0.002))
+
+
+@pytest.mark.parametrize(("amperes", "doubts"), [(130, [False]), (115, [True]), (105, [])])
+def test_a_change_just_below_the_pickup_is_doubted_and_not_dropped(amperes, doubts):
+    assert [bool(each.doubt) for each in find_events(waves(step(100, amperes)))] == doubts
+
+
+def test_a_lower_pickup_finds_a_smaller_change():
+    (event,) = find_events(waves(step(100, 108)), settings=EventSettings(disturbance=0.05))
+    assert (event.kind, event.doubt) == ("switching", None)
+
+
+def test_a_fault_between_unlike_taps_of_two_windings_is_not_to_ground():
+    machine = Generator(taps=(0.8, 0.4, 0.5))
+    machine.fault("tap", "AB", START)
+    assert find_events(machine.both_sides(0.25, np.random.default_rng(0)))[0].fault_type == "AB"
+
+
+def test_voltages_alone_keep_a_faults_type_when_the_line_then_goes_dead():
+    circuit = Line(open_s=(START + 0.06, np.inf), sources=(80, 80), km=50)
+    circuit.fault("spot", "CA", START)
+    event = find_events(circuit.record(0.3, "near breaker", "start").select(NAMES[3:]))[0]
+    assert event.fault_type == "CA"
+
+
+def test_a_voltage_far_from_the_nominal_frequency_gives_no_events():
+    record = waves(0)
+    drive = 8000 * np.cos(2 * np.pi * (79 * TIME - np.arange(3)[:, None] / 3))
+    record = replace(record, samples=np.float32([*record.samples[:3], *drive]))
+    assert find_events(record, nominal_freq=50) == []
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Stator current U,Stator current V,Stator current W,Stator voltage U,Stator voltage V,"
+        "Stator voltage W",
+        "LineCurrent1,LineCurrent2,LineCurrent3,BusVoltage1,BusVoltage2,BusVoltage3",
+        "CT_A,CT_B,CT_C,PT_A,PT_B,PT_C",
+        "I Red,I Yellow,I Blue,V Red,V Yellow,V Blue",
+        "IA (CH5),IB (CH6),IC (CH7),VA (CH1),VB (CH2),VC (CH3)",
+        "A相电流Ia,B相电流Ib,C相电流Ic,A相电压Ua,B相电压Ub,C相电压Uc",
+    ],
+)
+def test_names_with_no_units_leave_no_doubt(reclosing, names):
+    arrays = dict(zip(names.split(","), reclosing.samples, strict=True))
+    event = find_events(Record.from_arrays(arrays, reclosing.samp_rate, 60))[0]
+    assert (event.fault_type, event.doubt) == ("AG", None)
+    assert event.currents + event.voltages == tuple(arrays)
+
+
+def test_three_rows_of_titles_name_the_channels(reclosing, tmp_path):
+    titles = [
+        ["Time", *3 * ["Current"], *3 * ["Voltage"]],
+        ["Second", *2 * ["BUS A", "BUS B", "BUS C"]],
+        ["", "25   A", "25   B", "25   C", "", "", ""],
+    ]
+    table, header = np.vstack([reclosing.time, reclosing.samples]), "\n".join(map(",".join, titles))
+    np.savetxt(tmp_path / "r.csv", table.T, delimiter=",", header=header, comments="")
+    event = find_events(tmp_path / "r.csv")[0]
+    assert (event.fault_type, event.doubt, event.voltages[0]) == ("AG", None, "Voltage BUS A")
+
+
+def test_a_slow_fault_is_found_after_a_transient_that_has_died_away():
+    amperes = 100 + 150 * np.exp(-TIME / 0.02) + np.outer([60, 0, 0], np.clip(TIME / 0.1 - 5, 0, 1))
+    event = find_events(waves(amperes))[-1]
+    assert (event.fault_type, event.inception_s) == ("AG", pytest.approx(0.5, abs=0.04))

@@ -331,9 +331,9 @@ def test_names_give_the_phases_in_any_order_of_the_channels(names, units):
 def test_unnamed_channels_that_turn_as_three_phases_are_watched_and_doubted():
     quiet, faulted = Line().record(0.2, "near breaker", "near"), on_line("CG")
     arrays = {name: quiet[name] for name in NAMES[:3]} | {"spare": 0 * quiet["IA"]}
-    arrays |= dict(zip(("red", "white", "blue", *NAMES[3:]), faulted.samples, strict=True))
+    arrays |= dict(zip(("one", "two", "three", *NAMES[3:]), faulted.samples, strict=True))
     event = only(Record.from_arrays(arrays, quiet.samp_rate, 60, units=list("AAAAAAAVVV")))
-    assert (event.fault_type, event.currents) == ("CG", ("red", "white", "blue"))
+    assert (event.fault_type, event.currents) == ("CG", ("one", "two", "three"))
     assert "order of the channels" in event.doubt
 
 

@@ -143,3 +143,28 @@ class Feeder(Network):
                 return abs(x[flux]) > knee and x[flux] * (x[a] - x[b]) > 0
 
             self.switch(end, limb, saturates)
+
+
+class Generator(Network):
+    """A small machine on a grid of 230 V. Each winding has a "tap", at a share from its neutral."""
+
+    def __init__(self, taps=(0.5, 0.5, 0.5), neutral=2.0, load_a=5.0, freq=60.0):
+        super().__init__(freq)
+        volts, winding, grid = 230 / np.sqrt(3), 0.8 + 4j, 0.3 + 0.6j
+        emfs = (volts + load_a * (winding + grid)) * np.exp(-2j * np.pi / 3 * np.arange(3))
+        for phase, tap, emf in zip("ABC", taps, emfs, strict=True):
+            at, end = [f"tap.{phase}"], [f"terminal.{phase}"]
+            self.branch(f"inner {phase}", ["star"], at, tap * winding, volts=tap * emf)
+            self.branch(f"outer {phase}", at, end, (1 - tap) * winding, volts=(1 - tap) * emf)
+        self.resistors(["star"], [None], neutral)
+        self.branch("grid", ["grid star"] * 3, abc("terminal"), grid, volts=volts)
+
+    def both_sides(self, seconds, rng):
+        """At 16 samples a cycle, with CTs at both ends of the windings that err by some percent."""
+        sides = [f"{side} {phase}.A" for side in ("inner", "outer") for phase in "ABC"]
+        waves = self.run(seconds, [*sides, *abc("terminal"), "star"])[:, :: STEPS // 16]
+        currents = waves[:6] * rng.uniform(0.97, 1.03, (6, 1)) * np.repeat([-1, 1], 3)[:, None]
+        rows = np.vstack([currents, waves[6:9] - waves[9]])
+        rows += np.repeat([0.03, 0.03, 0.5], 3)[:, None] * rng.standard_normal(rows.shape)
+        names = [f"{name}{side}" for side in "NT" for name in NAMES[:3]] + NAMES[3:]
+        return Record.from_arrays(dict(zip(names, rows, strict=True)), 16 * self.freq, 60)

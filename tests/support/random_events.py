@@ -9,7 +9,7 @@ from gnuradio.phasor.simulation.ct import CurrentTransformer
 from gnuradio.phasor.simulation.cvt import CapacitiveVoltageTransformer
 from gnuradio.phasor.simulation.line.sources import Inverter, Swing
 
-from .field_events import Feeder, Line
+from .field_events import Feeder, Generator, Line
 from .motors import motor_record
 
 
@@ -30,7 +30,7 @@ class Case:
         main = (faults or events)[0]
         if main.kind not in self.kinds:
             return "kind"
-        if main.kind == "fault" and main.fault_type != self.fault_type:
+        if (main.kind == "fault" or not main.currents) and main.fault_type != self.fault_type:
             return "type"
         if self.start_s and abs((main.inception_s or 0) - self.start_s) > 0.02:
             return "inception"
@@ -116,6 +116,25 @@ def currents_alone(rng):
     return case
 
 
+def voltages_alone(rng):
+    kind, (start_s, end_s) = rng.choice(FAULT_TYPES), times(rng)
+    line = random_line(rng, open_s=(end_s or np.inf, np.inf))
+    line.fault("start", kind, start_s, ohms=between(rng, 0.1, 5))
+    record = line.record(0.35, "near breaker", rng.choice(["near", "start"]), **sampling(rng))
+    return Case(record.select("VA,VB,VC"), ("dip", "interruption"), kind, start_s)
+
+
+def winding_fault(rng):
+    kind, (start_s, end_s) = rng.choice(FAULT_TYPES), times(rng)
+    machine = Generator(
+        taps=rng.uniform(0.1, 0.9) * rng.uniform(0.8, 1.1, 3),
+        neutral=between(rng, 0.5, 10 if len(kind) == 2 else 2),
+        load_a=rng.uniform(2, 6) * np.exp(-1j * rng.uniform(-0.5, 0.7)),
+    )
+    machine.fault("tap", kind, start_s, end_s or np.inf, ohms=between(rng, 0.05, 1))
+    return Case(machine.both_sides(0.27, rng), ("fault",), kind, start_s, end_s)
+
+
 def supply_fault(rng):
     kind, (start_s, end_s) = rng.choice(FAULT_TYPES), times(rng)
     feeder = random_feeder(rng)
@@ -146,7 +165,9 @@ def load(rng):
 def inrush(rng):
     start_s, feeder = times(rng)[0], random_feeder(rng)
     feeder.transformer(between(rng, 80, 400), start_s)
-    return Case(feeder.record(0.5, "breaker", "bus", **sampling(rng)), ("inrush",), None, start_s)
+    record = feeder.record(0.5, "breaker", "bus", **sampling(rng))
+    record = record if rng.random() < 0.6 else record.select("IA,IB,IC")
+    return Case(record, ("inrush",), None, start_s)
 
 
 def simulated(rng, **settings):
@@ -215,5 +236,5 @@ def fault_before_the_record(rng):
 FAMILIES = (
     *(line_fault, line_switching, feeder_fault, currents_alone, supply_fault, earth_fault),
     *(load, inrush, saturated_ct, inverter, swing),
-    *(motor_start, dip_at_a_motor, fault_before_the_record),
+    *(motor_start, dip_at_a_motor, fault_before_the_record, voltages_alone, winding_fault),
 )

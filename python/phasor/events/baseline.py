@@ -13,6 +13,7 @@ from ..signals.phasor_series import CURRENTS, FRAMES_PER_CYCLE, LIVE, VOLTAGES, 
 from ..signals.sequences import Phasors, between_phases, is_balanced, loops, to_sequences
 from ..signals.terminal import Terminal
 from ..signals.voltage_limits import HYSTERESIS, INTERRUPTION
+from .settings import EventSettings
 
 _STARTS_IN_A_DIP = 0.8  # of the last voltage; a steady first one below this is not the healthy one
 _FAULT_RISE = 5  # times the first current; a record whose last is higher ends in a fault
@@ -31,7 +32,7 @@ class Baseline:
     healthy: NDArray
     """The usual voltage of each of the six loops, and NaN for one that is not measured."""
     line: LineModel | None
-    transmission_kv: float
+    settings: EventSettings
 
     def presumed(self, phasors: Phasors) -> Phasors:
         """Presumes the pre-fault state: a healthy voltage, and the load of the healthy phases."""

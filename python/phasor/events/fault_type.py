@@ -19,6 +19,7 @@ from .baseline import largest
 from .features import Features
 
 _RESIDUAL_VOLTAGE = 0.15  # of the dip between phases; a line that is not transposed makes less
+_EARTHED = 5  # Z0 over Z1, which an earthed network stays below
 _OVER_DISTORTION = 4  # times the distortion, which a residual voltage must be to count
 _PATTERN_DIP = 0.02  # of the voltage; a smaller dip is lost in the VTs' errors
 _WEAK_SOURCE_DIP = 0.1  # of the voltage; from here on, the voltages show the pattern as well
@@ -46,7 +47,7 @@ def short_circuit_type(features: Features) -> tuple[str, str]:
     # A presumed voltage has no pattern to speak of.
     dip = dip if features.prefault or _is_distorted(features) else 0
     _, middle, high = np.sort(np.abs(features.new_i))
-    was_dead = not (features.was_live or features.load)
+    was_dead = not (features.was_live or features.loaded)
     if middle < (high / 2 if was_dead else min(load / 3, high / 5)):
         # The load has come or gone with the fault, and blurs the pattern.
         return FAULT_TYPES[np.abs(features.new_i).argmax()], ""
@@ -74,17 +75,24 @@ def short_circuit_type(features: Features) -> tuple[str, str]:
         return kind, ""
     last = features.series.frame_at(features.prefault.stop if features.prefault else 0)
     moved = features.series.cycle_changes[CURRENTS, max(last - 2 * FRAMES_PER_CYCLE, 0) : last]
-    if features.load and moved.size and moved.max(axis=0).min() > _MOVING * largest(currents):
+    if features.loaded and moved.size and moved.max(axis=0).min() > _MOVING * largest(currents):
         doubt = "the currents were already changing, as in a swing, so the type may be wrong"
     return kind, doubt
 
 
-def dip_type(features: Features) -> str | None:
-    """Returns the type of the fault that would cause a dip, unless a motor's start would too."""
-    share = _residual_share(features.delta_v)
-    grounded = share > (GROUNDED_VOLTAGE if _has_residual_voltage(features) else _RESIDUAL_VOLTAGE)
-    kind = _type(features.delta_v, grounded, share > _HEAVY_GROUND)
-    return kind if features.prefault and (kind != "ABC" or features.cycles_to_clear > 0) else None
+def dip_type(features: Features) -> tuple[str | None, str]:
+    """Returns the type of the fault that would cause a dip, unless switching would too."""
+    share, settings = _residual_share(features.delta_v), features.baseline.settings
+    least = GROUNDED_VOLTAGE if _has_residual_voltage(features) else _RESIDUAL_VOLTAGE
+    kind = _type(features.delta_v, share > least, share > _HEAVY_GROUND)
+    is_cleared = features.cycles_to_clear > 0
+    is_deep = settings.interruption < features.lowest_voltage < settings.deep_undervoltage
+    is_steady = features.steady.distortion[VOLTAGES].max() < _MOVING * features.volts
+    if not features.prefault or (kind == "ABC" and not (is_cleared or (is_deep and is_steady))):
+        return None, ""
+    if len(kind) == 2 and GROUNDED_VOLTAGE / 2 < share < least:
+        return kind, "its residual voltage is too small to tell whether it is to ground"
+    return kind, "" if is_cleared else "with no currents, it may be an open phase or a load"
 
 
 def earth_fault_type(features: Features) -> tuple[str, str]:
@@ -134,6 +142,11 @@ def _at_an_inverter(features: Features) -> str | None:
 def _is_grounded(features: Features, dip: float) -> tuple[bool, str]:
     currents, voltages = features.delta_i, features.delta_v
     in_current, in_voltage = _residual_share(currents), _residual_share(voltages)
+    if in_voltage > _EARTHED * in_current:
+        # Without a current, an earth fault moves the neutral across the faulted pair's dip.
+        # A fault between two windings moves it along that dip.
+        shift = voltages.sum() / max(between_phases(voltages), key=abs)
+        in_voltage = in_voltage if abs(shift.imag) > abs(shift) / 2 else 0
     has_voltage = dip > _PATTERN_DIP and features.baseline.terminal.measures_to_ground
     is_shown = has_voltage and _has_residual_voltage(features)
     if is_shown and in_voltage > _RESIDUAL_VOLTAGE and dip * in_voltage > _PATTERN_DIP:
@@ -147,11 +160,15 @@ def _is_grounded(features: Features, dip: float) -> tuple[bool, str]:
         return in_current > GROUNDED and is_real, ""
     # Loads on single phases have a residual current, which changes as their voltage does.
     of_loads = min(RISEN * abs(features.old_i.sum()), largest(features.old_i) / 2)
-    if in_current < GROUNDED / 2 or abs(currents.sum()) < of_loads:
+    of_loads *= min(3 * dip, 1) if dip else 1
+    # CTs that differ show it under load.
+    mismatch = abs(features.old_i.sum()) / largest(features.old_i)
+    of_cts = mismatch * largest(currents) if features.symmetrical else 0
+    if in_current < GROUNDED / 2 or abs(currents.sum()) < max(of_loads, of_cts):
         return False, ""
     if in_current < 2 * GROUNDED and not features.distribution and _residual_pauses(features):
         return False, ""
-    if is_shown and (in_current > GROUNDED or in_voltage > _RESIDUAL_VOLTAGE / 2):
+    if is_shown and in_voltage > (GROUNDED if in_current > GROUNDED else _RESIDUAL_VOLTAGE / 2):
         return True, ""
     is_marginal = abs(in_current - _CT_ERROR) < _CT_ERROR / 4
     return (

@@ -6,7 +6,7 @@ from math import nan
 
 import numpy as np
 
-from ..signals.onsets import CURRENT_STEP, VOLTAGE_STEP
+from ..signals.onsets import VOLTAGE_STEP
 from ..signals.phase_selection import classify
 from ..signals.phasor_series import CURRENTS, FRAMES_PER_CYCLE, LIVE, RISEN
 from ..signals.sequences import between_phases, is_balanced, loops, to_sequences, unbalance_of
@@ -20,10 +20,13 @@ from .segments import GUARD_CYCLES, SHORTEST_STATE_CYCLES, Segment
 _SAME_STATE = np.repeat([0.3, 0.1], 3)  # of the largest current and voltage, which a state may move
 _RECOVERY_CYCLES = 20  # in which an offset decays, so that a CT comes out of saturation
 _BRIEF_CYCLES = 1.5  # within which the poles of a sound breaker move
+_ONE_LOOP = 0.3  # of the first cycle's change; with less in the second, it was a single loop
+_DECAYED = 0.75  # of the current, which a motor's feedback soon falls below
 _LASTING_CYCLES = 4  # in which the transients of switching settle
 _SINUSOIDAL = 4  # times its distortion, which a fault's current is and a rectifier's is not
 _EVEN = 0.15  # unbalance of a change that is alike in all phases, as far as CTs and VTs tell
 _UNIFORM_LOAD = 0.1  # of the load: the residual current of a feeder without single-phase loads
+_SYMMETRICAL = 0.06  # unbalance of a three-phase load, with the errors of its CTs
 _OPPOSED = 1.85  # times either current: their difference is 2 in a fault, and 1.73 at 120°
 _NOTICED = 0.01  # of the voltage; a smaller change has no measurable harmonics
 _RINGING = 0.6, 0.97  # of the phase voltage and of the cycle before, which a fading neutral has
@@ -43,12 +46,12 @@ class Features:
         self, baseline: Baseline, segments: Sequence[Segment], prefault: Fit | None, period: float
     ) -> None:
         self.baseline, self.series, self.segment = baseline, baseline.series, segments[0]
-        self.prefault, self.period = prefault, period
+        self.prefault, self.period, self.later = prefault, period, segments[1:]
         last = int(self.series.frame_ends[self.segment.frame]) + 1
         first = fit(self.series.samples, max(last - self.series.cycle, 0), last, period, False)
         self.before = prefault.phasors if prefault else baseline.presumed(first.phasors)
         self.end = ending(baseline, segments, self.before)
-        self.stop = self._stop(segments, first)
+        self.stop = self._stop(first)
         self.steady = self._window(first)
         if prefault is None:
             self.before = baseline.presumed(self.steady.phasors)
@@ -61,12 +64,12 @@ class Features:
         self._describe_currents()
         self._describe_course()
 
-    def _stop(self, segments: Sequence[Segment], first: Fit) -> int:
+    def _stop(self, first: Fit) -> int:
         """Returns the sample before the step that ends the change, or begins another state."""
         sizes = np.abs(first.phasors)
         least = _SAME_STATE * sizes.reshape(2, 3).max(axis=1).repeat(3)
         soonest = self.segment.settled + SHORTEST_STATE_CYCLES * self.period if self.prefault else 0
-        for each in (each for each in segments[1:] if each.is_step):
+        for each in (each for each in self.later if each.is_step):
             moves = not (np.abs(self.series.magnitudes[:, each.frame] - sizes) <= least).all()
             if each is self.end or (moves and each.settled > soonest):
                 return round(each.start - GUARD_CYCLES * self.period)
@@ -86,6 +89,10 @@ class Features:
         if steady.stop > soon and (sizes(steady) < sizes(first) / 2).any():
             # That window is steady because most of the change has died away.
             steady = steadiest_window(samples, start, soon, period, first) or first
+        if self.prefault and self.end and start + period < samples.shape[1]:
+            # A single loop is over before any steady window begins.
+            loop = fit(samples, start, start + self.series.cycle, period, False)
+            steady = loop if (sizes(loop) >= 2 * sizes(steady)).all() else steady
         stop = self.end.start if self.end else samples.shape[1]
         later = min(steady.start + round(_RECOVERY_CYCLES * period), (steady.start + stop) // 2)
         harmonic = steady.second_harmonic.max()
@@ -105,10 +112,12 @@ class Features:
         self.volts = volts = max(largest(self.old_v), largest(self.new_v))
         self.voltage = volts > max(self.series.noise_floors[1], self.steady.distortion[3:].min())
         self.was_live = self.voltage and largest(self.old_v) > LIVE * volts
-        self.system_kv = np.fmax(volts, healthy[0]) * np.sqrt(3) / 1e3 if self.voltage else nan
-        self.line = baseline.line is not None or self.system_kv > baseline.transmission_kv
+        kv = np.fmax(volts, healthy[0]) * np.sqrt(3) / 1e3
+        is_high = self.voltage and kv > baseline.settings.transmission_kv
+        self.transmission = is_high or baseline.line is not None
+        self.natural_load = volts / _SURGE_OHM if is_high else 0
         is_secondary = _VT_VOLTS[0] < volts < _VT_VOLTS[1]
-        self.distribution = self.voltage and not (self.line or is_secondary)
+        self.distribution = self.voltage and not (self.transmission or is_secondary)
         self.neutral_voltage = baseline.neutral_displacement(self.new_v)
         old, new = np.abs(loops(self.old_v)), np.abs(loops(self.new_v))
         shares = (new / healthy)[3 if self.neutral_voltage else 0 :]
@@ -135,7 +144,7 @@ class Features:
         changed = np.abs(self.delta_i) > largest(self.delta_i) / 2
         watched = np.concatenate([changed, changed & changed[[1, 2, 0]]]) & self.voltage
         shares = new / np.where(old > LIVE * usual, old, usual)
-        self.fault_voltage = np.fmin.reduce(shares[watched], initial=nan)
+        self.loop_voltage = np.fmin.reduce(shares[watched], initial=nan)
 
     def _describe_currents(self) -> None:
         steady, floor, delta = self.steady, self.series.noise_floors[0], self.delta_i
@@ -145,12 +154,11 @@ class Features:
         offset = largest(self.series.samples[CURRENTS, steady.start : steady.stop].mean(axis=1))
         is_mains = change > max(distortion / 2, floor) and offset < 3 * max(change, amperes)
         counts = 1.0 if is_mains and self.baseline.terminal.has_three_currents else nan
-        natural = self.volts / _SURGE_OHM if self.system_kv > self.baseline.transmission_kv else 0
-        self.base = base = counts * max(load, floor, natural, 1e-30)
-        self.load = load > max(floor / 4, change / 500)
+        self.base = base = counts * max(load, floor, self.natural_load, 1e-30)
+        self.loaded = load > max(floor / 4, change / 500)
         self.sinusoidal = amperes > _SINUSOIDAL * distortion
         self.current = amperes / base
-        self.current_over_load = self.current if self.load else nan
+        self.current_over_load = self.current if self.loaded else nan
         # The load draws a change of its own when its voltage changes, with or without a neutral.
         admittance = np.vdot(self.old_v, self.old_i) / np.vdot(self.old_v, self.old_v)
         drawn = admittance * self.delta_v if self.was_live else 0 * delta
@@ -159,6 +167,7 @@ class Features:
         )
         was, now = abs(self.old_i.sum()), abs(self.new_i.sum())
         self.residual_current = now / base if was < min(now / 3, _UNIFORM_LOAD * load) else nan
+        self.symmetrical = self.loaded and is_balanced(self.old_i, _SYMMETRICAL)
         # A pole that closes leaves less unbalance than before, and saturated CTs no uneven dip.
         is_even = largest(self.new_v) < DIP * largest(self.old_v) and is_balanced(
             self.delta_v, _EVEN
@@ -176,14 +185,14 @@ class Features:
         # The source of the change is on the side that the load's power came from.
         reactive = np.vdot(between_phases(delta), between_phases(self.delta_v)).imag
         self.reverse = (
-            self.was_live and self.load and reactive * np.vdot(self.old_i, self.old_v).real > 0
+            self.was_live and self.loaded and reactive * np.vdot(self.old_i, self.old_v).real > 0
         )
         seen = np.vdot(self.new_i, self.new_v) / np.vdot(self.new_i, self.new_i)
         self.inductive = (
             _SHORT_CIRCUIT_DEG[0] < np.angle(seen, deg=True) % 180 < _SHORT_CIRCUIT_DEG[1]
         )
         self.impedance_ohm = (
-            abs(seen) / (1 if self.inductive else _LOAD_IMPEDANCE) if self.line else nan
+            abs(seen) / (1 if self.inductive else _LOAD_IMPEDANCE) if self.transmission else nan
         )
 
     def _describe_course(self) -> None:
@@ -195,18 +204,24 @@ class Features:
         phase = np.abs(self.delta_i).argmax()
         left = self.series.magnitudes[phase, end.frame] if end else nan
         # A motor that has gained speed leaves a load where there was none.
-        runs_on = not self.load and left > _UNIFORM_LOAD * largest(self.new_i) and not self.line
+        runs_on = (
+            not self.loaded and left > _UNIFORM_LOAD * largest(self.new_i) and not self.transmission
+        )
         self.cycles_to_clear = self.cycles if end and end.is_step and not runs_on else nan
         self.current_afterwards = left / self.base
-        self.brief = self.cycles < _BRIEF_CYCLES
-        later = self.series.frame_at(
-            min(segment.start + _LASTING_CYCLES * self.period, end.start if end else np.inf)
+        first, second, last = (
+            self.series.frame_at(segment.start + n * self.period) for n in (1, 2, _LASTING_CYCLES)
         )
-        self.decays = RISEN * self.series.magnitudes[CURRENTS, later].max() < largest(self.new_i)
+        changes = np.abs(self.series.phasors[phase, [first, second]] - self.old_i[phase])
+        self.brief = self.cycles < _BRIEF_CYCLES or changes[1] < _ONE_LOOP * changes[0]
+        last = min(last, self.series.frame_at(end.start)) if end else last
+        currents = self.series.magnitudes[CURRENTS, min(first, last) : last + 1].max(axis=0)
+        self.decays = (currents < _DECAYED * np.maximum.accumulate(currents)).any()
         self.swing_reversals = segment.swing.reversals if segment.swing else nan
-        changes = largest(self.delta_i), largest(np.abs(self.new_v) - np.abs(self.old_v))
-        least = CURRENT_STEP / 2 * largest(self.old_i), VOLTAGE_STEP / 2 * largest(self.old_v)
-        is_left = (changes > np.maximum(least, self.series.noise_floors)).any()
+        left_over = largest(self.delta_i), largest(np.abs(self.new_v) - np.abs(self.old_v))
+        steps = self.baseline.settings.disturbance, VOLTAGE_STEP
+        least = np.abs(self.before).reshape(2, 3).max(axis=1) * steps / 2
+        is_left = (left_over > np.maximum(least, self.series.noise_floors)).any()
         self.lasting = is_left and not (end and self.cycles < _LASTING_CYCLES)
 
     def _open_pole(self) -> float:
@@ -216,7 +231,9 @@ class Features:
             share = min(old.min() / old.max(), (new / old)[np.abs(self.delta_i).argmax()])
             return nan if new.max() > RISEN * old.max() else share
         # Two opposed currents are a fault between phases, unless they only charge a line.
-        opposed = not self.line and largest(between_phases(self.new_i)) > _OPPOSED * new.max()
+        opposed = (
+            not self.transmission and largest(between_phases(self.new_i)) > _OPPOSED * new.max()
+        )
         return nan if opposed or np.median(new) < new.max() / 2 else new.min() / new.max()
 
     def _second_harmonic(self) -> float:

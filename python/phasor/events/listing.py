@@ -147,9 +147,6 @@ def _event(
 ) -> Event:
     recording, terminal, found = sequence.recording, seen.terminal, seen.event
 
-    def names(phases: PhaseSet | None) -> tuple[str, ...]:
-        return tuple(recording.channels[row].name for row in phases.rows) if phases else ()
-
     start, end, is_fault = found.inception_s, clearing_of(terminal, found), found.kind == FAULT
     trip_s = trip_time(recording, *found.span_s, trip) if is_fault else None
     doubts = [found.doubt if trip_s is None else "", *_doubts(sequence, seen)]
@@ -161,8 +158,8 @@ def _event(
         end,
         found.current_a if has_current else None,
         is_fault and saturates(found, until_s),
-        names(terminal.currents),
-        names(terminal.voltages),
+        _names(recording, terminal.currents),
+        _names(recording, terminal.voltages),
         relay_time_s=_between(start, trip_s),
         breaker_time_s=_between(trip_s, end) if found.opened else None,
         dead_time_s=_between(end, found.reclosed_s),
@@ -175,16 +172,14 @@ def _event(
 
 def _doubts(sequence: SequenceOfEvents, seen: TerminalEvent) -> Iterator[str]:
     """Yields what the record lacks, which no trip can make up for."""
-    terminal, found = seen.terminal, seen.event
+    recording, terminal, found = sequence.recording, seen.terminal, seen.event
     sets = [each for each in (terminal.currents, terminal.voltages) if each]
     yield found.type_doubt
-    if len(sequence.recording.channels) > 2 and any(each.is_guessed for each in sets):
+    if len(recording.channels) > 2 and any(each.is_guessed for each in sets):
         yield GUESSWORK
     rows = [row for each in sets for row in each.rows]
     first_s, last_s = found.span_s[0], max(found.span_s[1], found.window_s[1])
-    if clipped := clipped_channels(
-        sequence.recording, rows, terminal.nominal_freq, first_s, last_s
-    ):
+    if clipped := clipped_channels(recording, rows, terminal.nominal_freq, first_s, last_s):
         yield f"clipping on {listed(clipped)} makes its values too low"
     near = round(_NEAR_CYCLES * found.period)
     edges = (found.sample_at(each) for each in found.span_s)
@@ -198,6 +193,10 @@ def _doubts(sequence: SequenceOfEvents, seen: TerminalEvent) -> Iterator[str]:
             yield "these channels cannot show whether it is to ground"
         if any(each.by_order for each in sets):
             yield "the phases are taken from the order of the channels"
+
+
+def _names(recording: Recording, phases: PhaseSet | None) -> tuple[str, ...]:
+    return tuple(recording.channels[row].name for row in phases.rows) if phases else ()
 
 
 def _between(first_s: float | None, last_s: float | None) -> float | None:

@@ -23,8 +23,6 @@ from .disturbance import (
 from .elements import ELEMENTS, Classification
 from .fault_type import dip_type, earth_fault_type, short_circuit_type
 from .features import Features
-from .segments import Segment
-from .settings import EventSettings
 
 _OPEN = 0.2  # of the load; a phase that carries less is open
 _TAIL = 0.01  # of a fault's current, which a CT still gives after the breaker has opened
@@ -32,13 +30,7 @@ _TAIL_CYCLES = 2.5  # after the clearing, when all poles are open and that tail 
 _UNGROWN = 0.7  # of a fault's median current; a window with less is from before it has grown
 
 
-def disturbance_of(
-    kind: str,
-    features: Features,
-    verdict: Classification,
-    ahead: list[Segment],
-    settings: EventSettings,
-) -> Disturbance:
+def disturbance_of(kind: str, features: Features, verdict: Classification) -> Disturbance:
     segment, end = features.segment, features.end
     event = Disturbance(
         features.series.waveform,
@@ -48,19 +40,19 @@ def disturbance_of(
         features.prefault,
         features.steady,
         kind,
-        doubt=verdict.doubt if kind == verdict.kind else "",
-        elements={f"{code} {ELEMENTS[code].name}": v for code, v in verdict.picked_up.items()},
+        doubt=verdict.doubt if kind == verdict.rule.kind else "",
+        elements={f"{ELEMENTS[name].ansi} {name}": v for name, v in verdict.picked_up.items()},
         current_a=float(largest(features.new_i)),
     )
     if kind == FAULT:
-        return _fault(event, features, verdict.rule is not None and verdict.rule.displaces_neutral)
+        return _fault(event, features, verdict.rule.displaces_neutral)
     if kind == SWING and (swing := segment.swing):
         onset = swing.start if swing.start > features.series.cycle else None
         return replace(
             event, onset=onset, cleared=swing.stop, remark=f"at about {swing.slip_hz:.1f} Hz"
         )
     if kind in (DIP, SWELL, INTERRUPTION):
-        return _voltage_event(event, features, ahead, settings)
+        return _voltage_event(event, features)
     return _switching(event, features) if kind == SWITCHING else event
 
 
@@ -69,7 +61,7 @@ def _fault(event: Disturbance, features: Features, displaces_neutral: bool) -> D
     fault_type, doubt = (earth_fault_type if displaces_neutral else short_circuit_type)(features)
     event = replace(event, fault_type=fault_type, type_doubt=doubt, current_a=current)
     if displaces_neutral:
-        if not features.current > RISEN:
+        if not (features.prefault and features.current > RISEN):
             # The load hides its current in the phases.
             residual = float(abs(features.delta_i.sum()))
             event = replace(
@@ -82,7 +74,7 @@ def _fault(event: Disturbance, features: Features, displaces_neutral: bool) -> D
         left = series.magnitudes[
             CURRENTS, series.frame_at(event.cleared + _TAIL_CYCLES * event.period)
         ]
-        least = _OPEN * largest(features.old_i) if features.load else _TAIL * current
+        least = _OPEN * largest(features.old_i) if features.loaded else _TAIL * current
         event = replace(event, opened=tuple(np.flatnonzero(left < least).tolist()))
     return (
         event
@@ -107,41 +99,32 @@ def _fault_current(features: Features) -> float:
     return float(min(amperes, np.fmax.reduce(np.abs(cycles), axis=None, initial=0)))
 
 
-def _voltage_event(
-    event: Disturbance, features: Features, ahead: list[Segment], settings: EventSettings
-) -> Disturbance:
+def _voltage_event(event: Disturbance, features: Features) -> Disturbance:
     """Follows a dip or a swell until all voltages are back by the hysteresis."""
-    series, terminal = features.series, features.baseline.terminal
+    series, baseline, settings = features.series, features.baseline, features.baseline.settings
     first = series.frame_at(features.segment.start + event.period / 2)
-    shares = np.abs(loops(series.phasors[VOLTAGES, first:])) / features.baseline.healthy[:, None]
-    highest = np.fmax.reduce(shares)
+    shares = np.abs(loops(series.phasors[VOLTAGES, first:])) / baseline.healthy[:, None]
     sign, limit = (1, settings.overvoltage) if event.kind == SWELL else (-1, settings.undervoltage)
     beyond = np.fmax.reduce(sign * (shares - limit))
-    back = np.flatnonzero(
-        (beyond < -HYSTERESIS) & (np.arange(len(beyond)) >= ahead[0].frame - first)
-    )
-    stop = int(back[0]) if len(back) else len(beyond)
-    if len(back):
+    is_back = (beyond < -HYSTERESIS) & (np.arange(len(beyond)) >= features.segment.frame - first)
+    stop = int(is_back.argmax()) if is_back.any() else len(beyond)
+    if is_back.any():
         seen = int(series.frame_ends[first + stop])
-        steps = [
-            e.settled
-            for e in ahead[1:]
-            if e.is_step and 0 <= seen - e.settled < RISEN * event.period
-        ]
-        event = replace(event, cleared=steps[-1] if steps else seen - series.cycle // 2)
-    if (highest[:stop] < settings.interruption).any():
+        steps = [e.settled for e in features.later if e.is_step and e.settled <= seen]
+        is_step = steps and seen - steps[-1] < RISEN * event.period
+        event = replace(event, cleared=steps[-1] if is_step else seen - series.cycle // 2)
+    if (
+        event.kind != SWELL
+        and baseline.terminal.has_three_voltages
+        and not baseline.terminal.currents
+    ):
+        fault_type, doubt = dip_type(features)
+        event = replace(event, fault_type=fault_type, doubt=doubt)
+    if (np.fmax.reduce(shares)[:stop] < settings.interruption).any():
         return replace(event, kind=INTERRUPTION)
     if not (extreme := np.fmax.reduce(beyond[: stop + 1])) > 0:
-        return replace(event, kind=OTHER, cleared=None)
-    event = replace(event, remark=f"to {100 * (limit + sign * extreme):.0f} %")
-    if (
-        event.kind == DIP
-        and terminal.has_three_voltages
-        and not terminal.currents
-        and (cause := dip_type(features))
-    ):
-        return replace(event, fault_type=cause, doubt="with no currents, it may be an open phase")
-    return event
+        return replace(event, kind=OTHER, cleared=None, fault_type=None, doubt="")
+    return replace(event, remark=f"to {100 * (limit + sign * extreme):.0f} %")
 
 
 def _switching(event: Disturbance, features: Features) -> Disturbance:

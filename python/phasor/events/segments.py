@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ..signals.onsets import CURRENT_STEP, VOLTAGE_STEP, early_onset, extinction, kink, onset
+from ..signals.onsets import VOLTAGE_STEP, early_onset, extinction, kink, onset, start_up
 from ..signals.phasor_series import (
     CURRENTS,
     FRAMES_PER_CYCLE,
@@ -32,6 +32,7 @@ _ABRUPT = 0.25  # the same for a step that shows by a kink, which exceeds this s
 _NOISE_CYCLES = 30  # a shorter record may have no quiet cycle but its first
 _SETS_OFF = 0.25  # of the threshold of a slow change, where its beginning is marked
 _GROWN = 0.8  # of a slow change's full size, where it is measured
+_PAUSE_CYCLES = 5  # at least, between two slow changes
 _SWING_DEPTH = 0.25  # of the current, by which each rise or fall of a swing moves it
 _SWING_CYCLES = (3, 150)  # for each rise or fall: 0.2 to 10 Hz
 _SMOOTH = 0.55  # of a rise or fall, which a step makes in one cycle and a swing does not
@@ -64,32 +65,37 @@ class Segment:
         return self.onset or 0
 
 
-def segments_of(series: PhasorSeries, prefiltered: bool) -> list[Segment]:
-    """``prefiltered`` says that a relay's filter has turned each step into a ramp."""
+def segments_of(series: PhasorSeries, pickup: float, prefiltered: bool) -> list[Segment]:
+    """``pickup`` is the share of a current by which it must change.
+
+    ``prefiltered`` says that a relay's filter has turned each step into a ramp.
+    """
     steps = [Segment(None, 0, min(FRAMES_PER_CYCLE // 4, len(series.frame_ends) - 1))]
-    if (early := early_onset(series)) is not None:
+    if steady := start_up(series):
+        steps = [Segment(None, int(series.frame_ends[steady]) - series.cycle, steady)]
+    elif (early := early_onset(series)) is not None:
         steps = [Segment(early, early + 1, series.frame_at(early + 1.25 * series.period), True)]
-    for start, peak in _step_frames(series):
-        step = _step(series, start, peak, steps[-1], prefiltered)
-        if step.start > steps[-1].start + series.period / 4:
+    for start, peak in _step_frames(series, pickup):
+        step = _step(series, start, peak, steps[-1], pickup, prefiltered)
+        if start >= steady and step.start > steps[-1].start + series.period / 4:
             # A segment of under a cycle shows best in the frame that ends a cycle after its onset.
             last = series.frame_at(max(step.start, steps[-1].settled + 0.8 * series.period) - 1)
             steps[-1:] = replace(steps[-1], frame=min(steps[-1].frame, last)), step
     stops = [series.frame_at(each.start) for each in steps[1:]] + [len(series.frame_ends)]
     found = list(steps)
     for step, stop in zip(steps, stops, strict=True):
-        found += _slow_changes(series, step.frame, stop)
+        found += _slow_changes(series, step.frame, stop, pickup)
     for swing in _swings(series):
         since, until = swing.start - 2 * series.cycle, swing.stop or np.inf
         found = [replace(e, swing=swing) if since <= e.settled < until else e for e in found]
     return sorted(found, key=lambda each: each.settled)
 
 
-def _step_frames(series: PhasorSeries) -> list[tuple[int, int]]:
+def _step_frames(series: PhasorSeries, pickup: float) -> list[tuple[int, int]]:
     """Returns the frames at which each step begins to show, and shows in full."""
     magnitudes, cycle = series.magnitudes, FRAMES_PER_CYCLE
     rises = magnitudes - earlier(magnitudes, cycle)
-    amperes = CURRENT_STEP * earlier(magnitudes[CURRENTS].max(axis=0), cycle)
+    amperes = pickup * earlier(magnitudes[CURRENTS].max(axis=0), cycle)
     volts = VOLTAGE_STEP * magnitudes[VOLTAGES].max()
     found: list[tuple[int, int, int, float]] = []
     for rows, least, recovery, floor in (
@@ -131,14 +137,14 @@ def _step_frames(series: PhasorSeries) -> list[tuple[int, int]]:
 
 
 def _step(
-    series: PhasorSeries, start: int, peak: int, previous: Segment, prefiltered: bool
+    series: PhasorSeries, start: int, peak: int, previous: Segment, pickup: float, prefiltered: bool
 ) -> Segment:
     """Times a step to the sample."""
     period, seen = series.period, int(series.frame_ends[start])
     was, now = series.magnitudes[:, [max(peak - FRAMES_PER_CYCLE, 0), peak]].T
     fall, changes = (was - now)[CURRENTS], series.cycle_changes[:, start : peak + 1].max(axis=1)
     rows: list[int] = []
-    if fall.max() > max(-fall.min(), CURRENT_STEP * was[CURRENTS].max(), series.noise_floors[0]):
+    if fall.max() > max(-fall.min(), pickup * was[CURRENTS].max(), series.noise_floors[0]):
         rows = np.flatnonzero(fall > fall.max() / 2).tolist()
     elif previous.is_step and seen < previous.settled + 2 * period:
         # So soon after another step, the cycle before this one is no reference.
@@ -162,7 +168,7 @@ def _step(
     shown = slice(series.frame_at(min(ends) + period / 2), series.frame_at(max(ends) + period) + 1)
     changes, is_step = series.cycle_changes[:, shown].max(axis=1), False
     for kind, least, floor in zip(
-        (CURRENTS, VOLTAGES), (CURRENT_STEP, VOLTAGE_STEP), series.noise_floors, strict=True
+        (CURRENTS, VOLTAGES), (pickup, VOLTAGE_STEP), series.noise_floors, strict=True
     ):
         if not is_step and (change := changes[kind].max()) > max(
             floor, least / 2 * was[kind].max()
@@ -179,7 +185,7 @@ def _step(
     return Segment(min(ends) - 1, max(ends), series.frame_at(max(ends) + 1.25 * period), is_step)
 
 
-def _slow_changes(series: PhasorSeries, first: int, stop: int) -> Iterator[Segment]:
+def _slow_changes(series: PhasorSeries, first: int, stop: int, pickup: float) -> Iterator[Segment]:
     """Finds where the median of three cycles leaves its level for three cycles or more."""
     frames = np.arange(first, stop, FRAMES_PER_CYCLE)
     if len(frames) < 6:
@@ -191,15 +197,20 @@ def _slow_changes(series: PhasorSeries, first: int, stop: int) -> Iterator[Segme
     levels = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
     healthy, at = series.magnitudes[VOLTAGES].max(), 0
     for _ in range(_MOST_STEPS):
-        least = np.maximum([CURRENT_STEP * levels[0, :3, at].max(), VOLTAGE_STEP * healthy], 1e-30)
+        least = np.maximum([pickup * levels[0, :3, at].max(), VOLTAGE_STEP * healthy], 1e-30)
         least = np.maximum(least, series.noise_floors)[:, None, None]
         away = (np.abs(levels[..., at:] - levels[..., at, None]) / least).max(axis=(0, 1))
         if not (left := runs(away > 1, 3)):
             return
         start, end = left[0]
-        # A ramp only rises, so how far it falls back tells the noise.
+        # A ramp only rises, so how far it falls back tells the noise. It may follow a plateau.
         noise = (np.maximum.accumulate(away[:start]) - away[:start]).max()
-        began = at + int(np.flatnonzero(away[:start] <= _SETS_OFF + noise)[-1])
+        knee = away[np.argmax(np.linspace(0, 1, start) - away[:start])]
+        began = at + int(np.flatnonzero(away[:start] <= knee + _SETS_OFF + noise)[-1])
+        # It is over once it does not grow for as long as it has taken.
+        grown_to, cycles = np.maximum.accumulate(away[start:end]), np.arange(end - start)
+        later = np.minimum(2 * cycles + max(at + start - began, _PAUSE_CYCLES), cycles[-1])
+        end = start + 1 + int(later[np.argmax(grown_to > _GROWN * grown_to[later])])
         grown = at + start + int(np.argmax(away[start:end] > _GROWN * away[start:end].max()))
         sample = int(series.frame_ends[frames[began + 1]])
         yield Segment(sample, sample + 1, int(frames[grown + 2]))

@@ -10,7 +10,7 @@ from ..signals.channel_names import CURRENT, VOLTAGE, is_measured, kind_of
 from ..signals.line_model import LineModel
 from ..signals.nominal import nominal_freq_of
 from ..signals.phase_sets import PhaseSet, phase_sets
-from ..signals.phasor_series import FRAMES_PER_CYCLE, VOLTAGES
+from ..signals.phasor_series import FRAMES_PER_CYCLE
 from ..signals.record import Recording
 from ..signals.say_once import name_of
 from ..signals.terminal import Terminal, TerminalChannels, named_sets, require_short, terminal_of
@@ -20,7 +20,6 @@ from .states import SAME_CYCLES, SETTLING_CYCLES, events
 
 _MOST_BAYS = 12  # that are looked at closely; a fault shows in every bay, and few show more
 _FEWEST_CYCLES = 3  # one to compare with, one to settle, and one to measure
-_ALIVE = 50  # times the converter's noise; such a voltage is a real one
 GUESSWORK = "no name or unit tells which channels are currents and which voltages"
 
 
@@ -63,19 +62,14 @@ class SequenceOfEvents:
             return GUESSWORK
         if self.unjudged > (count := len(self.recording.channels)) / 2:
             return f"{self.unjudged} of its {count} channels were not judged"
-        all_series = self.terminal.series
-        if (
-            max(len(series.frame_ends) for series in all_series)
-            < _FEWEST_CYCLES * FRAMES_PER_CYCLE - FRAMES_PER_CYCLE
-        ):
+        series = self.terminal.series
+        if max(len(each.frame_ends) for each in series) < (_FEWEST_CYCLES - 1) * FRAMES_PER_CYCLE:
             return f"the record has fewer than {_FEWEST_CYCLES} unbroken cycles"
-        if any(np.isnan(series.phasors).any() for series in all_series):
+        if any(np.isnan(each.phasors).any() for each in series):
             return "samples are missing"
-        if len(all_series) > 1:
+        if len(series) > 1:
             return "the waveform has gaps"
-        (series,) = all_series
-        swing = series.samples[VOLTAGES].std(axis=1).max()
-        if swing > _ALIVE * series.noise_floors[1] > 0 and not series.is_steady.any():
+        if series[0].is_off_frequency:
             return f"the voltage is nowhere steady near {self.terminal.nominal_freq:g} Hz"
         return None
 
@@ -94,8 +88,34 @@ def sequence_of_events(
         terminal = terminal_of(recording, *_single_channels(recording), wiring, freq)
         found = sequence_of_events_at(recording, terminal, settings=settings)
         return replace(found, unjudged=_unjudged(recording, [terminal.currents, terminal.voltages]))
-    if wiring.currents:
-        bays = bays[:1]
+    found = _in_bays(recording, bays[:1] if wiring.currents else bays, wiring, freq, settings)
+    if found.terminal_events:
+        return found
+    # Something has triggered the record, so the search is repeated with half the pickup.
+    usual = settings or EventSettings()
+    finer = replace(
+        usual, disturbance=usual.disturbance / 2, ground_overcurrent=usual.ground_overcurrent / 2
+    )
+    doubt = f"the current changes by less than {100 * usual.disturbance:g} %"
+    seen = [
+        TerminalEvent(found.terminal, replace(each, doubt=each.doubt or doubt))
+        for each in events(found.terminal, settings=finer)
+        if each.kind != OTHER
+    ]
+    # The other named sets were surveyed too, and are dead or copies.
+    is_chosen = wiring.currents or wiring.voltages or recording.relay
+    named = (s for kind in (CURRENT, VOLTAGE) for s in phase_sets(recording.channels, kind, True))
+    watched = [*(each for bay in bays for each in bay.sets), *(() if is_chosen else named)]
+    return replace(found, terminal_events=tuple(seen), unjudged=_unjudged(recording, watched))
+
+
+def _in_bays(
+    recording: Recording,
+    bays: list[Bay],
+    wiring: TerminalChannels,
+    freq: float,
+    settings: EventSettings | None,
+) -> SequenceOfEvents:
     terminals: list[Terminal] = []
     seen: list[TerminalEvent] = []
     induced = induced_current(bays)
@@ -111,15 +131,7 @@ def sequence_of_events(
         own = [each for each in own if not any(_repeats(each.event, s.event) for s in seen)]
         seen = [s for s in seen if not any(_outranks(each.event, s.event) for each in own)] + own
     seen.sort(key=lambda each: each.event.span_s[0])
-    watched = [each for bay in bays for each in bay.sets]
-    if not (wiring.currents or wiring.voltages or recording.relay):
-        # These were surveyed too, and are dead or copies.
-        watched += (
-            [s for kind in (CURRENT, VOLTAGE) for s in phase_sets(recording.channels, kind, True)]
-            if not seen
-            else []
-        )
-    return SequenceOfEvents(recording, tuple(terminals), tuple(seen), _unjudged(recording, watched))
+    return SequenceOfEvents(recording, tuple(terminals), tuple(seen))
 
 
 def sequence_of_events_at(

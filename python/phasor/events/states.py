@@ -46,8 +46,9 @@ def events(
     with np.errstate(all="ignore"):
         healthy = healthy_voltages(terminal)
         for series in terminal.series:
-            baseline = Baseline(terminal, series.bridged(), healthy, line, settings.transmission_kv)
-            _StateMachine(baseline, settings, found).run()
+            _StateMachine(
+                Baseline(terminal, series.bridged(), healthy, line, settings), found
+            ).run()
     return found
 
 
@@ -60,21 +61,16 @@ def main_event(terminal: Terminal, line: LineModel | None = None) -> Disturbance
 class _StateMachine:
     """Goes through the segments of one waveform, and adds its events to ``found``."""
 
-    def __init__(
-        self, baseline: Baseline, settings: EventSettings, found: list[Disturbance]
-    ) -> None:
-        self.baseline, self.series, self.settings, self.found = (
-            baseline,
-            baseline.series,
-            settings,
-            found,
-        )
+    def __init__(self, baseline: Baseline, found: list[Disturbance]) -> None:
+        self.baseline, self.found = baseline, found
+        self.series, self.settings = baseline.series, baseline.settings
         self.prefault: Fit | None = None
         self.period, self.last_step = self.series.period, 0
         self.short_circuit: Features | None = None
 
     def run(self) -> None:
-        segments = segments_of(self.series, self.baseline.terminal.prefiltered)
+        prefiltered = self.baseline.terminal.prefiltered
+        segments = segments_of(self.series, self.settings.disturbance, prefiltered)
         for number, segment in enumerate(segments):
             if self.series.samples.shape[1] - segment.settled < SHORTEST_CYCLES * self.period:
                 break
@@ -105,12 +101,14 @@ class _StateMachine:
         )
         features = self._described(ahead, renew=not (follows and self.last_step))
         verdict = classify(features, self.settings)
-        if verdict.kind is None or (follows and verdict.kind in (INRUSH, SWITCHING, OTHER)):
+        is_unsettled = follows or self.series.is_off_frequency
+        if verdict is None or (is_unsettled and verdict.rule.kind in (INRUSH, SWITCHING, OTHER)):
             return
         if follows and self.last_step:
             features.segment = replace(ahead[0], onset=self.last_step - 1, is_step=True)
-        for kind in verdict.kinds:
-            self._add(disturbance_of(kind, features, verdict, ahead, self.settings), features)
+        self._add(disturbance_of(verdict.rule.kind, features, verdict), features)
+        if verdict.rule.with_dip and "undervoltage" in verdict.picked_up:
+            self._add(disturbance_of(DIP, features, verdict), features)
 
     def _in_fault(self, ahead: list[Segment], fault: Disturbance, known: Features) -> None:
         """A fault ends, flashes over, spreads, or moves to the other side of the terminal."""
@@ -132,9 +130,9 @@ class _StateMachine:
             self._in_service(ahead)
         elif joined or segment.is_step:
             features = self._described(ahead, renew=False)
-            if (verdict := classify(features, self.settings)).kind != FAULT:
+            if not (verdict := classify(features, self.settings)) or verdict.rule.kind != FAULT:
                 return
-            event = disturbance_of(FAULT, features, verdict, ahead, self.settings)
+            event = disturbance_of(FAULT, features, verdict)
             old, new = (set(phases_of(each.fault_type or "")) for each in (fault, event))
             along = (
                 np.vdot(known.delta_i, features.delta_i).real
@@ -161,18 +159,15 @@ class _StateMachine:
         if not (ahead[0].is_step and (recloses or largest(now - was) > max(load / 2, least))):
             return
         features = self._described(ahead)
-        verdict = classify(features, self.settings)
-        kind = (
-            FAULT
-            if verdict.kind == FAULT and (recloses or "50H" in verdict.picked_up)
-            else SWITCHING
+        if not (verdict := classify(features, self.settings)):
+            return
+        is_fault = verdict.rule.kind == FAULT and (
+            recloses or "high overcurrent" in verdict.picked_up
         )
-        event = disturbance_of(kind, features, verdict, ahead, self.settings)
+        event = disturbance_of(FAULT if is_fault else SWITCHING, features, verdict)
         if recloses and not fault.is_near(event.span_s[0], SETTLING_CYCLES):
             self.found[self.found.index(fault)] = replace(fault, reclosed_s=event.inception_s)
-            event = replace(
-                event, remark="on reclosing" if kind == FAULT else "the breaker recloses"
-            )
+            event = replace(event, remark="on reclosing" if is_fault else "the breaker recloses")
         self._add(event, features)
 
     def _described(self, ahead: list[Segment], renew: bool = True) -> Features:
@@ -230,6 +225,9 @@ def _hides(known: Disturbance, event: Disturbance) -> bool:
         return False
     if event.kind == FAULT:
         was, now = known.current_a or 0, event.current_a or 0
+        if known.kind == DIP and event.fault_type == "ABC" and event.doubt:
+            # Motors feed a dip, and speed up again after it.
+            return now < _ANOTHER_FAULT * was
         if known.kind == FAULT and not known.displaces_neutral:
             return event.displaces_neutral or _ANOTHER_FAULT * now < was
         return known.kind == INRUSH and now < was

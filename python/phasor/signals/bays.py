@@ -19,7 +19,7 @@ from .channel_names import (
     unit_factor,
 )
 from .onsets import CURRENT_STEP, VOLTAGE_STEP
-from .phase_sets import PhaseSet, likely_sets, phase_sets, unnamed_sets
+from .phase_sets import PhaseSet, hint_at_phases, likely_sets, phase_sets, unnamed_sets
 from .phasor_series import LIVE, RISEN, STEADY, by_phase_rotation, earlier, held
 from .rates import FEWEST_IN_A_WAVEFORM
 from .record import Recording
@@ -191,7 +191,7 @@ def _candidates(recording: Recording, kind: str, partial: bool, far_end: bool) -
         if not (is_residual(each) or (taken and is_far_end(each)))
     ]
     in_a_row = [
-        PhaseSet(kind, three, by_order=True)
+        PhaseSet(kind, three, by_order=not hint_at_phases([names[row] for row in three]))
         for three in zip(rows, rows[1:], rows[2:], strict=False)
         if not taken or three[2] - three[0] == 2
     ]

@@ -2,11 +2,13 @@
 """What a channel's name and unit say about it, in the habits of many makers and languages."""
 
 import re
+from functools import lru_cache
 
 from ..base.unit_prefixes import prefix_factor
 from .record import Channel
 
 CURRENT, VOLTAGE = "current", "voltage"
+_remembered = lru_cache(maxsize=4096)  # the records of an archive repeat their channels
 
 # Russian records mix Cyrillic letters with the Latin ones that look the same.
 _LOOKALIKES = str.maketrans("АВСавс", "ABCabc")
@@ -22,16 +24,16 @@ _UNIT_REMARK = re.compile(
 _NO_UNIT = re.compile(r"[-_1%]?|n/?a|n?one|p\.?u\.?|о\.е\.?|counts?|lsb|raw|x? ?[iuv](n|nom)", re.I)
 # A unit that was written in an encoding which is now lost.
 _GARBLED = re.compile(r"[?\ufffd]+|k?[ÀÂ]|ê[ÀÂ]")
-_NAMES = {
+_WORDS = {
     CURRENT: re.compile(
-        r"(?<![a-z])(i(?:l?[abcrstuvwy]|l|ab|ph)?[a-z]?(?![a-z])|cur|amp|strom|corr|courant|ток|电流)",
-        re.I,
+        r"current|(?<![a-z])(cur|amp|strom|corr|courant|tok|ток|电流|ct(?![a-z])|c:)", re.I
     ),
     VOLTAGE: re.compile(
-        r"(?<![a-z])([uv](?:l?[abcrstuvwy]|l|ab|ph)?[a-z]?(?![a-z])|vol(t|$)|spann|tens|напр|电压)",
-        re.I,
+        r"voltage|(?<![a-z])(vol(t|$)|spann|tens|napr|напр|电压|[vp]t(?![a-z])|v:)", re.I
     ),
 }
+_SYMBOL = r"(?<![a-z])%s(?:l?[abcrstuvwy]|l|ab|ph)?[a-z]?(?![a-z])"
+_SYMBOLS = {CURRENT: re.compile(_SYMBOL % "i", re.I), VOLTAGE: re.compile(_SYMBOL % "[uv]", re.I)}
 # What a relay has computed: magnitudes, differential and restraint currents, and increments.
 _DERIVED = re.compile(
     r"(?<![a-z])((mag(n|nitude)?|ang(le)?|i?diff?|deg|i_?op|id_?l?[abc123]|harm(onics?)?|stab"
@@ -52,11 +54,17 @@ _PAIR = re.compile(
 )
 
 
+@_remembered
 def kind_of(channel: Channel) -> str | None:
     """``CURRENT``, ``VOLTAGE`` or None, by the unit, or by the name if there is no unit."""
-    unit = _bare_unit(channel)
+    unit, name = _bare_unit(channel), _either(channel.name)
     if has_no_unit(channel):
-        kinds = [kind for kind, pattern in _NAMES.items() if pattern.search(_either(channel.name))]
+        # A word outranks a letter, which may be a phase, as in "Stator current U".
+        words, symbols = (
+            [kind for kind, pattern in each.items() if pattern.search(name)]
+            for each in (_WORDS, _SYMBOLS)
+        )
+        kinds = words if len(words) == 1 else symbols
     else:
         kinds = [kind for kind, pattern in _UNITS.items() if pattern.fullmatch(unit)]
     return kinds[0] if len(kinds) == 1 else None
@@ -67,6 +75,7 @@ def has_no_unit(channel: Channel) -> bool:
     return bool(_NO_UNIT.fullmatch(unit) or _GARBLED.fullmatch(unit))
 
 
+@_remembered
 def unit_factor(channel: Channel) -> float:
     """Turns the channel's values into amperes or volts."""
     unit = _bare_unit(channel)
@@ -76,20 +85,24 @@ def unit_factor(channel: Channel) -> float:
     return 1.0
 
 
+@_remembered
 def is_measured(channel: Channel) -> bool:
     """Whether it is a waveform of the power system, and no contact or result of the relay's."""
     return not (_DERIVED.search(channel.name) or _CONTACT.search(channel.name))
 
 
+@_remembered
 def is_residual(channel: Channel) -> bool:
     """Whether it is the sum of three phases, or a neutral's current or voltage."""
     return bool(_RESIDUAL.search(latin(channel.name)))
 
 
+@_remembered
 def is_far_end(channel: Channel) -> bool:
     return bool(_FAR_END.search(channel.name))
 
 
+@_remembered
 def pair_of(channel: Channel) -> tuple[str, str] | None:
     """For a voltage between two phases: those, such as ``"BC"``, and the rest of its name."""
     name, field = latin(channel.name), latin(channel.phase).strip()

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A transposed line as a relay knows it: its sequence constants and its six measuring loops."""
 
+import cmath
 import copy
 import math
 from dataclasses import dataclass
@@ -71,11 +72,10 @@ class LineModel:
         self, km: ArrayLike, voltage: Any, current: Any, sequence: int, freq: float
     ) -> tuple[Phasors, Phasors]:
         """One sequence's voltage and current ``km`` further on, by the long-line equations."""
-        series = np.asarray(km) * complex(self.z1 if sequence else self.z0)
-        shunt = np.asarray(km) * 1j * self.susceptance(freq) * (1 if sequence else self.b0_share)
-        electrical_length = np.sqrt(-series * shunt)
-        cosh, sinh_ratio = np.cos(electrical_length), np.sinc(electrical_length / np.pi)
-        return (
-            cosh * voltage - sinh_ratio * series * current,
-            cosh * current - sinh_ratio * shunt * voltage,
-        )
+        series = complex(self.z1 if sequence else self.z0)
+        shunt = 1j * self.susceptance(freq) * (1 if sequence else self.b0_share)
+        propagation = cmath.sqrt(series * shunt)
+        cosh = np.cosh(np.multiply(km, propagation))
+        # Without capacitance, this is the length itself.
+        sinh = np.sinh(np.multiply(km, propagation)) / propagation if shunt else np.asarray(km)
+        return cosh * voltage - sinh * (series * current), cosh * current - sinh * (shunt * voltage)

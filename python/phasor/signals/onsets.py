@@ -4,7 +4,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .phasor_series import CURRENTS, VOLTAGES, PhasorSeries
+from .phasor_series import CURRENTS, FRAMES_PER_CYCLE, RISEN, VOLTAGES, PhasorSeries
 from .sequences import Phasors
 from .steady_windows import balanced_window
 from .window_fit import Samples, fit
@@ -29,13 +29,21 @@ def first_large_onset(samples: Samples, period: float) -> int:
     return onset(samples, period, int(np.argmax(change > _RISING * change.max())), _EXACT_ONSET)
 
 
+def start_up(series: PhasorSeries) -> int:
+    """Returns the first steady frame if a simulator's sources rise from nothing, and else 0."""
+    rows = VOLTAGES if series.magnitudes[VOLTAGES].max() > series.noise_floors[1] else CURRENTS
+    sizes = series.magnitudes[rows].max(axis=0)
+    first, soon = np.abs(series.samples[rows][:, [0, series.cycle // 5]]).max(axis=0)
+    floor = series.noise_floors[rows == VOLTAGES]
+    if soon <= max(_OVER_RECENT * first, floor) or sizes[:FRAMES_PER_CYCLE][-1] < RISEN * sizes[0]:
+        return 0
+    return int(np.argmax(series.cycle_changes[rows].max(axis=0)[1:] < _CLEAR * sizes[1:]))
+
+
 def early_onset(series: PhasorSeries) -> int | None:
     """Returns the onset of a step within the first cycle, which no comparison of cycles finds."""
     cycle, glimpse = series.cycle, max(round(_GLIMPSE_CYCLES * series.period), 3)
-    is_off_frequency = (
-        series.magnitudes[VOLTAGES].min() > series.noise_floors[1] and not series.is_steady.any()
-    )
-    if series.samples.shape[1] < 3 * cycle or is_off_frequency:
+    if series.samples.shape[1] < 3 * cycle or series.is_off_frequency:
         return None
     before = balanced_window(series.samples, glimpse, series.period).phasors
     change = np.abs(

@@ -147,6 +147,13 @@ def unnamed_sets(channels: Sequence[Channel]) -> list[PhaseSet]:
     return lettered + [PhaseSet("", three, by_order=True) for three in triples]
 
 
+def hint_at_phases(names: Sequence[str]) -> bool:
+    """Whether three names first differ by their phases, apart from the numbers of inputs."""
+    bare = (re.sub(r"(?<!l)\d", "", latin(each).lower()) for each in names)
+    letters = next((each for each in zip(*bare, strict=False) if len(set(each)) > 1), ())
+    return "".join(letters) in _PHASE_MARKS
+
+
 def named_set(recording: Recording, kind: str, wanted: Selection, flag: str) -> PhaseSet:
     """Returns the channels that the user has named, whatever their units say."""
     rows = tuple(select(recording.names, wanted, name_of(recording)))

@@ -29,6 +29,7 @@ _EDGE_SAMPLES = 16  # at each end of a waveform, whose powers are compared
 _ENERGISED_POWER = 100  # times the power at the start; a current that ends so has come on
 _NOISE_CREST = 6  # times their RMS, which the phasors of noise stay below
 _BURST_FUNDAMENTAL = 0.4  # of its largest sample, which the phasors of a burst stay below
+_ALIVE = 10  # times the noise floor; such a voltage is a real one
 _CLEAR_ROTATION = 3  # times the opposite sequence; such a sequence shows the phase rotation
 
 
@@ -80,6 +81,13 @@ class PhasorSeries:
         )
         steady[:FRAMES_PER_CYCLE] = steady[min(FRAMES_PER_CYCLE, len(steady) - 1)]
         return steady
+
+    @cached_property
+    def is_off_frequency(self) -> bool:
+        """Whether there is a voltage, but none that is anywhere steady."""
+        if self.is_steady.any():
+            return False
+        return bool(self.samples[VOLTAGES].std(axis=1).max() > _ALIVE * self.noise_floors[1])
 
     def bridged(self) -> "PhasorSeries":
         """Returns the series with each cycle that lacks a sample like the last whole one."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 Phasors = NDArray[np.complexfloating[Any, Any]]
 LOOPS = ("AG", "BG", "CG", "AB", "BC", "CA")
 _A = cmath.exp(2j * math.pi / 3)
+_NEXT = np.array([1, 2, 0])
 _TO_PHASES = np.array([[1, 1, 1], [1, _A**2, _A], [1, _A, _A**2]])
 _TO_SEQUENCES = _TO_PHASES.conj() / 3
 
@@ -22,17 +23,17 @@ def loops(phases: Phasors) -> Phasors:
 
 def between_phases(phases: Phasors) -> Phasors:
     """Returns AB, BC and CA of ``phases[phase, ...]``."""
-    return phases - phases[[1, 2, 0]]
+    return phases - phases.take(_NEXT, axis=0)
 
 
 def to_sequences(phases: Phasors) -> Phasors:
     """Returns the zero, positive and negative sequence of ``phases[phase, ...]``."""
-    return (_TO_SEQUENCES @ np.reshape(phases, (3, -1))).reshape(np.shape(phases))
+    return _transformed(_TO_SEQUENCES, np.asarray(phases))
 
 
 def unbalance_of(phases: Phasors) -> float:
     """Returns the larger of the zero and the negative sequence, in either phase rotation."""
-    zero, *rotating = np.abs(to_sequences(phases))
+    zero, *rotating = np.abs(to_sequences(phases)).tolist()
     return float(max(zero, min(rotating)))
 
 
@@ -42,4 +43,10 @@ def is_balanced(phases: Phasors, share: float) -> bool:
 
 
 def to_phases(sequences: Phasors) -> Phasors:
-    return np.tensordot(_TO_PHASES, sequences, 1)
+    return _transformed(_TO_PHASES, np.asarray(sequences))
+
+
+def _transformed(matrix: Phasors, values: Phasors) -> Phasors:
+    if values.ndim < 3:
+        return matrix @ values
+    return (matrix @ values.reshape(3, -1)).reshape(values.shape)

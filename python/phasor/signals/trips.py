@@ -2,6 +2,7 @@
 """Finds when the protection ordered a trip, by the names of a record's digital channels."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _NOT_A_TRIP = re.compile(
 )
 
 
+@lru_cache(maxsize=4096)
 def is_trip(name: str) -> bool:
     return bool(_TRIP.search(name) and not _NOT_A_TRIP.search(name))
 

@@ -63,8 +63,9 @@ class _Lines:
 
     def peek(self, ahead: int = 0) -> list[str]:
         line = self._left[-1 - ahead][1] if ahead < len(self._left) else ""
-        fields = [printable(field).strip() for field in line.split(",")]
-        return split_fields(printable(line), ",") if _QUOTED.search(line) else fields
+        if '"' in line and _QUOTED.search(line):
+            return split_fields(printable(line), ",")
+        return [field.strip() for field in printable(line).split(",")]
 
     def take(self, what: str) -> list[str]:
         if not self._left:

@@ -38,6 +38,11 @@ def parse_titles(text: str, layout: TableLayout) -> Titles:
     rows = [_cells(line, layout) for line in re.split(r"\r{0,3}\n|\r", text)]
     rows = [row for row in rows if any(row) and not re.fullmatch(r"[-=_ ]+", "".join(row))]
     names, units = _names_and_units([_heading(row, layout) for row in rows[-2:]], layout)
+    if len(rows) > 2 and {len(row) for row in rows[-3:]} == {len(layout.kinds)}:
+        (time, unit, blank), *columns = zip(*rows[-3:], strict=True)
+        if is_time_title(time) and seconds_in(unit.lower()) and not blank:
+            # ATP and EMTP put the quantity above the two nodes that it lies between.
+            names, units = [time, *(" ".join(" ".join(each).split()) for each in columns)], [unit]
     settings = [*rows, *map(list, layout.settings)]
     if len(layout.kinds) == 1:
         # One column shows no separator, but the settings above it have one.

@@ -72,9 +72,10 @@ class Measured:
             to_sequences, (state[:3], state[3:], self.slope_error)
         )
         there = np.stack([line.along(km, voltages[s], currents[s], s) for s in range(3)], 1)
-        for sequence, error in enumerate(slope_error):
-            there[0, sequence] -= 1j * np.imag(line.series(km, sequence)) * error
-        there[0, 0] -= line.mutual(km) * self.parallel
+        for sequence in np.flatnonzero(slope_error).tolist():
+            there[0, sequence] -= 1j * np.imag(line.series(km, sequence)) * slope_error[sequence]
+        if self.parallel:
+            there[0, 0] -= line.mutual(km) * self.parallel
         return there
 
     def with_voltage_error(self, factor: complex | Phasors) -> "Measured":
