@@ -208,7 +208,7 @@ bool clip_detector::is_flat_top(const run& flat, float sign) const
         swing = std::max(swing, depth(sample));
     }
     const bool is_lopsided = std::abs(before(1) - depth(d_now)) > lopsided_pair * swing;
-    if (length < 3 * d_step && !(at_limit && is_lopsided))
+    if (length < 3 * d_step && !((at_limit || (d_step == 1 && scatter == 0)) && is_lopsided))
         return false;
 
     const bool counts = d_may_be_counts && is_count(at(flat.start - 1)) &&

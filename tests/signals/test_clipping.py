@@ -160,6 +160,15 @@ def test_a_comtrade_channels_limits_show_what_the_waveform_cannot(tmp_path, peak
     assert in_record(phasor.read(tmp_path / "x.cfg"))[abs(counts) == 32767].mean() > 0.9
 
 
+@pytest.mark.parametrize(("per_cycle", "level"), [(12, 0.85), (16, 0.92), (20, 0.95)])
+def test_a_top_of_two_samples_is_clipping_if_its_neighbours_differ(per_cycle, level):
+    turns = 2 * np.pi * (np.arange(10 * per_cycle) + 0.3) / per_cycle
+    for most, expected in ((level, ["VA"]), (1, [])):
+        arrays = {"VA": (400 * np.cos(turns).clip(-most, most)).round(1)}
+        record = phasor.Record.from_arrays(arrays, 50 * per_cycle, 50, units="V")
+        assert clipped_channels(record, [0], 50) == expected
+
+
 def test_of_the_real_records_only_one_recorders_voltages_are_clipped(caplog):
     """They hold saturated CTs, inrush, dead channels and signals of a few counts."""
     caplog.set_level(logging.ERROR)

@@ -110,3 +110,13 @@ def test_a_record_source_that_is_left_at_50_hz_refuses_a_60_hz_record():
 def test_sampling_that_changes_its_rate_each_cycle_still_shows_the_frequency():
     cycles = [(1440 + cycle % 3, 24) for cycle in range(20)]
     assert nominal_freq_of(record_of(*cycles, signal=lambda t: mains(t, 60))) == 60
+
+
+@pytest.mark.parametrize(("seconds", "dead_s", "third"), [(1, 0.5, 0), (0.1, 0, 0), (1, 0, 0.35)])
+def test_a_railway_s_waveform_outranks_the_header_if_late_short_or_distorted(
+    seconds, dead_s, third
+):
+    time = np.arange(round(4000 * seconds)) / 4000
+    turns = 2 * np.pi * 16.7 * time
+    wave = (np.cos(turns) + third * np.cos(3 * turns)) * (time >= dead_s)
+    assert nominal_freq_of(phasor.Record.from_arrays({"IA": wave}, 4000, 50)) == 16.7
