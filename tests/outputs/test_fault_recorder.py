@@ -222,6 +222,22 @@ def test_the_cap_spares_other_stations_and_records_that_a_user_has_kept(tmp_path
     assert len(list(tmp_path.glob("*.cfg"))) == 9 + 2 + 3
 
 
+def test_the_cap_spares_another_input_with_the_same_station_and_channels(tmp_path):
+    def run(address, *days):
+        folder = record_folder.RecordFolder(tmp_path, 30_000, live=False)
+        folder.name_input(address)
+        for day in days:
+            start = datetime(2025, 1, day, tzinfo=UTC)
+            arrays = {"VA": wave(0.2), "trigger: dip": np.ones(round(0.2 * RATE), bool)}
+            folder.add(phasor.Record.from_arrays(arrays, RATE, start_time=start), "dip")
+        folder.finish()
+        return {int(path.name[12:14]) for path in tmp_path.glob("*.cfg")}
+
+    assert run("audio:hw:1", 1) == {1}
+    assert {1, 19} <= run("audio:hw:2", *range(2, 20)) < set(range(1, 20))
+    assert 1 not in run("audio:hw:1", *range(20, 30))
+
+
 def test_two_recorders_that_trigger_at_one_instant_keep_both_records(tmp_path, monkeypatch):
     together, write = threading.Barrier(2, timeout=PATIENCE_S), record_folder.write_comtrade
     monkeypatch.setattr(record_folder, "write_comtrade", lambda *a: (together.wait(), write(*a)))

@@ -11,6 +11,8 @@ import pandas
 import pytest
 from gnuradio import phasor
 from gnuradio.phasor.outputs.phasor_files import FileOutput
+from gnuradio.phasor.signals.power import PowerPair
+from gnuradio.phasor.signals.record import Channel
 
 from support.network import LAYOUT, SECOND, frames, until
 
@@ -80,8 +82,24 @@ def test_the_files_on_disk_hold_the_rows_while_a_run_lasts(tmp_path, name):
     assert frame_numbers(killed / name)[:50] == [*range(50)]
     assert frame_numbers(killed / f"{name}.npy") == [*range(57)]
     log(killed / name, frames(1, 100))
-    (journal,) = killed.glob("*.npy")
-    assert frame_numbers(journal) == [*range(57)]
+    (restored,) = killed.glob(name.replace(".", "-*."))
+    assert frame_numbers(restored) == [*range(57)]
+    assert {file.suffix for file in killed.iterdir()} <= {".npz", ".cfg", ".dat"}
+
+
+@pytest.mark.parametrize("rotate_s", [None, 3600])
+def test_a_restored_log_is_what_a_whole_run_writes(tmp_path, rotate_s):
+    pair = PowerPair("VA_IA", (0,), (1,), (1.0,))
+    layout = replace(LAYOUT, power=(pair,), values=(Channel("thd", "%"),))
+    batch = replace(frames(20), values=np.ones((20, 1)))
+    (whole := tmp_path / "whole").mkdir()
+    with FileOutput(whole / "log.npz", rotate_s).open(layout, live=True) as writer:
+        writer.write(batch)
+        ignored = shutil.ignore_patterns(".*", "*.npz")
+        killed = shutil.copytree(whole, tmp_path / "killed", ignore=ignored)
+    FileOutput(killed / "log.npz", rotate_s).open(layout, live=True).discard()
+    (wanted,), (restored,) = whole.iterdir(), killed.iterdir()
+    np.testing.assert_equal(dict(np.load(restored)), dict(np.load(wanted)))
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from typing import Any, TextIO
 from ..base.once_log import OnceLog
 from ..base.wording import quoted
 from ..formats.writing import spreadsheet_text
+from ..streams.frames import is_dated
 from .message import Message
 
 
@@ -63,7 +64,7 @@ class ReceivedRows:
         named = [(f"{each.station}_" if several else "", each) for each in messages]
         cells: list[tuple[str, Any]] = [("time_s", f"{time - self._first[0].time:.6f}")]
         cells += [(prefix + name, value) for prefix, m in named for name, value in _cells(m)]
-        is_utc = not any(each.zone_unknown for each in messages)
+        is_utc = is_dated(time) and not any(each.zone_unknown for each in messages)
         cells.append(("unix_s", f"{time:.6f}" if is_utc else None))
         if any(each.transient is not None for each in self._first):
             cells.append(("transient", int(any(each.transient for each in messages))))

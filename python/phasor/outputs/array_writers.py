@@ -19,7 +19,7 @@ from ..signals.power import power_of
 from ..signals.record import LOCKED, Recording, Stretch
 from ..streams.frames import FrameLayout, Frames
 from .frame_columns import MARKS, POWER_UNITS, columns_of, values_of
-from .spool import Rows
+from .journal import Rows
 
 _SAME_STEP_S = 1e-8  # Times are kept to the nanosecond, so even spacing may seem to vary by a few.
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..signals.power import power_of
 from ..signals.record import Channel
-from ..streams.frames import FrameLayout, Frames
+from ..streams.frames import FrameLayout, Frames, is_dated
 
 _ANGLE_DECIMALS = 4  # Of a degree; as fine as a float32 resolves 180°.
 POWER_UNITS = {"p_w": "W", "q_var": "var", "pf": ""}
@@ -83,6 +83,6 @@ def marks_of(frames: Frames) -> dict[str, NDArray[np.bool_]]:
 
 def unix_times(frames: Frames, utc: bool) -> NDArray[np.float64]:
     """NaN for a record without a date, and for one without a zone unless it keeps ``utc``."""
-    is_known = frames.is_dated and (utc or not frames.zone_unknown)
+    is_known = is_dated(frames.origin.second) and (utc or not frames.zone_unknown)
     second = frames.origin.second if is_known else np.nan
     return second + (frames.origin.fraction + frames.time)

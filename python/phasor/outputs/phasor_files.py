@@ -10,11 +10,13 @@ from ..formats.comtrade.writer import data_file
 from ..streams.frames import FrameLayout, Writer
 from .array_writers import save_comtrade, save_npz
 from .csv_writer import CsvWriter
+from .journal import Journal, Save, restore_logs
 from .rotation import RotatingWriter
-from .spool import SpooledWriter, journal_of
+from .spool import SpooledWriter
 
 _SUFFIXES = (".csv", ".npz", ".cfg")
 _ALSO_CSV = ("", ".txt")
+_SAVED_WHOLE: dict[str, Save] = {".npz": save_npz, ".cfg": save_comtrade}
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,13 @@ class FileOutput:
         suffix = path.suffix.lower()
         if suffix not in _SUFFIXES + _ALSO_CSV and not path.is_fifo():
             raise ValueError(f"cannot write {path}: its name must end in {', '.join(_SUFFIXES)}")
+        save = _SAVED_WHOLE.get(suffix)
+        if save and live:
+            restore_logs(path, save)
 
         def open_file(name: Path) -> Writer:
-            if suffix not in (".npz", ".cfg"):
+            if not save:
                 return CsvWriter(name, layout, live, self.utc)
-            save = save_npz if suffix == ".npz" else save_comtrade
             return SpooledWriter(name, layout, save, _with_journal, live=live, utc=self.utc)
 
         if self.rotate_s is not None:
@@ -66,4 +70,5 @@ def _files_of(path: Path) -> list[Path]:
 
 
 def _with_journal(path: Path) -> list[Path]:
-    return [*_files_of(path), journal_of(path)]
+    journal = Journal(path)
+    return [*_files_of(path), journal.rows_file, journal.facts_file]

@@ -3,78 +3,43 @@
 
 from __future__ import annotations
 
-import io
 import os
 import shutil
 import tempfile
 import threading
 import time
 import weakref
-from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
 from ..base.atomic import PendingFile
 from ..streams.frames import FrameLayout, Frames, Writer
-from ..streams.tags import Instant
 from . import earlier_logs
 from .frame_columns import marks_of, unix_times
+from .journal import Journal, Rows, Save, npy_header
 
-_READ_BYTES = 1 << 22  # Bounds the memory that saving takes.
 _SAVE_EVERY_S = 1.0
 _SAVE_GROWTH = 1.05  # Of the rows last saved. All saves together then cost 21 times the last.
 _SAVE_MARGIN_BYTES = 16 << 10  # For the headers of a saved file, in whole disk blocks.
 
 
-@dataclass(frozen=True)
-class Rows:
-    """The first ``count`` rows of a spool. Any thread may read them while the spool grows."""
-
-    file: IO[bytes]
-    offset: int
-    dtype: np.dtype[Any]
-    count: int = 0
-    origin: Instant = Instant()  # noqa: RUF009
-    is_utc: bool = True
-    """Whether ``origin`` is in UTC, and not in a zone that the record does not state."""
-
-    def read(self, start: int, stop: int) -> np.ndarray:
-        size = self.dtype.itemsize
-        data = os.pread(self.file.fileno(), (stop - start) * size, self.offset + start * size)
-        return np.frombuffer(data, self.dtype)
-
-    def batches(self) -> Iterator[np.ndarray]:
-        step = _READ_BYTES // self.dtype.itemsize + 1
-        for start in range(0, self.count, step):
-            yield self.read(start, min(start + step, self.count))
-
-    @property
-    def end(self) -> int:
-        """In bytes from the start of the file."""
-        return self.offset + self.count * self.dtype.itemsize
-
-
-def journal_of(path: Path) -> Path:
-    return path.with_name(f"{path.name}.npy")
-
-
 class SpooledWriter(Writer):
     """Appends frames to a spool, from which ``save`` writes the file at ``path``.
 
-    The spool of a ``live`` run is a journal beside that file: a .npy of records, which is complete
-    after every write. The file itself is saved again as the rows grow. The journal is removed
-    only after a last save has succeeded, so neither SIGKILL nor a full disk loses a row.
+    The spool of a ``live`` run is a ``Journal`` beside that file, and the file itself is saved
+    again as the rows grow. The journal is removed only after a last save has succeeded, so neither
+    SIGKILL nor a full disk loses a row.
     """
 
     def __init__(
         self,
         path: Path,
         layout: FrameLayout,
-        save: Callable[[Path, FrameLayout, Rows], None],
+        save: Save,
         files_of: earlier_logs.FilesOf,
         *,
         live: bool,
@@ -84,13 +49,13 @@ class SpooledWriter(Writer):
         probe.discard()
         self._folder, self._path = probe.scratch.parent, path.absolute()
         self._layout, self._save, self._files_of, self._utc = layout, save, files_of, utc
-        self._journal = journal_of(self._path) if live and not path.is_fifo() else None
+        self._journal = Journal(self._path) if live and not path.is_fifo() else None
         self._rows: Rows | None = None
         self._saver: threading.Thread | None = None
         self._saved_count, self._saved_at = 0, -_SAVE_EVERY_S
         self._is_paused = self._is_closed = False
         if self._journal:
-            earlier_logs.refuse_if_in_use(self._journal, path)
+            earlier_logs.refuse_if_in_use(self._journal.rows_file, path)
 
     def write(self, frames: Frames) -> None:
         fields = self._fields(frames)
@@ -101,9 +66,11 @@ class SpooledWriter(Writer):
         is_utc = self._utc or not frames.zone_unknown
         grown = replace(rows, count=rows.count + len(batch), origin=frames.origin, is_utc=is_utc)
         try:
+            if self._journal and not rows.count:
+                self._journal.write_facts(self._layout, grown)
             _write_at(rows.file, batch.data.cast("B") if len(batch) else b"", rows.end)
             if self._journal:
-                _write_at(rows.file, _npy_header(rows.dtype, grown.count), 0)
+                _write_at(rows.file, npy_header(rows.dtype, grown.count), 0)
         except OSError as error:
             raise self._failure(error) from None
         self._rows = grown
@@ -122,10 +89,10 @@ class SpooledWriter(Writer):
             raise self._failure(error) from None
         finally:
             if self._journal and not rows.count:
-                self._journal.unlink(missing_ok=True)
+                self._journal.remove()
         self._is_paused = True
         if self._journal:
-            self._journal.unlink(missing_ok=True)
+            self._journal.remove()
 
     def resume(self) -> None:
         if self._is_paused and self._journal and (rows := self._rows):
@@ -133,6 +100,7 @@ class SpooledWriter(Writer):
                 self._rows = replace(rows, file=(file := self._open_spool()))
                 rows.file.seek(0)
                 shutil.copyfileobj(rows.file, file)
+            self._journal.write_facts(self._layout, rows)
         self._is_paused = False
 
     def close(self) -> None:
@@ -176,9 +144,9 @@ class SpooledWriter(Writer):
     def _begin(self, fields: dict[str, np.ndarray]) -> Rows:
         dtype = np.dtype([(name, each.dtype, each.shape[1:]) for name, each in fields.items()])
         if self._journal:
-            earlier_logs.refuse_if_in_use(self._journal, self._path)
+            earlier_logs.refuse_if_in_use(self._journal.rows_file, self._path)
             earlier_logs.set_aside(self._path, self._files_of)
-        header = _npy_header(dtype, 0)
+        header = npy_header(dtype, 0)
         try:
             self._rows = Rows(self._open_spool(), len(header), dtype)
             _write_at(self._rows.file, header, 0)
@@ -189,7 +157,7 @@ class SpooledWriter(Writer):
     def _open_spool(self) -> IO[bytes]:
         file: IO[bytes]
         if self._journal:
-            earlier_logs.lock(file := self._journal.open("w+b", 0), self._path)
+            earlier_logs.lock(file := self._journal.rows_file.open("w+b", 0), self._path)
         else:
             file = tempfile.TemporaryFile(dir=self._folder, buffering=0)  # noqa: SIM115
         weakref.finalize(self, file.close)
@@ -213,16 +181,11 @@ class SpooledWriter(Writer):
     def _failure(self, error: OSError) -> OSError:
         text = f"cannot write {self._path}: {os.strerror(error.errno) if error.errno else error}"
         if self._journal and self._rows and self._rows.count:
-            text += f". The rows so far are in {self._journal.name}, which numpy.load opens."
+            text += (
+                f". The rows so far are in {self._journal.rows_file.name}, which numpy.load opens, "
+                "and the next run restores the log from it."
+            )
         return OSError(error.errno, text)
-
-
-def _npy_header(dtype: np.dtype[Any], count: int) -> bytes:
-    """NumPy pads it, so that its length stays the same as the count grows."""
-    header = io.BytesIO()
-    fields = {"descr": dtype.descr, "fortran_order": False, "shape": (count,)}
-    np.lib.format.write_array_header_1_0(header, fields)
-    return header.getvalue()
 
 
 def _write_at(file: IO[bytes], data: bytes | memoryview, offset: int) -> None:

@@ -171,6 +171,7 @@ def open_source(
         watched=(block,),
         duration_s=given.duration,
         unused=tuple(acquisition.unused),
+        address=given.input,
     )
 
 

@@ -20,6 +20,11 @@ from .tags import Instant, is_locked
 _YEAR_S = 365 * 86400
 
 
+def is_dated(unix_s: float) -> bool:
+    """A record without a date starts at 0, and simulators write 1970 for the same."""
+    return unix_s >= _YEAR_S
+
+
 @dataclass(frozen=True)
 class FrameLayout:
     """What stays the same in every frame of a run."""
@@ -92,11 +97,6 @@ class Frames:
             transient=np.empty(0, bool) if layout.has_rocof else None,
             values=np.empty((0, len(layout.values))) if layout.values else None,
         )
-
-    @property
-    def is_dated(self) -> bool:
-        """A record without a date starts at 0, and simulators write 1970 for the same."""
-        return self.origin.second >= _YEAR_S
 
     @property
     def locked(self) -> bool:

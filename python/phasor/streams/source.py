@@ -30,6 +30,8 @@ class Source:
     """What the block plays, if that is a record."""
     unused: tuple[int, ...] = ()
     """The ports that the device does not fill."""
+    address: str = ""
+    """A live input as the user named it."""
 
     @property
     def used(self) -> list[int]:

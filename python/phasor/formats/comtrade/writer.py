@@ -16,6 +16,7 @@ from ...signals.record import UNLOCKED, UNRELIABLE, Channel, RecordData, Recordi
 from .data import row_type
 
 DATA_FORMATS = ("FLOAT32", "BINARY")
+DEVICE = "gr-phasor"  # the CFG's rec_dev_id
 _NO_LEAP_SECONDS_KNOWN = 3  # C37.111-2013's code
 _LARGEST_COUNT = 32767  # in 16-bit BINARY
 _MISSING_COUNT = -32768  # C37.111's mark for a missing value
@@ -28,7 +29,9 @@ def data_file(path: Path) -> Path:
     return path.with_suffix(".DAT" if path.suffix.isupper() else ".dat")
 
 
-def write_comtrade(record: Recording, path: Path, data_format: str = "FLOAT32") -> None:
+def write_comtrade(
+    record: Recording, path: Path, data_format: str = "FLOAT32", device: str = DEVICE
+) -> None:
     """``path`` is the CFG, which appears after the DAT. Only a piece is in memory at a time."""
     multiplier, rows = _time_multiplier(record), range(len(record.channels))
     peaks = np.zeros(len(rows))
@@ -46,7 +49,7 @@ def write_comtrade(record: Recording, path: Path, data_format: str = "FLOAT32") 
                     values = np.where(np.isfinite(counts), counts, _MISSING_COUNT)
                 stamps = np.rint(time * 1e6 / multiplier)
                 file.write(_rows(record, start, stamps, values, data_format))
-        lines = _config(record, steps, peaks / steps, multiplier, data_format)
+        lines = _config(record, steps, peaks / steps, multiplier, data_format, device)
         cfg.write_bytes("".join(f"{line}\r\n" for line in lines).encode())
 
 
@@ -89,7 +92,12 @@ def _rows(
 
 
 def _config(
-    record: Recording, steps: np.ndarray, limits: np.ndarray, multiplier: float, data_format: str
+    record: Recording,
+    steps: np.ndarray,
+    limits: np.ndarray,
+    multiplier: float,
+    data_format: str,
+    device: str,
 ) -> list[str]:
     analog, digital = len(record.channels), len(record.digital_names)
     start = record.start_time or datetime(1970, 1, 1)
@@ -106,7 +114,7 @@ def _config(
         quality = UNLOCKED if start.year > 1970 else UNRELIABLE
     clock = [f"{zone},{zone}", f"{quality:X},{_NO_LEAP_SECONDS_KNOWN if leap is None else leap}"]
     return [
-        f"{as_field(record.station)},gr-phasor,{1999 if is_old else 2013}",
+        f"{as_field(record.station)},{device},{1999 if is_old else 2013}",
         f"{analog + digital},{analog}A,{digital}D",
         *map(_analog, range(1, analog + 1), record.channels, steps, limits),
         *(f"{row + 1},{as_field(name)},,,0" for row, name in enumerate(record.digital_names)),

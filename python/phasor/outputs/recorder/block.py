@@ -186,6 +186,8 @@ def recorder_of(source: Source, folder: FilePath, station: str) -> fault_recorde
     block = fault_recorder(
         *rates, folder, source.names, units=source.units, station=station, live=source.live
     )
+    if source.live and source.address:
+        block._folder.name_input(source.address)
     if source.record:
         buffer = block._buffer
         buffer.template = replace(

@@ -5,9 +5,11 @@ from __future__ import annotations
 
 import atexit
 import logging
+import os
 import re
 import stat
 import threading
+import zlib
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,7 +20,7 @@ from pathlib import Path
 from ...base.atomic import FilePath, PendingFile
 from ...base.once_log import OnceLog
 from ...base.wording import counted, printable
-from ...formats.comtrade.writer import as_field, data_file, write_comtrade
+from ...formats.comtrade.writer import DEVICE, as_field, data_file, write_comtrade
 from ...formats.record import Record
 from .sample_buffer import TRIGGER_PREFIX
 
@@ -41,13 +43,13 @@ def _size(record: Record) -> int:
     return rows + _CONFIG_BYTES + _LINE_BYTES * len(record.channels)
 
 
-def _is_like(path: Path, record: Record) -> bool:
-    """Whether a fault recorder wrote that CFG for the record's station and channels."""
+def _is_like(path: Path, record: Record, device: str) -> bool:
+    """Whether a fault recorder wrote that CFG for this station, device and channels."""
     with path.open(encoding="utf-8", errors="replace") as file:
         head = [file.readline(_LONGEST_LINE) for _ in range(len(record.channels) + 3)]
     names = [line.partition(",")[2].partition(",")[0] for line in head[2:]]
     return (
-        head[0].startswith(f"{as_field(record.station)},gr-phasor,")
+        head[0].startswith(f"{as_field(record.station)},{device},")
         and names[:-1] == [as_field(name) for name in record.names]
         and names[-1].startswith(TRIGGER_PREFIX)
     )
@@ -81,8 +83,8 @@ def newest_records(folder: Path, most: int) -> list[Recorded]:
 class RecordFolder:
     """Deletes the oldest of its own records when they exceed ``most_bytes``.
 
-    A record is its own if a fault recorder wrote it for the same station and channels. One that a
-    user has write-protected, or has given a file of notes, is kept and does not count.
+    A record is its own if a fault recorder wrote it for the same station, channels and input. One
+    that a user has write-protected, or has given a file of notes, is kept and does not count.
 
     Unless it is ``live``, ``add`` waits for the disk, and ``error`` holds a failure to write.
     """
@@ -91,7 +93,7 @@ class RecordFolder:
         self.path, self.most_bytes = Path(path), most_bytes
         self.written = self.dropped = 0
         self.error: OSError | None = None
-        self._live = live
+        self._live, self._device = live, DEVICE
         self._waiting: deque[tuple[Record, str]] = deque()
         self._changed = threading.Condition()
         self._warnings = OnceLog()
@@ -104,6 +106,13 @@ class RecordFolder:
             cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise OSError(error.errno, f"cannot keep records in {path}: {cause}") from None
         PendingFile(self.path / "event.cfg").discard()
+
+    def name_input(self, name: str) -> None:
+        """Sets our records apart from those of another input with the same station and channels.
+
+        They carry only a checksum, since the name may hold a host's address.
+        """
+        self._device = f"{DEVICE} {zlib.crc32(os.fsencode(name)):08x}"
 
     def add(self, record: Record, cause: str) -> None:
         """A record with the trigger of the one before is that one, grown, and takes its place."""
@@ -167,11 +176,11 @@ class RecordFolder:
         stem = f"event_{moment:%Y%m%dT%H%M%S}.{moment.microsecond // 1000:03}Z"
         self._make_room(record)
         if self._latest and self._latest[0] == moment:
-            write_comtrade(record, self._latest[1])
+            write_comtrade(record, self._latest[1], "FLOAT32", self._device)
             return
         path = self._reserve(stem)
         try:
-            write_comtrade(record, path)
+            write_comtrade(record, path, "FLOAT32", self._device)
         except BaseException:
             self._remove(path)
             raise
@@ -201,7 +210,9 @@ class RecordFolder:
                 with suppress(OSError):
                     config, data = path.stat(), data_file(path).stat()
                     key = path, config.st_mtime_ns
-                    self._is_own[key] = known[key] if key in known else _is_like(path, record)
+                    self._is_own[key] = (
+                        known[key] if key in known else _is_like(path, record, self._device)
+                    )
                     if self._is_own[key] and config.st_mode & data.st_mode & stat.S_IWUSR:
                         held.append((config.st_mtime_ns, path, config.st_size + data.st_size))
         needed += sum(size for *_, size in held)
