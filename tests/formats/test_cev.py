@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import phasor
 
+from support.commands import gr_phasor
 from support.files import FIELD, real_record
 from support.foreign_files import (
     FAULT_A,
@@ -54,9 +55,13 @@ def test_a_raw_report_that_states_no_scale_is_refused(tmp_path):
         read_bytes(tmp_path, "r.cev", cev_bytes(waves, 16, summary={}))
 
 
-def test_a_report_as_clean_as_a_filtered_one_says_that_its_scale_is_unsure(tmp_path, caplog):
-    read_bytes(tmp_path, "r.cev", cev_bytes(fault_waves(16, 4, filtered=False), 16, summary={}))
-    assert "nothing in it tells its scale" in caplog.text
+@pytest.mark.parametrize("per_cycle", [16, 32])
+def test_a_raw_report_as_clean_as_a_filtered_one_is_refused(tmp_path, per_cycle):
+    cycles = np.arange(15 * per_cycle) / per_cycle
+    sines = np.sin(2 * np.pi * (cycles - np.arange(6)[:, None] / 3) + 0.1)
+    for waves in (100 * sines + sines**3 * 4, 100 * sines * np.where(cycles < 5, 1, 8)):
+        with pytest.raises(phasor.RecordError, match=r"raw or filtered|report is raw"):
+            read_bytes(tmp_path, "r.cev", cev_bytes(waves, per_cycle, summary={}))
 
 
 @pytest.mark.parametrize("per_cycle", [4, 16])
@@ -85,12 +90,28 @@ def test_flow_control_and_prompts_among_the_rows_change_nothing(tmp_path, noise)
     assert record.station == "NORTH YARD"
 
 
-def test_a_report_with_no_trigger_column_and_no_rate_is_read_by_its_cycle(tmp_path):
-    lines = ['"RID","MONTH","DAY","YEAR"', "3,4,2021", '"IA","IB","IC","VA(kV)","VB(kV)","VC(kV)"']
+def sel_321_report(fid="SEL-321-1-R422"):
+    lines = ['"FID"', f'"FID={fid}"', '"RID","MONTH","DAY","YEAR"', "3,4,2021"]
+    lines.append('"IA","IB","IC","VA(kV)","VB(kV)","VC(kV)"')
     lines += [",".join(f"{value:.2f}" for value in row) for row in FILTERED.T / np.sqrt(2)]
-    record = read_bytes(tmp_path, "r.txt", "\r\n".join(lines).encode())
+    return "\r\n".join(lines).encode()
+
+
+def test_a_report_with_no_rate_is_read_by_its_cycle_and_marked(tmp_path):
+    record = read_bytes(tmp_path, "r.txt", sel_321_report())
     np.testing.assert_allclose(record.samples, FILTERED, atol=0.01)
     assert record.samp_rate == 240
+    assert not phasor.estimate_record(record).valid.any()
+    assert "times assume 60 Hz" in gr_phasor("events", record.source, "--json").stdout
+    with pytest.raises(ValueError, match=r"samp_rate.200 for 50 Hz"):
+        phasor.estimate_record(record, nominal_freq=50)
+
+
+@pytest.mark.parametrize(("fid", "given"), [("SEL-321-R410-V556112pb", None), ("SEL-321", 200)])
+def test_the_firmware_or_the_user_tells_a_report_s_frequency(tmp_path, fid, given):
+    record = read_bytes(tmp_path, "r.cev", sel_321_report(fid), samp_rate=given)
+    estimates = phasor.estimate_record(record)
+    assert (record.samp_rate, estimates.nominal_freq, estimates.valid[-1]) == (200, 50, True)
 
 
 @pytest.mark.parametrize("end", ["\r\n", "\r", "\n"])

@@ -114,16 +114,17 @@ def test_a_comma_in_a_name_does_not_shift_the_scale(tmp_path):
         ("North,7", "25/03/98", (1998, 3, 25), False),
         ("North,7,1999", "03/25/2021", (2021, 3, 25), False),
         ("North,7,1999", "2021-03-02", (2021, 3, 2), False),
-        ("North,7,1999", "02/03/21", (2021, 3, 2), True),
-        ("North,7", "02/03/2021", (2021, 2, 3), True),
+        ("North,7,1999", "02/03/21", None, True),
+        ("North,7", "02/03/2021", None, True),
     ],
 )
-def test_dates_follow_the_revision_and_a_guess_is_told(
+def test_dates_follow_the_revision_and_a_guess_is_left_out(
     tmp_path, caplog, first, date, expected, warned
 ):
     cfg = cfg_text(first=first, start=f"{date},01:02:03.5", trigger=f"{date},01:02:03.6")
     record = phasor.read(write_pair(tmp_path, cfg))
-    assert record.start_time == datetime(*expected, 1, 2, 3, 500000)
+    assert record.start_time == (expected and datetime(*expected, 1, 2, 3, 500000))
+    assert record.trigger_s == pytest.approx(0.1)
     assert len(caplog.messages) == warned
 
 

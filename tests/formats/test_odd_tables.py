@@ -60,15 +60,15 @@ def test_angles_keep_their_reference_across_a_gap_in_rounded_time(tmp_path, lost
     np.testing.assert_allclose(phasors[[900, -1]], 100 * np.exp(1j * np.pi / 6), rtol=1e-3)
 
 
-def test_a_gap_of_no_whole_samples_is_within_the_doubt_that_is_told(tmp_path, caplog):
+def test_a_gap_of_no_whole_samples_that_cannot_be_measured_is_marked(tmp_path):
     time = np.arange(2000) / 4000 + 0.01037 * (np.arange(2000) >= 1000)
     # The magnitude halves in the gap, so the waveform cannot give the gap's length.
     values = np.cos(2 * np.pi * 50 * time) * np.repeat([100, 50], 1000)
     rows = np.c_[np.floor(time * 1e3 + 1e-7) / 1e3, values]
     np.savetxt(tmp_path / "t.csv", rows, "%.3f", ",", header="time,IA", comments="")
     record = phasor.read(tmp_path / "t.csv")
-    told = float(caplog.text.partition("off by up to ")[2].partition("°")[0])
-    assert 1 < np.abs(record.time - time).max() * 360 * 60 <= told < 11
+    assert record.time_doubt.from_s == record.time[1000]
+    assert 1 < np.abs(record.time - time).max() * 360 * 60 < 11
 
 
 @pytest.mark.parametrize(("samp_rate", "late_s"), [(500, 0.011), (200, 0.051), (5000, 0.0033)])

@@ -74,6 +74,34 @@ def test_a_file_meta_sink_s_recording_has_its_rate_time_and_gaps(tmp_path, dtype
     assert [each.name for each in tmp_path.iterdir() if names_a_record(each)] == ["r.dat"]
 
 
+@pytest.mark.parametrize("dated_from", [0, 130])
+def test_other_tags_do_not_move_a_file_meta_sink_s_time(tmp_path, dated_from):
+    others = [(at, "transient", pmt.PMT_T) for at in (70, 140, 141, 500)]
+    tags = [*others, rx_time(dated_from, dated_from / 4000), rx_time(450, 450 / 4000 + 0.05)]
+    record = phasor.read(meta_sink(tmp_path / "r", WAVES[:1].T.astype("f4"), tags=tags, segment=99))
+    np.testing.assert_allclose(record.time, TIME + 0.05 * (np.arange(600) >= 450), atol=1e-6)
+    assert record.start_time == START
+
+
+def test_floats_that_the_sink_s_default_calls_complex_are_real(tmp_path):
+    top, sink = gr.top_block(), blocks.file_meta_sink(gr.sizeof_float, str(tmp_path / "r"), 4000)
+    top.connect(blocks.vector_source_f(WAVES[0]), sink)
+    top.run()
+    sink.close()
+    np.testing.assert_allclose(phasor.read(tmp_path / "r").samples, WAVES[:1], atol=1e-4)
+
+
+@pytest.mark.parametrize(("offset", "early_s"), [(0, 0.025), (100, 0)])
+def test_sigmf_s_time_is_that_of_its_capture_s_own_sample(tmp_path, offset, early_s):
+    WAVES[0].astype("<f4").tofile(tmp_path / "r.sigmf-data")
+    common = {"core:datatype": "rf32_le", "core:sample_rate": 4000, "core:offset": offset}
+    captures = [{"core:sample_start": 100, "core:datetime": START.isoformat()}]
+    meta = json.dumps({"global": common, "captures": captures})
+    record = read_bytes(tmp_path, "r.sigmf-meta", meta.encode())
+    assert (START - record.start_time).total_seconds() == early_s
+    np.testing.assert_allclose(record.time, TIME)
+
+
 def test_a_killed_file_meta_sink_s_samples_are_all_read(tmp_path):
     data = meta_sink(tmp_path / "r", WAVES[:1].T.astype("f4"), segment=10**6).read_bytes()
     data = data.replace(b"bytes\x0b" + (2400).to_bytes(8), b"bytes\x0b" + bytes(8))

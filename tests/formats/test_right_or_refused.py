@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import phasor
 
+from support.commands import gr_phasor
 from support.comtrade_files import cfg_text, dat_bytes
 from support.foreign_files import mat_bytes, read_bytes, xlsx_bytes
 
@@ -32,9 +33,9 @@ def test_each_column_has_its_own_decimal_mark(tmp_path):
 
 
 def test_a_column_that_reads_two_ways_among_decimal_points_is_refused(tmp_path):
-    rows = (f"{t:.3f};" + f"{wave(t, deg=9):.3f}".replace(".", ",") for t in TIME)
+    rows = (f"{t:.3f}\t" + f"{wave(t, deg=9):.3f}".replace(".", ",") for t in TIME)
     with pytest.raises(phasor.RecordError, match="a fraction or over a thousand"):
-        table(tmp_path, rows, "time;IA\n")
+        table(tmp_path, rows, "time\tIA\n")
 
 
 @pytest.mark.parametrize("form", ["{:.6f}", "{:.2f}", "{:.1f}", "{:.4e}"])
@@ -102,6 +103,27 @@ def test_the_waveform_gives_the_length_of_a_gap_that_rounding_hides(tmp_path, ra
 def test_a_clock_that_is_set_back_moves_no_angle(tmp_path):
     rows = (f"{t - 0.0313 * (t >= 0.2):.6f},{wave(t):.2f}" for t in TIME)
     np.testing.assert_allclose(table(tmp_path, rows, "time,IA\n").time, TIME, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("form", "stamp_jump_s", "gap_s", "growth"),
+    [(".6f", -0.0313, 0, 3), (".3f", 0.0104, 0.0104, 3), (".3f", 0.7004, 0.7004, 1)],
+    ids=["clock set back", "rounded", "rounded and long"],
+)
+@pytest.mark.parametrize("command", ["estimate", "pmu"])
+def test_frames_after_a_gap_of_unknown_length_are_invalid(
+    tmp_path, command, form, stamp_jump_s, gap_s, growth
+):
+    time, is_late = np.arange(2000) / 2000, np.arange(2000) >= 1000
+    values = wave(time + gap_s * is_late) * np.where(is_late, growth, 1)
+    rows = zip(time + stamp_jump_s * is_late + 1e-9, values, strict=True)
+    table(tmp_path, (f"{t:{form}},{value:.3f}" for t, value in rows), "time,VA\n")
+    gr_phasor(command, tmp_path / "t.csv", "-o", tmp_path / "out.npz")
+    saved = np.load(tmp_path / "out.npz")
+    assert saved["valid"][(saved["time_s"] > 0.2) & (saved["time_s"] < 0.3)].all()
+    assert not saved["valid"][saved["time_s"] > 0.5].any()
+    last = saved["phasors"][np.isfinite(saved["phasors"])][-1]
+    assert abs(last) == pytest.approx(100 * growth, rel=1e-3)
 
 
 def comtrade(folder, numbers, stamps, time, rates):
@@ -177,3 +199,89 @@ def test_a_zipped_cfg_is_not_searched_for_a_relay_s_settings(tmp_path):
         archive.writestr("r.cfg", cfg_text(names=("SEL-421 CTR = 200", "LL = 5")))
         archive.writestr("r.dat", dat_bytes())
     assert read_bytes(tmp_path, "r.zip", buffer.getvalue()).relay is None
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.xlsx"])
+def test_a_wave_with_three_decimals_and_no_small_value_is_not_in_thousands(tmp_path, name):
+    rows = [["time", "IA"]]
+    rows += [[t, f"{wave(t, deg=9):.3f}".replace(".", ",")] for t in TIME.tolist()]
+    text = "\n".join(f"{t};{value}" for t, value in rows).encode()
+    record = read_bytes(tmp_path, name, xlsx_bytes(rows) if name == "t.xlsx" else text)
+    np.testing.assert_allclose(record["IA"], wave(TIME, deg=9), atol=1e-3)
+
+
+def test_decimal_commas_between_commas_are_refused_in_a_fast_record_too(tmp_path):
+    rows = (f"{wave(t, 1.4, 10):.3f},{wave(t, 0.7):.3f}" for t in np.arange(3000) / 50_000)
+    with pytest.raises(phasor.RecordError, match="decimal commas"):
+        table(tmp_path, (row.replace(".", ",") for row in rows), samp_rate=50_000)
+
+
+@pytest.mark.parametrize("head", ["", "Sekunden,IA\n"])
+@pytest.mark.parametrize("word", ["", "start"])
+def test_a_first_row_with_no_time_is_not_taken_for_titles(tmp_path, head, word):
+    rows = (f"{t if t else word},{wave(t):.3f}" for t in TIME)
+    with pytest.raises(phasor.RecordError, match=r"no time|not a number"):
+        table(tmp_path, rows, head)
+
+
+@pytest.mark.parametrize("row", range(100, 111))
+@pytest.mark.parametrize(("empty", "is_lost"), [('""', True), ("", True), ("", False)])
+def test_an_empty_row_is_a_sample_if_the_waveform_has_moved_on(tmp_path, row, empty, is_lost):
+    rows, expected = [f"{wave(t):.2f}" for t in TIME], wave(TIME)
+    rows[row : row + is_lost] = [empty]
+    expected[row : row + is_lost] = np.nan
+    record = table(tmp_path, rows, "IA\n", samp_rate=1000)
+    np.testing.assert_allclose(record["IA"], expected, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"tI": TIME, "I": wave(TIME), "tV": TIME + 0.005, "V": wave(TIME)},
+        {"A": {"x": TIME, "y": wave(TIME)}, "B": {"x": TIME + 0.005, "y": wave(TIME)}},
+        {
+            name: {"Fs": 1e3, "t0": t0, "data": wave(TIME)}
+            for name, t0 in (("A", 0.0), ("B", 0.005))
+        },
+    ],
+)
+def test_a_channel_s_own_time_is_found_under_other_names(tmp_path, variables):
+    with pytest.raises(phasor.RecordError, match=r"different (times|starts)"):
+        read_bytes(tmp_path, "r.mat", mat_bytes(variables))
+
+
+def test_an_untitled_second_time_column_is_no_channel(tmp_path):
+    with pytest.raises(phasor.RecordError, match="different times"):
+        table(tmp_path, (f"{t:e} {wave(t):e} {t + 0.005:e} {wave(t):e}" for t in TIME))
+
+
+@pytest.mark.parametrize("stamps_are_true", [True, False])
+@pytest.mark.parametrize("flaw", ["another rate", "uneven"])
+def test_the_waveform_decides_between_a_stated_rate_and_timestamps(tmp_path, flaw, stamps_are_true):
+    uneven = np.append(0, np.random.default_rng(5).uniform(0.7, 1.3, 399).cumsum()) / 1000
+    stamps = uneven if flaw == "uneven" else TIME / 1.2
+    time = stamps if stamps_are_true else TIME
+    record = comtrade(tmp_path, np.arange(400) + 1, stamps, time, "1\n1000,400")
+    np.testing.assert_allclose(record["IA"], wave(record.time), atol=1)
+
+
+@pytest.mark.parametrize(
+    ("titles", "form"),
+    [
+        ("IA,IB,seconds", "{value},0,{t:.3f}"),
+        ("sec,usec,A", "1700000000,{us},{value}"),
+        ("Date,Time,ms,IA", "2024-03-05,10:00:00,{ms},{value}"),
+    ],
+)
+def test_a_column_that_is_titled_only_with_a_unit_of_time_is_time(tmp_path, titles, form):
+    rows = (form.format(t=t, ms=k, us=1000 * k, value=wave(t)) for k, t in enumerate(TIME))
+    record = table(tmp_path, rows, f"{titles}\n")
+    np.testing.assert_allclose(record.time, TIME, atol=1e-9)
+    np.testing.assert_allclose(record.samples[0], wave(TIME), atol=1e-3)
+
+
+@pytest.mark.parametrize(("mode", "volts"), [("Fast", 0.02), ("Detail", 1)])
+def test_gw_instek_s_scale_may_have_a_prefix_and_serves_only_counts(tmp_path, mode, volts):
+    head = f"Vertical Scale,500mV,\nSampling Period,1.000E-03,\nMode,{mode},\nWaveform Data,\n"
+    record = table(tmp_path, (f"{wave(t):.0f}," for t in TIME), head)
+    np.testing.assert_allclose(record.samples[0], wave(TIME).round() * volts, atol=1e-5)

@@ -155,9 +155,10 @@ def test_date_times_give_the_start_time(tmp_path, table):
     assert read_text(tmp_path, TABLES[table]).start_time == START
 
 
-def test_a_date_that_reads_both_ways_is_a_warning(tmp_path, caplog):
-    read_text(tmp_path, "time,IA,VA\n" + rows("02/03/2024 10:00:{t:07.4f},{a},{b}"))
-    assert "read as 2024-03-02, but could be 2024-02-03" in caplog.text
+def test_a_date_that_reads_both_ways_is_left_out(tmp_path, caplog):
+    record = read_text(tmp_path, "time,IA,VA\n" + rows("02/03/2024 10:00:{t:07.4f},{a},{b}"))
+    assert record.start_time is None
+    assert "could be 2024-03-02 or 2024-02-03" in caplog.text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1251"])

@@ -181,6 +181,8 @@ def _doubts(sequence: SequenceOfEvents, seen: TerminalEvent) -> Iterator[str]:
     first_s, last_s = found.span_s[0], max(found.span_s[1], found.window_s[1])
     if clipped := clipped_channels(recording, rows, terminal.nominal_freq, first_s, last_s):
         yield f"clipping on {listed(clipped)} makes its values too low"
+    if (doubt := sequence.recording.time_doubt) and doubt.from_s <= last_s:
+        yield doubt.cause
     near = round(_NEAR_CYCLES * found.period)
     edges = (found.sample_at(each) for each in found.span_s)
     if any(

@@ -11,19 +11,21 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..signals.record import Stretch, TimeDoubt
 from .even_grid import evenly_sampled
 from .file_remarks import FileRemarks
-from .time_axes import DEGREES_A_SECOND, Floats, TimeAxis
+from .time_axes import DEGREES_A_SECOND, Floats, GapError, TimeAxis
 
 _WINDOW_S = 0.12  # on each side of a gap: two cycles at 16.7 Hz
 _FEWEST_SAMPLES = 12  # on each side
 _MOST_SAMPLES = 4000  # on each side; faster records are thinned out
 _LONGEST_GAP_S = 0.5  # over a longer one, the drift of the frequency moves the angle as well
-_MOST_GAPS = 100  # the rest are left as the timestamps have them
+_MOST_GAPS = 100  # that are measured, which bounds the time
 _CHANNELS_TRIED = 6  # the first ones of the record
 _HARMONICS = (1, 3, 5, 7)  # the orders that are fitted
 _STEADY = 0.02  # of the magnitude, by which the two sides may differ
-_SMALLEST_STEP = math.radians(1)  # a smaller one confirms the gap's length
+_SMALLEST_STEP = math.radians(0.3)  # a smaller one confirms the gap's length
+_MOST_ERROR = math.radians(0.5)  # of a step that counts as measured; its standard deviation
 
 
 def aligned(
@@ -32,41 +34,55 @@ def aligned(
     """``samples[channel, time]`` were taken at ``stamps`` seconds, from which ``axis`` was made."""
     if axis.uneven:
         return evenly_sampled(samples, stamps, remarks)
-    time, stretches, doubt_s = axis.time, list(axis.stretches), 0.0
-    gaps = [at for at, each in enumerate(stretches) if each.start in axis.gap_doubts]
+    time, stretches, doubt = axis.time, list(axis.stretches), None
+    gaps = [at for at, each in enumerate(stretches) if each.start in axis.gap_errors]
     for number, at in enumerate(gaps):
         before, after = stretches[at - 1 : at + 1]
-        most_s, stated_s = axis.gap_doubts[after.start]
         step = None
-        if number < _MOST_GAPS and after.time_s - before.end_s < _LONGEST_GAP_S:
+        if number < _MOST_GAPS:
             sides = [slice(each.start, each.stop) for each in (before, after)]
             step = _phase_step(samples[:_CHANNELS_TRIED], time, *sides)
-        if step is None:
-            doubt_s = max(doubt_s, stated_s)
-            continue
-        shift_s, period_s = step
-        if math.isinf(most_s):
-            # Time must go on, so the shift is taken to the next period where it would go back.
-            least_s = before.end_s - after.time_s - 0.5 / after.samp_rate
-            shift_s = (shift_s - least_s) % period_s + least_s
-            if abs(after.time_s + shift_s - before.end_s) < _SMALLEST_STEP / math.tau * period_s:
-                shift_s = before.end_s - after.time_s
-        if (
-            shift_s
-            and abs(shift_s) <= most_s
-            and time[after.start] + shift_s > time[after.start - 1]
-        ):
+        shift_s = _gap_correction(before, after, axis.gap_errors[after.start], step)
+        if shift_s is None:
+            doubt = doubt or _doubt_from(after, axis.gap_errors[after.start])
+        elif shift_s:
             remarks.odd("the timestamps leave a gap's length open, and the waveform gives it")
             time = np.append(time[: after.start], time[after.start :] + shift_s)
             stretches[at:] = [
                 replace(each, time_s=each.time_s + shift_s) for each in stretches[at:]
             ]
-    if (degrees := doubt_s * DEGREES_A_SECOND) > 1:
-        remarks.warn(
-            "the time is rounded. Unless each gap is a whole number of lost samples, angles after "
-            f"it may be off by up to {min(degrees, 180):.3g}° at 60 Hz"
-        )
-    return samples, TimeAxis(time, tuple(stretches))
+    if doubt:
+        remarks.warn(f"{doubt.cause}. Phasors from there on are marked invalid")
+    return samples, TimeAxis(time, tuple(stretches), doubt=doubt)
+
+
+def _gap_correction(
+    before: Stretch, after: Stretch, error: GapError, step: tuple[float, float] | None
+) -> float | None:
+    """The seconds to add to a gap, given its ``_phase_step``. None if its length stays unknown."""
+    unmeasured = None if error.evident_s * DEGREES_A_SECOND > 1 else 0.0
+    if step is None:
+        return unmeasured
+    shift_s, period_s = step
+    gap_s = after.time_s - before.end_s
+    if math.isinf(error.possible_s):
+        # Time must go on, so the shift is taken to the next period where it would go back.
+        least_s = -gap_s - 0.5 / after.samp_rate
+        shift_s = (shift_s - least_s) % period_s + least_s
+        return -gap_s if abs(gap_s + shift_s) < 2 * _MOST_ERROR / math.tau * period_s else shift_s
+    if abs(shift_s) > error.possible_s or gap_s + shift_s <= -1 / before.samp_rate:
+        return unmeasured
+    return None if shift_s and gap_s > _LONGEST_GAP_S else shift_s
+
+
+def _doubt_from(after: Stretch, error: GapError) -> TimeDoubt:
+    if math.isinf(error.possible_s):
+        cause = "nothing tells how much time passed"
+    else:
+        cause = "the rounded timestamps do not tell how long the gap was"
+    return TimeDoubt(
+        after.time_s, f"{cause} before {after.time_s:.6g} s, so later angles may be off"
+    )
 
 
 def _phase_step(
@@ -114,7 +130,7 @@ def _fitted_step(times: list[Floats], waves: list[Floats]) -> tuple[float, float
         slope @ slope
     )
     error = residual.std() * math.sqrt(variance)
-    if not (abs(abs(ratio) - 1) < _STEADY and error < _SMALLEST_STEP / 2 and omega > 0):
+    if not (abs(abs(ratio) - 1) < _STEADY and error < _MOST_ERROR and omega > 0):
         return None
     angle = float(np.angle(ratio))
     return angle / omega if abs(angle) > max(_SMALLEST_STEP, 4 * error) else 0.0, math.tau / omega

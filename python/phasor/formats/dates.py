@@ -36,6 +36,12 @@ def calendar_date(text: str, *, day_first: bool) -> date | None:
     return found if 1900 <= found.year < 9999 else None
 
 
+def ambiguous(text: str) -> str:
+    """The warning for a date whose day and month may be swapped."""
+    one, other = (calendar_date(text, day_first=each) for each in (True, False))
+    return f"the date {text} could be {one} or {other}, so the start time is left out"
+
+
 def seconds_of_day(text: str) -> float | None:
     """Reads ``13:05:59.25``, ``1:05:59,25 PM`` or a spreadsheet's ``05:59.25``."""
     match = _CLOCK.fullmatch(text.strip())

@@ -8,6 +8,8 @@ from ..base.keywords import keyword
 from .file_remarks import FileRemarks
 
 _SAMPLE_BYTES = 4000  # of names; more would only slow chardet down
+# Shows chardet that the file is based on ASCII. It takes a lone name in capitals for EBCDIC.
+_ASCII_LINE = b"the names of the station and its channels are"
 _HEAD_BYTES = 1000  # enough for a byte-order mark, or for the zeros of UTF-16
 
 
@@ -43,7 +45,8 @@ def decode(data: bytes, encoding: str | None, remarks: FileRemarks) -> str:
             return data.decode(encoding, "replace")
     # The numbers around the names would drown them, and a wrong guess must not spoil a number.
     fields = re.split(rb'([,;"\t\r\n])', data)
-    found = _detected(b"\n".join(each for each in fields if not each.isascii())[:_SAMPLE_BYTES])
+    names = [each for each in fields if not each.isascii()]
+    found = _detected(b"\n".join([_ASCII_LINE, *names])[:_SAMPLE_BYTES])
     remarks.warn(f"the text is read as {found}. If names look wrong, give {keyword('encoding')}")
     try:
         return "".join(

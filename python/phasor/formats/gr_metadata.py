@@ -15,10 +15,12 @@ from .input_file import InputFile
 from .interleaved_file import Segment, segmented_file
 from .limits import MAX_SEGMENTS
 from .sample_formats import SampleFormat
+from .time_axes import check_rate
 
 _HEADER_BYTES = 149  # GNU Radio's METADATA_HEADER_SIZE, and one for the end of the dictionary
 _MOST_EXTRA_BYTES = 1 << 16  # of the tags behind a header, in which the tuning is looked for
 _UNIX_TIMES = (1e9, 4e9)  # seconds, from 2001 on; a radio with no clock counts from power-up
+_SAME_TIME_S = 1e-6  # a float holds a Unix time to a quarter of this
 # GNU Radio's parser ends the process for a missing key, so a header must first have this form.
 _ENTRIES = (
     rb"\x07version\x03.{4}",
@@ -74,19 +76,15 @@ def read_gr_metadata(file: InputFile) -> Recording:
     first = found[0][0]
     if any(info[key] != first[key] for info, *_ in found for key in ("type", "size", "cplx")):
         raise remarks.error("the type of the samples changes from one segment to another")
-    segments = []
-    for info, offset, size in found:
-        time_s = info["rx_time_secs"] - first["rx_time_secs"]
-        time_s += info["rx_time_fracs"] - first["rx_time_fracs"]
-        if not math.isfinite(time_s):
-            raise remarks.error("a segment's time is no number")
-        segments.append(Segment(offset, size, info["rx_rate"], time_s, centre_hz=info["rx_freq"]))
+    segments, clock_step_s = _timed(found, remarks)
     start_time = None
-    if _UNIX_TIMES[0] < first["rx_time"] < _UNIX_TIMES[1] and 0 <= first["rx_time_fracs"] < 1e6:
-        start_time = datetime.fromtimestamp(first["rx_time_secs"], UTC)
-        start_time += timedelta(seconds=first["rx_time_fracs"])
+    if _is_dated(first["rx_time"] + clock_step_s) and 0 <= first["rx_time_fracs"] < 1e6:
+        start_time = datetime.fromtimestamp(0, UTC) + timedelta(seconds=first["rx_time_secs"])
+        start_time += timedelta(seconds=first["rx_time_fracs"]) + timedelta(seconds=clock_step_s)
     value = _VALUES[first["type"]]
-    width, spare = divmod(first["size"], 2 * value.width if first["cplx"] else value.width)
+    # The sink's constructor says "complex" unless it is told otherwise, even of a single float.
+    is_complex = first["cplx"] and first["size"] % (2 * value.width) == 0
+    width, spare = divmod(first["size"], 2 * value.width if is_complex else value.width)
     if spare:
         raise remarks.error(f"an item of {first['size']} bytes is no vector of {first['type']}")
     return segmented_file(
@@ -95,10 +93,40 @@ def read_gr_metadata(file: InputFile) -> Recording:
         value,
         width,
         remarks,
-        is_complex=first["cplx"],
+        is_complex=is_complex,
         start_time=start_time,
-        format=f"GNU Radio metadata file, {'complex ' if first['cplx'] else ''}{first['type']}",
+        format=f"GNU Radio metadata file, {'complex ' if is_complex else ''}{first['type']}",
     )
+
+
+def _is_dated(unix_s: float) -> bool:
+    return _UNIX_TIMES[0] < unix_s < _UNIX_TIMES[1]
+
+
+def _timed(
+    found: list[tuple[dict[str, Any], int, int]], remarks: FileRemarks
+) -> tuple[list[Segment], float]:
+    """The segments, and the seconds by which a first time tag in mid-stream has set the clock.
+
+    At a tag of any other kind, the sink starts a segment with the time of the one before, and then
+    counts on from that stale time. Only a time that it cannot have worked out so is news.
+    """
+    first, segments = found[0][0], []
+    clock_step_s = due_s = last_s = length_s = 0.0
+    for info, offset, size in found:
+        stated_s = info["rx_time_secs"] - first["rx_time_secs"]
+        stated_s += info["rx_time_fracs"] - first["rx_time_fracs"]
+        if not math.isfinite(stated_s):
+            raise remarks.error("a segment's time is no number")
+        if _is_dated(info["rx_time"]) and not _is_dated(first["rx_time"] + clock_step_s):
+            clock_step_s = stated_s - due_s
+        if min(abs(stated_s - last_s - each) for each in (0, length_s)) > _SAME_TIME_S:
+            due_s = stated_s - clock_step_s
+        segments.append(Segment(offset, size, info["rx_rate"], due_s, centre_hz=info["rx_freq"]))
+        check_rate(info["rx_rate"], remarks)
+        last_s, length_s = stated_s, size // info["size"] / info["rx_rate"]
+        due_s += length_s
+    return segments, clock_step_s
 
 
 def _segments(

@@ -85,6 +85,7 @@ def read_pl4(file: InputFile) -> Record:
         time=axis.time,
         channels=_without_false_phases(header.channels),
         stretches=axis.stretches,
+        time_doubt=axis.doubt,
         format=f"ATP plot file, {header.variant}",
     )
 
@@ -188,13 +189,13 @@ def _text(raw: bytes) -> str:
 def _channel(kind: str, one: str, other: str) -> Channel:
     prefix, unit = _KINDS.get(kind, ("x", ""))
     if kind in ("2", "3"):
-        return Channel(f"{prefix}:{other}", to_primary=1.0)
+        return Channel(f"{prefix}:{other}")
     # The earth has no name, or is called TERRA. ATPDraw ends a node's name with its phase.
     ends = [end for end in (one, other) if end not in ("", "TERRA")]
     # The nodes that ATPDraw names itself, such as XX0005, are of a single phase.
     phases = {end[-1] for end in ends if not re.fullmatch(r"XX\d{4}", end)}
     phase = phases.pop() if unit and len(phases) == 1 and phases <= set("ABC") else ""
-    return Channel(f"{prefix}:{'-'.join(ends)}", unit, phase, to_primary=1.0)
+    return Channel(f"{prefix}:{'-'.join(ends)}", unit, phase)
 
 
 def _without_false_phases(channels: tuple[Channel, ...]) -> tuple[Channel, ...]:

@@ -106,5 +106,6 @@ def _channels(file: InputFile) -> tuple[Channel, ...]:
         if (match := re.fullmatch(r"(.*:)([123])", name)) and f"{match[1]}4" not in names:
             phase = "ABC"[int(match[2]) - 1] if f"{match[1]}3" in names else ""
         unit, group = fields.get("Units", ""), fields.get("Group", "")
-        channels.append(Channel(name, unit, phase, group, to_primary=None if unit == "pu" else 1.0))
+        # A model may hold CTs and VTs, whose secondary values are never in kilovolts.
+        channels.append(Channel(name, unit, phase, group, 1.0 if unit in ("kV", "kA") else None))
     return tuple(channels)

@@ -4,7 +4,7 @@
 import json
 import re
 import tarfile
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
@@ -70,6 +70,7 @@ def _recording(file: InputFile) -> Recording:
     if len(captures) > MAX_SEGMENTS:
         raise remarks.error(f"there are more captures than the limit of {MAX_SEGMENTS}")
     rate = float(common.get("core:sample_rate") or file.given_rate())
+    captures = _from_first_sample(captures, int(common.get("core:offset", 0)), rate)
     stop = offset + size - max(0, int(common.get("core:trailing_bytes", 0)))
     item_bytes = max(1, width) * value.width * (2 if is_complex else 1)
     return segmented_file(
@@ -102,6 +103,21 @@ def _time_of(capture: dict[str, Any]) -> datetime | None:
         return None
     time = datetime.fromisoformat(text)
     return time.replace(tzinfo=time.tzinfo or UTC)
+
+
+def _from_first_sample(
+    captures: list[dict[str, Any]], first_index: int, rate: float
+) -> list[dict[str, Any]]:
+    """Adds a capture for any samples that come before the first one."""
+    first = captures[0]
+    if (early := int(first.get("core:sample_start", 0)) - first_index) <= 0:
+        return captures
+    added: dict[str, Any] = {"core:sample_start": first_index}
+    if time := _time_of(first):
+        added["core:datetime"] = (time - timedelta(seconds=early / rate)).isoformat()
+    if "core:global_index" in first:
+        added["core:global_index"] = first["core:global_index"] - early
+    return [added, *captures]
 
 
 def _segments(

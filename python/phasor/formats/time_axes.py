@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.wording import counted
-from ..signals.record import SAMP_RATES, Stretch
+from ..signals.record import SAMP_RATES, Stretch, TimeDoubt
 from .file_remarks import FileRemarks
 from .rounded_time import Discontinuities, unround
 
@@ -34,15 +34,26 @@ _SHORT_STRETCH = 8
 
 
 @dataclass(frozen=True)
+class GapError:
+    """How far a gap's length may be off, in seconds."""
+
+    possible_s: float
+    """The most that rounding could hide."""
+    evident_s: float
+    """What the stamps show that it does hide. It is 0 where they fall on whole samples."""
+
+
+@dataclass(frozen=True)
 class TimeAxis:
     time: Floats
     """Seconds from the first sample, always increasing."""
     stretches: tuple[Stretch, ...]
     uneven: bool = False
     """The steps vary too much for the stretches to describe them."""
-    gap_doubts: dict[int, tuple[float, float]] = field(default_factory=dict)
-    """By the first sample after a gap whose length is in doubt: the seconds by which it may be off,
-    and those by which the stamps show that it may."""
+    gap_errors: dict[int, GapError] = field(default_factory=dict)
+    """The gaps whose length the stamps leave open, by the first sample after each."""
+    doubt: TimeDoubt | None = None
+    """The first such gap that the waveforms do not measure either."""
 
 
 def at_one_rate(count: int, samp_rate: float, remarks: FileRemarks) -> TimeAxis:
@@ -81,8 +92,8 @@ def from_rounded(
         return None
     axis = from_rates([(len(stamps), found.samp_rate)], found.jumps, remarks)
     # A whole tick is more than rounding can hide.
-    doubt = max(0.9 * found.tick_s, found.doubt_s), found.doubt_s
-    return replace(axis, gap_doubts=dict.fromkeys(found.jumps, doubt))
+    error = GapError(max(0.9 * found.tick_s, found.doubt_s), found.doubt_s)
+    return replace(axis, gap_errors=dict.fromkeys(found.jumps, error))
 
 
 def discontinuities_in(waves: Sequence[NDArray[np.floating]]) -> Discontinuities:
@@ -293,4 +304,6 @@ def _finished(
             f"the timestamps stop or go back {counted(len(back), 'time')}, first at sample "
             f"{min(back) + 1}. Later samples are placed after the earlier ones"
         )
-    return TimeAxis(time, tuple(stretches), gap_doubts=dict.fromkeys(back, (np.inf, 0.0)))
+    return TimeAxis(
+        time, tuple(stretches), gap_errors=dict.fromkeys(back, GapError(np.inf, np.inf))
+    )

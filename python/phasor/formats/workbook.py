@@ -57,7 +57,7 @@ def read_workbook(file: InputFile) -> Record:
     if others:
         listed = shortened(", ".join(map(quoted, others)), 100)
         remarks.warn(f"only the sheet {quoted(sheet.name)} is read, not {listed}")
-    record = read_table(sheet.text.encode(errors="replace"), "utf-8", file)
+    record = read_table(sheet.text.replace("\t", ";").encode(errors="replace"), "utf-8", file)
     return replace(record, format=f"Excel workbook, sheet {quoted(sheet.name)}")
 
 

@@ -61,6 +61,11 @@ class Estimates(Result):
     # Python would otherwise iterate by asking for channel 0.
     __iter__ = None
 
+    @property
+    def valid(self) -> NDArray[np.bool_]:
+        """For each time, whether every value is known and the record fixes that time."""
+        return self._frames.valid
+
     def to_pandas(self) -> DataFrame:
         """The columns of the command's CSV, with any power, indexed by ``time_s``."""
         import pandas

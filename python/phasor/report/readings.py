@@ -62,6 +62,8 @@ class Cursor(Writer):
     def remarks(self) -> list[str]:
         """What the reader of the tables must know."""
         remarks = [sides_sentence(self._source.channels)]
+        if (doubt := self._stream.recording.time_doubt) and self.time_s >= doubt.from_s:
+            remarks.append(doubt.cause)
         return [*remarks, ACB_NOTE] if self._is_acb else remarks
 
     def tables(self) -> list[Table]:

@@ -32,6 +32,8 @@ _MAJORITY = 3  # times the other system's votes
 _TONE_SHARE = 0.8  # of a channel's power, from which it holds little but one tone
 _TONE_CYCLES = 8  # of the tone; so few still fit a frequency that is 2 % off
 _FEWEST_TONE_CYCLES = 1.9  # fewer may be a drift
+_FEWEST_KNOWN_CYCLES = 1.4  # likewise, of a tone whose frequency is known
+_TONE_PLACES = (0.0, 0.5, 1.0)  # in a record, which may start with a dead line
 _FOREIGN_CYCLES = 16  # of the stated frequency
 _FOREIGN_SHARE = 0.22  # of the stated frequency; a PMU still measures 10 Hz from 50 Hz
 _PADDING = 4  # times the length of an FFT, so that a tone between two lines loses 5 % at most
@@ -56,9 +58,10 @@ def nominal_freq_of(
         keyword("nominal_freq"),
     )
     found = _shown(recording, stated)
-    if stated and stated not in _MAINS_HZ and _holds(recording, stated):
+    if stated and stated not in _MAINS_HZ and _tones(recording, stated).any():
         return float(stated)
-    other = None if found else _other_system(recording)
+    other = _other_system(recording, against_a_vote=bool(found))
+    found = None if other else found
     if not stated:
         if found:
             return found
@@ -81,6 +84,11 @@ def nominal_freq_of(
             f"{flag} is {given:g} Hz, but the waveform of {source} is {found:g} Hz. "
             f"Set it to {found:g}."
         )
+    if given and (doubt := recording.time_doubt) and not doubt.from_s:
+        rate = recording.stretches[0].samp_rate * given / found
+        raise ValueError(
+            f"{source}: {doubt.cause}. Give {keyword('samp_rate', round(rate))} for {given:g} Hz."
+        )
     if given:
         say_once(recording, f"using {given:g} Hz, although the waveform is near {found:g} Hz")
         return float(given)
@@ -94,7 +102,8 @@ def nominal_freq_of(
 
 def unstated_freq(recording: Recording) -> float | None:
     """The system frequency that the waveform shows, in Hz, if the file says none or another."""
-    found = _shown(recording, recording.nominal_freq) or _other_system(recording)
+    found = _shown(recording, recording.nominal_freq)
+    found = _other_system(recording, against_a_vote=bool(found)) or found
     stated = recording.nominal_freq or 0.0
     return found if found and abs(found - stated) > _TOLERANCE_HZ else None
 
@@ -157,7 +166,7 @@ def _voted(recording: Recording, stated: float | None) -> float | None:
             return stated
     found = _winner(sines(*window) for window in windows)
     if stated and found not in (None, stated):
-        return stated if is_within_range(*_opening(recording, _WINDOW_S), stated) else found
+        return stated if is_within_range(*_excerpt(recording, _WINDOW_S), stated) else found
     return found
 
 
@@ -209,25 +218,35 @@ def _best_sines(
     return share, share * power / count, freq
 
 
-def _other_system(recording: Recording) -> float | None:
-    """A railway's or an aircraft's frequency, if a channel holds little else."""
-    return next((hz for hz in _OTHER_HZ if _holds(recording, hz)), None)
+def _other_system(recording: Recording, against_a_vote: bool) -> float | None:
+    """A railway's or an aircraft's frequency, if a channel holds little else at some time.
+
+    The third harmonic of 16.7 Hz can win the vote for 50 Hz. To stand against that, all live
+    channels must hold the tone from the start, since a line that was switched off may ring at it.
+    """
+    for hz in _OTHER_HZ:
+        if against_a_vote:
+            if len(tones := _tones(recording, hz)) and tones.all():
+                return hz
+        elif any(_tones(recording, hz, place).any() for place in _TONE_PLACES):
+            return hz
+    return None
 
 
-def _holds(recording: Recording, hz: float) -> bool:
-    """Whether a channel holds little but a tone of ``hz``."""
-    signals, samp_rate = _opening(recording, _TONE_CYCLES / hz)
-    count = signals.shape[1]
+def _tones(recording: Recording, hz: float, place: float = 0.0) -> NDArray[np.bool_]:
+    """For each live channel, whether it holds little but a tone of ``hz``."""
+    signals, samp_rate = _excerpt(recording, _TONE_CYCLES / hz, place)
+    signals, count = signals[signals.any(axis=1)], signals.shape[1]
     cycles = count * hz / samp_rate
-    if not _FEWEST_TONE_CYCLES <= cycles <= count / 4:
-        return False
+    if not _FEWEST_KNOWN_CYCLES <= cycles <= count / 4:
+        return np.zeros(0, bool)
     line = np.abs(signals @ np.exp(-2j * np.pi * cycles * np.arange(count) / count)) ** 2
-    return bool((2 * line > _TONE_SHARE * count * (signals**2).sum(axis=1)).any())
+    return np.asarray(2 * line > _TONE_SHARE * count * (signals**2).sum(axis=1))
 
 
 def _foreign_tone(recording: Recording, stated: float) -> float | None:
     """The frequency of most channels, if that is neither near ``stated`` nor a harmonic of it."""
-    signals, samp_rate = _opening(recording, _FOREIGN_CYCLES / stated)
+    signals, samp_rate = _excerpt(recording, _FOREIGN_CYCLES / stated)
     signals, count = signals[signals.any(axis=1)], signals.shape[1]
     if not signals.size:
         return None
@@ -240,14 +259,20 @@ def _foreign_tone(recording: Recording, stated: float) -> float | None:
     return float(np.median(orders)) * stated if 2 * len(orders) > len(signals) else None
 
 
-def _opening(recording: Recording, seconds: float) -> tuple[NDArray[np.float64], float]:
-    """The start of the longest stretch, as ``[channel, time]`` without offsets, and its rate."""
+def _excerpt(
+    recording: Recording, seconds: float, place: float = 0.0
+) -> tuple[NDArray[np.float64], float]:
+    """Part of the longest stretch, as ``[channel, time]`` without offsets, and its rate.
+
+    ``place`` is 0 for the stretch's start, and 1 for its end.
+    """
     stretch = max(recording.stretches, key=lambda each: (each.stop - each.start) / each.samp_rate)
     count = min(max(round(seconds * stretch.samp_rate), 1), stretch.stop - stretch.start)
     rows = range(min(len(recording.channels), _MAX_CHANNELS, _MAX_VALUES // max(count, 1)))
     if not (rows and count):
         return np.zeros((0, 0)), stretch.samp_rate
-    signals = np.nan_to_num(recording.read_samples(rows, stretch.start, stretch.start + count))
+    start = stretch.start + round(place * (stretch.stop - stretch.start - count))
+    signals = np.nan_to_num(recording.read_samples(rows, start, start + count))
     return signals - signals.mean(axis=1, keepdims=True, dtype=float), stretch.samp_rate
 
 

@@ -74,6 +74,14 @@ class Stretch:
         return self.time_s + (self.stop - self.start) / self.samp_rate
 
 
+@dataclass(frozen=True)
+class TimeDoubt:
+    """Says that the file does not fix the samples' times from ``from_s`` seconds on, and why."""
+
+    from_s: float
+    cause: str
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Recording(ABC):
     """Analog channels that can be read a chunk at a time, so that they need not fit in memory."""
@@ -104,6 +112,8 @@ class Recording(ABC):
     """As COMTRADE codes it: 0 none, 1 added, 2 left out, 3 the clock cannot tell."""
     prefiltered: bool = False
     """Whether the relay has already passed the samples through its one-cycle filter."""
+    time_doubt: TimeDoubt | None = None
+    """Frames from then on are invalid, though their magnitudes hold."""
 
     @property
     def names(self) -> list[str]:
@@ -192,8 +202,10 @@ class RecordData(Recording):
                 time_s = each.time_s + (low - each.start) / each.samp_rate - zero_s
                 time_s = time_s if stretches else 0.0
                 stretches.append(Stretch(low - first, high - first, each.samp_rate, time_s))
+        doubt = self.time_doubt
         return replace(
             self,
+            time_doubt=doubt and replace(doubt, from_s=max(doubt.from_s - zero_s, 0.0)),
             samples=self.samples[:, first:stop],
             time=self.time[first:stop] - zero_s,
             digital=self.digital[:, first:stop],

@@ -99,6 +99,9 @@ class RecordPlayer(PythonBlock, gr.sync_block):
                 tags.add_flag(self, range(len(outputs)), item, tags.ZONE_UNKNOWN)
             elif self.locked or self._was_locked:
                 tags.add_flag(self, range(len(outputs)), item, tags.LOCKED)
+            doubt = self.stream.recording.time_doubt
+            if doubt and self._span.time_s + 0.5 / self.samp_rate >= doubt.from_s:
+                tags.add_flag(self, range(len(outputs)), item, tags.TIME_UNCERTAIN)
         samples = self.stream.read(self._span, self._offset, items)
         for port, channel in zip(outputs, samples, strict=True):
             port[:items] = channel

@@ -141,6 +141,8 @@ class FrameSink(PythonBlock, LeanSync, gr.sync_block):
             self._settling_upstream = round(seconds * self._samp_rate)
         if first < self._settling_upstream:
             valid &= numbers >= self._settling_upstream
+        if timeline.time_uncertain:
+            valid[:] = False
         # Behind a PMU, a frame without the tag is known to hold no step.
         from_pmu = timeline.synchrophasors or layout.has_rocof
         transient = np.zeros(len(numbers), bool) if from_pmu else None
@@ -155,7 +157,7 @@ class FrameSink(PythonBlock, LeanSync, gr.sync_block):
             origin=timeline.origin,
             clock=timeline.clock,
             transient=transient,
-            said_locked=timeline.said_locked,
+            said_locked=timeline.said_locked and not timeline.time_uncertain,
             zone_unknown=timeline.zone_unknown,
             synchrophasors=timeline.synchrophasors,
         )

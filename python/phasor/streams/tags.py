@@ -12,6 +12,7 @@ the same form, is the instant that ``time_s`` counts from; without it that is th
 ``synchrophasor`` comes with a PMU's time tags, and says that the angles refer to that time.
 ``frame_rate`` is what a network source measures between its items, from the last time tag on.
 ``zone_unknown`` says that the time is the clock reading of a record that states no time zone.
+``time_uncertain`` says that a record does not fix the time from here on, so frames are invalid.
 ``samp_rate`` (S/s) and ``nominal_freq`` (Hz) stand on a source's first item. A block that is set
 otherwise gives NaN; ``rate_check.h`` says how it allows for resamplers on the way.
 ``bandwidth_hz`` stands beside them: above it the input, or its resampling, has left nothing true.
@@ -39,6 +40,7 @@ TRANSIENT = "transient"
 MISSING = "missing"
 SYNCHROPHASOR = "synchrophasor"
 ZONE_UNKNOWN = "zone_unknown"
+TIME_UNCERTAIN = "time_uncertain"
 FRAME_RATE = "frame_rate"
 SAMP_RATE = "samp_rate"
 NOMINAL_FREQ = "nominal_freq"

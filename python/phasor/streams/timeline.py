@@ -25,6 +25,7 @@ class Timeline:
         self.clock = "system"
         self.said_locked = self.zone_unknown = self.synchrophasors = False
         self.bandwidth_hz = math.inf
+        self.time_uncertain = False
         self.transient_items: list[int] = []
         """The items with a ``transient`` tag, among those that ``follow`` saw last."""
         self.earlier_items = 0
@@ -47,7 +48,7 @@ class Timeline:
                 self.transient_items.append(self.earlier_items + tag.offset)
             elif tag.offset == first:
                 here[key] = tag.value
-            elif key in (tags.TIME, tags.CLOCK, tags.LOCKED):
+            elif key in (tags.TIME, tags.CLOCK, tags.LOCKED, tags.TIME_UNCERTAIN):
                 count = min(count, tag.offset - first)
                 self._reach = max(2 * count, _LEAST_REACH)
         self._reach *= 2 if count == self._reach else 1
@@ -67,6 +68,7 @@ class Timeline:
         if tags.BANDWIDTH in here:
             self.bandwidth_hz = pmt.to_double(here[tags.BANDWIDTH])
         self.zone_unknown |= tags.ZONE_UNKNOWN in here
+        self.time_uncertain |= tags.TIME_UNCERTAIN in here
         self.synchrophasors |= tags.SYNCHROPHASOR in here
         return count
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...base.keywords import keyword
 from ...base.wording import counted
 from ...signals.channel_names import unit_factor
-from ...signals.record import UNRELIABLE, Channel
+from ...signals.record import UNRELIABLE, Channel, TimeDoubt
 from ...signals.relay_data import RelayData
 from .. import time_axes
 from ..encodings import ascii_compatible
@@ -31,9 +31,11 @@ _CURRENT = re.compile(r"I[ABCNGPQ]\w{0,3}|I[123]|3I[02]")
 _PER_UNIT = re.compile(r"IOP\d|IRT\d|I\dF\d|I[ABCQG]RST")
 _BATTERY = re.compile(r"V?DC\d?|VBAT\w*", re.IGNORECASE)
 _SECONDARY_MODELS = re.compile(r"SEL-[35]87(?!L)")
+# In an older relay's firmware ID, the version starts with 5 or 6 for 50 or 60 Hz, then the ratings.
+_VERSION_HZ = re.compile(r"-V([56])[15][126]")
 _TRACKED_HZ = (40.0, 70.0)  # what SEL's relays track
 _PER_CYCLE = (4, 1024)  # samples: the fewest and the most
-_USUAL_PER_CYCLE = (4, 8, 16, 32)  # samples, as the CEV command candidates them
+_USUAL_PER_CYCLE = (4, 8, 16, 32)  # samples, as the CEV command offers them
 _USUALLY_FILTERED = 8
 """Samples a cycle. Relays give raw samples at 16 or more unless they are told otherwise."""
 
@@ -48,7 +50,7 @@ def read_cev(file: InputFile) -> Record:
     remarks = file.remarks
     data, encoding = ascii_compatible(file.path.read_bytes(), file.encoding)
     report = cut(data, encoding, remarks)
-    nominal_freq, rate, per_cycle = _timing(report, file)
+    nominal_freq, rate, per_cycle, time_doubt = _timing(report, file)
     columns = [
         column
         for column, title in enumerate(report.titles)
@@ -81,6 +83,7 @@ def read_cev(file: InputFile) -> Record:
         digital_names=report.digital_names,
         channels=channels,
         stretches=axis.stretches,
+        time_doubt=time_doubt,
         nominal_freq=nominal_freq,
         start_time=_start_time(report, trigger_s, remarks),
         trigger_s=trigger_s,
@@ -162,8 +165,8 @@ def _positive(text: str) -> float | None:
         return None
 
 
-def _timing(report: Sections, file: InputFile) -> tuple[float | None, float, int]:
-    """The nominal frequency, the rate and the samples in a cycle.
+def _timing(report: Sections, file: InputFile) -> tuple[float | None, float, int, TimeDoubt | None]:
+    """The nominal frequency, the rate, the samples in a cycle, and any doubt of the rate.
 
     The relay takes its samples in step with the frequency that it measures.
     """
@@ -173,15 +176,18 @@ def _timing(report: Sections, file: InputFile) -> tuple[float | None, float, int
     )
     if measured and not nominal:
         nominal = 50.0 if measured < 55 else 60.0
-    per_cycle, freq = _number(report, "SAM/CYC_A"), measured or nominal
+    if not nominal and (version := _VERSION_HZ.search(report.summary.get("FID", ""))):
+        nominal = 10.0 * int(version[1])
+    per_cycle, freq, doubt = _number(report, "SAM/CYC_A"), measured or nominal, None
     if per_cycle and freq:
         rate = round(per_cycle * freq, 6)
     elif not (file.samp_rate or per_cycle) and (found := _found_per_cycle(report)):
         per_cycle, rate = found, round(found * (freq or 60.0), 6)
         if not freq:
+            doubt = TimeDoubt(0.0, "the report states no frequency, so its times assume 60 Hz")
             file.remarks.warn(
-                f"the report states no frequency, and is read as {found} samples a cycle at 60 Hz. "
-                f"At 50 Hz, give {keyword('samp_rate', 50 * found)}"
+                f"{doubt.cause}, and phasors are marked invalid. Give "
+                f"{keyword('samp_rate', 50 * found)} for 50 Hz, or {60 * found} for 60 Hz"
             )
     else:
         rate = file.given_rate()
@@ -191,7 +197,7 @@ def _timing(report: Sections, file: InputFile) -> tuple[float | None, float, int
         raise file.remarks.error(
             f"the report has {per_cycle:g} samples a cycle, not {_PER_CYCLE[0]} to {_PER_CYCLE[1]}"
         )
-    return nominal, rate, round(per_cycle)
+    return nominal, rate, round(per_cycle), doubt
 
 
 def _found_per_cycle(report: Sections) -> int | None:
@@ -259,10 +265,11 @@ def _true_samples(
     if not scale and (raw or per_cycle > _USUALLY_FILTERED):
         scale = _nominal_scale(named, channels, report)
     filtered = scale != 1 and not raw
-    if filtered and not scale and per_cycle > _USUALLY_FILTERED:
-        remarks.warn(
-            "the report looks filtered, but nothing in it tells its scale. If it is raw and its "
-            "samples peak at the true value, the values read are √2 times too large"
+    is_unproven = filtered and not scale and per_cycle > _USUALLY_FILTERED
+    if is_unproven and not scaling.is_filtered(values[alternating & whole], per_cycle):
+        raise remarks.error(
+            "nothing tells whether the report is raw or filtered, and its values would differ by "
+            "√2. Fetch it at 4 samples a cycle, or as COMTRADE."
         )
     if filtered:
         remarks.odd(

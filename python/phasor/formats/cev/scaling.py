@@ -19,14 +19,35 @@ _MOST_INTEGRAL = 0.5
 """Of the peak, in radians. A fault's onset leaves about 1 in the integral, and its offset more."""
 _DISTORTED_CYCLES = 0.25
 """The share of a filtered report's cycles that transients may make look distorted."""
+_CLEAR_CHANGE = 0.5
+"""Of the peak, within two cycles."""
+_MOST_KINK = 2.8
+"""Of the change, over the samples in a cycle. The cosine filter leaves 2, and a raw step over π."""
+_PURE = 0.004
+"""Of the peak. It allows for rounding, and is less than the harmonics of a raw current."""
 _AGREEMENT = 0.08
 """Less than half the way from 1 to √2, and from √2/√3 to 1."""
 
 
 def amplitudes(waves: Floats, per_cycle: int) -> Floats:
     """The fundamental's peak in each whole cycle, by the sample at which that starts."""
-    carrier = np.exp(-2j * np.pi * np.arange(waves.shape[1]) / per_cycle)
-    return np.asarray(2 * np.abs(_cycle_means(waves * carrier, per_cycle)))
+    return np.abs(_peak_phasors(waves, per_cycle))
+
+
+def is_filtered(waves: Floats, per_cycle: int) -> bool:
+    """Whether each sudden change is spread over a cycle, or else all waves are pure sines."""
+    phasors = _peak_phasors(waves, per_cycle)
+    changes = np.abs(phasors[:, 2 * per_cycle :] - phasors[:, : -2 * per_cycle])
+    change = changes.max(axis=1, initial=0)
+    # This is 0 for a steady sine, and large where one breaks off.
+    kinks = waves[:, 2:] - 2 * math.cos(math.tau / per_cycle) * waves[:, 1:-1] + waves[:, :-2]
+    is_smooth = np.abs(kinks).max(axis=1) * per_cycle < _MOST_KINK * change
+    has_changed = change > _CLEAR_CHANGE * np.abs(phasors).max(axis=1)
+    if has_changed.any():
+        return bool(is_smooth[has_changed].all())
+    turns = np.exp(2j * np.pi * np.arange(phasors.shape[1]) / per_cycle)
+    rest = waves[:, : len(turns)] - (phasors * turns).real
+    return bool((np.median(np.abs(rest), axis=1) <= _PURE * np.abs(phasors).max(axis=1)).all())
 
 
 def is_raw(waves: Floats, per_cycle: int) -> bool:
@@ -86,6 +107,11 @@ def _ratios(
             yield [own[min(at_mark, len(own) - 1)]]
         # A fault may grow after the mark, so its greatest size can only rule true peaks out.
         yield [own.max() if at_mark is None else min(own.max(), ROOT_2 * (1 - 2 * _AGREEMENT))]
+
+
+def _peak_phasors(waves: Floats, per_cycle: int) -> np.ndarray:
+    carrier = np.exp(-2j * np.pi * np.arange(waves.shape[1]) / per_cycle)
+    return 2 * _cycle_means(waves * carrier, per_cycle)
 
 
 def _cycle_means(values: np.ndarray, per_cycle: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 
 from ...base.wording import printable, quoted
 from ...signals.record import UNLOCKED, UNRELIABLE, Channel, RecordError
-from ..dates import calendar_date, seconds_of_day, time_zone
+from ..dates import ambiguous, calendar_date, seconds_of_day, time_zone
 from ..file_remarks import FileRemarks
 from ..limits import MAX_CHANNELS, MAX_LINE_BYTES, MAX_RATES
 from ..number_rows import number, split_fields
@@ -276,12 +276,14 @@ def _times(
         return None, round((trigger_s - start_s) % 3600, 9) if "." in clocks[0] else None
     day_first = revision != "1991"
     day, swapped = (calendar_date(dates[0], day_first=each) for each in (day_first, not day_first))
+    is_certain = True
     if swapped and not day:
         day, day_first = swapped, not day_first
         remarks.odd(f"the date {dates[0]} has the {'day' if day_first else 'month'} first")
     elif day and swapped and day != swapped and day_first == (len(dates[0].split("/")[-1]) == 2):
         # The year is written as in another revision, so the order may be that one's too.
-        remarks.warn(f"the date {dates[0]} is read as {day}, but could be {swapped}")
+        is_certain = False
+        remarks.warn(ambiguous(dates[0]))
     if day is None or start_s is None:
         remark = remarks.warn if day else remarks.odd
         remark(f"the start time {quoted(stamps[0])} is impossible, and is left out")
@@ -291,6 +293,6 @@ def _times(
         trigger_day = calendar_date(dates[1], day_first=day_first)
         trigger_s += (trigger_day - day).days * 86400 if day and trigger_day else 0
         trigger_s = round(trigger_s - start_s, 9)
-    if day is None:
+    if day is None or not is_certain:
         return None, trigger_s
     return datetime(day.year, day.month, day.day) + timedelta(seconds=start_s), trigger_s

@@ -98,6 +98,7 @@ def read_comtrade(file: InputFile) -> Record:
         digital_names=config.digital_names,
         channels=tuple(analog.channel for analog in config.analogs),
         stretches=axis.stretches,
+        time_doubt=axis.doubt,
         nominal_freq=config.nominal_freq,
         start_time=config.start_time,
         trigger_s=trigger_s,

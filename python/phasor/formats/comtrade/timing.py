@@ -22,6 +22,11 @@ _CLOCK_ERROR = 0.02
 _FEW_GAPS = 4  # so many odd steps are gaps, however short the record
 _ERRATIC = 0.05
 """More odd steps than a few, and than this share, come from a bad clock and not from gaps."""
+_STAMPS_JUDGED = 2000  # the first ones, from which a rate is fitted
+_CYCLES_JUDGED = 16  # so many tell two rates apart that differ by 3 %
+_CHANNELS_JUDGED = 64  # the first ones of the record
+_TONE_SHARE = 0.8  # of a healthy channel's power, which lies at the nominal frequency
+_SMOOTHER = 0.5  # of the third derivative; wrong timestamps only ever make it larger
 _WRAPS = (2**15, 2**16, 2**24, 2**31, 2**32, 10**6, 60 * 10**6, 10**9, 10**10)
 """Where timestamps start again: at a counter's width, each second or minute, or at ten digits."""
 
@@ -53,8 +58,9 @@ def time_axis(
     stamps = rows.stamps[: table[-1][0]]
     discontinuities = time_axes.discontinuities_in(list(rows.samples) or [stamps])
     has_rates = all(rate > 0 for _, rate in table)
-    if config.stamps_rule or not has_rates:
+    if config.stamps_rule or not has_rates or (len(table) == 1 and _follows_stamps(rows)):
         if found := _from_stamps(stamps, config.stamp_s, discontinuities, remarks):
+            remarks.odd("no rate that fits is given, so time comes from the timestamps")
             return found
         if not has_rates and samp_rate:
             return time_axes.at_one_rate(len(stamps), samp_rate, remarks)
@@ -64,6 +70,12 @@ def time_axis(
             )
     for _, rate in table:
         time_axes.check_rate(rate, remarks)
+    if len(table) == 1 and (rate := _contradicting_rate(config, table[0][1], rows)):
+        remarks.warn(
+            f"the CFG says {table[0][1]:g} S/s, but its timestamps and the waveform both give "
+            f"{rate:g} S/s, which is used"
+        )
+        table = [(table[0][0], rate)]
     rates = [rate for _, rate in table]
     if len(set(rates)) > 1:
         span = f"{min(rates):.6g} to {max(rates):.6g} S/s"
@@ -80,6 +92,47 @@ def time_axis(
     return time_axes.from_rates(table, jumps, remarks)
 
 
+def _follows_stamps(rows: Rows) -> bool:
+    """Whether uneven timestamps make the waveforms far smoother than one rate does."""
+    stamps = rows.stamps[:_STAMPS_JUDGED]
+    steps = np.diff(stamps)
+    if len(steps) < _CYCLES_JUDGED or not steps.min() > 0 or np.median(np.abs(np.diff(steps))) <= 1:
+        return False
+    waves = np.nan_to_num(rows.samples[:_CHANNELS_JUDGED, : len(stamps)]).astype(float)
+
+    def roughness(time: Floats) -> Floats:
+        slopes = waves
+        for order in range(1, 4):
+            slopes = np.diff(slopes) / (time[order:] - time[:-order])
+        return np.asarray(np.median(np.abs(slopes), axis=1))
+
+    even = np.linspace(stamps[0], stamps[-1], len(stamps))
+    return bool((roughness(stamps) < _SMOOTHER * roughness(even)).any())
+
+
+def _contradicting_rate(config: Config, stated: float, rows: Rows) -> float | None:
+    """The timestamps' rate, if the waveform has the nominal frequency at that rate alone."""
+    steps = np.diff(rows.stamps[:_STAMPS_JUDGED]) * config.stamp_s
+    if not (config.nominal_freq and len(steps) and 0 < steps.max() < 2 * steps.min()):
+        return None
+    if abs(steps.mean() * stated - 1) <= _CLOCK_ERROR:
+        return None
+    found = time_axes.from_stamps(np.append(0, steps.cumsum()), FileRemarks(""))
+    if not found or len(found.stretches) > 1:
+        return None
+    rate = found.stretches[0].samp_rate
+    count = round(min(_CYCLES_JUDGED * rate / config.nominal_freq, len(rows.stamps)))
+    if count < _CYCLES_JUDGED:
+        return None
+    waves = np.nan_to_num(rows.samples[:_CHANNELS_JUDGED, :count]).astype(float)
+    waves -= waves.mean(axis=1, keepdims=True)
+    turns = np.outer(np.arange(count), config.nominal_freq / np.array([rate, stated]))
+    shares = 2 * np.abs(waves @ np.exp(-2j * np.pi * turns)) ** 2 / count
+    shares /= (waves**2).sum(axis=1, keepdims=True)
+    own, other = np.nan_to_num(shares).max(axis=0, initial=0)
+    return rate if own > _TONE_SHARE and other < own / 2 else None
+
+
 def _from_stamps(
     stamps: Floats, stamp_s: float, discontinuities: Discontinuities, remarks: FileRemarks
 ) -> TimeAxis | None:
@@ -93,12 +146,7 @@ def _from_stamps(
         steps[at] += _wrap(steps[at] - nearby, abs(nearby) / 2 + 1, remarks)
     steps = np.repeat(steps, np.diff(known))
     steps = np.pad(steps, (known[0], len(stamps) - 1 - known[-1]), constant_values=usual)
-    found = time_axes.from_stamps(
-        np.append(0, np.cumsum(steps)) * stamp_s, remarks, discontinuities
-    )
-    if found:
-        remarks.odd("no sampling rate is given, so time comes from the timestamps")
-    return found
+    return time_axes.from_stamps(np.append(0, np.cumsum(steps)) * stamp_s, remarks, discontinuities)
 
 
 def _wrap(error: float, tolerance: float, remarks: FileRemarks) -> int:

@@ -23,6 +23,7 @@ from .classic import load_classic
 from .signals import Contents, Signal, column_names, contents_of, short_names
 
 _TIME = re.compile(r"t|tt|tout|t_?(vec|sim)|(sim_?)?times?(_?(vec(tor)?|axis))?", re.IGNORECASE)
+_MAYBE_TIME = re.compile(r"x|t[A-Z]\w*|t[iuv][abc\d]?")
 _DIGITAL = re.compile("digital|status|binary", re.IGNORECASE)
 _SHORTEST_WAVEFORM = 64
 """Samples. What is shorter is a list of settings, and is left out without a warning."""
@@ -51,7 +52,8 @@ def read_mat(file: InputFile) -> Record:
         has_time = is_time_name(table.titles.names[0])
         # A variable's name only suggests a rate, so it yields to the times and to the user.
         if not has_time:
-            _check_one_rate(contents.rates, remarks)
+            _check_alike(contents.rates, "give different rates", remarks)
+            _check_alike(contents.starts, "give different starts", remarks)
         if len(set(contents.rates.values())) == 1 and not has_time and not file.samp_rate:
             path, rate = next(iter(contents.rates.items()))
             remarks.odd(f"the variable {printable(path[-1])} gives {rate:g} S/s")
@@ -86,8 +88,10 @@ def _is_time(signal: Signal) -> bool:
     named = _TIME.fullmatch(name) or is_time_name(bare) or (bare == "t" and unit)
     if signal.values.ndim != 1:
         return False
-    return (
-        _rises(signal.values) if named else is_numbered_time(name) and _is_even_ramp(signal.values)
+    if named:
+        return _rises(signal.values)
+    return bool(is_numbered_time(name) or _MAYBE_TIME.fullmatch(name)) and _is_even_ramp(
+        signal.values
     )
 
 
@@ -137,12 +141,12 @@ def _check_one_time(times: list[Signal], signals: list[Signal], remarks: FileRem
             raise _unlike("hold different times", found[0][0], path, remarks)
 
 
-def _check_one_rate(rates: dict[tuple[str, ...], float], remarks: FileRemarks) -> None:
-    """Structs that each state their own rate must agree."""
+def _check_alike(stated: dict[tuple[str, ...], float], how: str, remarks: FileRemarks) -> None:
+    """Structs that each state their own rate or start must agree."""
     firsts: dict[str, tuple[str, ...]] = {}
-    for path, rate in rates.items():
-        if rates[first := firsts.setdefault(path[-1], path)] != rate:
-            raise _unlike("give different rates", first, path, remarks)
+    for path, value in stated.items():
+        if stated[first := firsts.setdefault(path[-1], path)] != value:
+            raise _unlike(how, first, path, remarks)
 
 
 def _unlike(

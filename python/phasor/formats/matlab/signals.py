@@ -16,7 +16,8 @@ _LABEL_FIELDS = ("label", "name", "title")
 _VALUE_FIELDS = ("values", "data")
 _NAME_LISTS = re.compile(r"(col|ch|chan|channel|var|signal)?_?(names|labels|headers|ids?)|channels")
 _RATES = re.compile(r"f_?s|sfreq|srate|samp(le|ling)?_?(rate|freq(uency)?)")
-_STEPS = re.compile(r"dt|t_?s|tinterval|(samp(le|ling)|time)_?(time|interval|period|step)")
+_STEPS = re.compile(r"dt|t_?s|tinterval|xinc|(samp(le|ling)|time)_?(time|interval|period|step)")
+_STARTS = re.compile(r"[tx]_?0|t_?start|start_?time|xorg")
 _FEWEST_SAMPLES = 4  # a shorter array is a setting
 
 
@@ -36,6 +37,8 @@ class Contents:
     signals: list[Signal] = field(default_factory=list)
     rates: dict[tuple[str, ...], float] = field(default_factory=dict)
     """In S/s, by the path of the variable that gives each."""
+    starts: dict[tuple[str, ...], float] = field(default_factory=dict)
+    """The times of first samples, likewise."""
     objects: list[str] = field(default_factory=list)
     """The classes of those that cannot be unpacked."""
 
@@ -48,7 +51,9 @@ def contents_of(variables: dict[str, Any]) -> Contents:
                 contents.objects.append(leaf.kind)
             continue
         name = leaf.path[-1].lower()
-        if leaf.values.size == 1 and leaf.values.item() > 0:
+        if leaf.values.size == 1 and _STARTS.fullmatch(name) and np.isfinite(leaf.values).all():
+            contents.starts[leaf.path] = float(leaf.values.item())
+        elif leaf.values.size == 1 and leaf.values.item() > 0:
             if _RATES.fullmatch(name):
                 contents.rates[leaf.path] = float(leaf.values.item())
             elif _STEPS.fullmatch(name):

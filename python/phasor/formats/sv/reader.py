@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ...base.wording import counted
-from ...signals.record import LOCKED, Channel, Stretch
+from ...signals.record import LOCKED, Channel, Stretch, TimeDoubt
 from ..file_remarks import FileRemarks
 from ..input_file import InputFile
 from ..packets import packets
@@ -84,7 +84,7 @@ def read_capture(file: InputFile) -> Record:
     except ValueError as error:
         raise remarks.error(str(error)) from None
     stream, on_utc = capture.stream, all(run.on_utc for run in runs)
-    stretches = _stretches(runs, stream.samp_rate, remarks)
+    stretches, time_doubt = _stretches(runs, stream.samp_rate, remarks)
     if not on_utc:
         remarks.odd("the sender is not synchronised to UTC, so the time is that of the capture")
     locked = on_utc and not any(run.second_in_doubt for run in runs)
@@ -96,6 +96,7 @@ def read_capture(file: InputFile) -> Record:
             for name, unit in zip(stream.names, stream.units, strict=True)
         ),
         stretches=tuple(stretches),
+        time_doubt=time_doubt,
         nominal_freq=stream.stated_freq,
         start_time=_start_time(runs[0], stream.samp_rate, remarks),
         time_quality=LOCKED if locked else None,
@@ -114,16 +115,20 @@ def _start_time(run: SampleRun, samp_rate: int, remarks: FileRemarks) -> datetim
         raise remarks.error("its time of capture is no date") from None
 
 
-def _stretches(runs: list[SampleRun], samp_rate: int, remarks: FileRemarks) -> list[Stretch]:
+def _stretches(
+    runs: list[SampleRun], samp_rate: int, remarks: FileRemarks
+) -> tuple[list[Stretch], TimeDoubt | None]:
     stretches = [Stretch(0, 0, samp_rate, 0.0)]
     zero = due = runs[0].first
-    lost = 0
+    lost, doubt = 0, None
     for run in runs:
         last, length = stretches[-1], run.samples.shape[1]
         if run.first < due:
             # A record's time must go on. Whole seconds keep the angles' reference.
-            remarks.warn("the sender's count or the capturing clock went back; the time goes on")
             zero -= ((due - run.first) // samp_rate + 1) * samp_rate
+            cause = "the sender's count or the capturing clock went back"
+            doubt = doubt or TimeDoubt((run.first - zero) / samp_rate, cause)
+            remarks.warn(f"{cause}. Phasors from there on are marked invalid")
         if run.first != due:
             lost += max(run.first - due, 0)
             last = Stretch(last.stop, last.stop, samp_rate, (run.first - zero) / samp_rate)
@@ -131,4 +136,4 @@ def _stretches(runs: list[SampleRun], samp_rate: int, remarks: FileRemarks) -> l
         stretches[-1], due = replace(last, stop=last.stop + length), run.first + length
     if len(stretches) > 1:
         remarks.odd(f"{counted(len(stretches) - 1, 'gap')}, {lost / samp_rate:.4g} s lost")
-    return stretches
+    return stretches, doubt

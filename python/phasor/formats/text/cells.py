@@ -12,7 +12,7 @@ from enum import Enum, auto
 import numpy as np
 
 from ...base.wording import quoted
-from ..dates import DAY_S, calendar_date, seconds_of_day, time_zone
+from ..dates import DAY_S, ambiguous, calendar_date, seconds_of_day, time_zone
 from ..file_remarks import FileRemarks
 from ..number_rows import number
 from ..time_axes import Floats
@@ -57,7 +57,9 @@ class NumberFormat:
     """Whether the other mark is shown to separate thousands. If not, ``1,234`` reads two ways."""
 
     @classmethod
-    def of_columns(cls, columns: Sequence[Sequence[str]]) -> list["NumberFormat"]:
+    def of_columns(
+        cls, columns: Sequence[Sequence[str]], delimiter: str | None
+    ) -> list["NumberFormat"]:
         """Judges by the cells that leave no doubt. A column that has none follows the others."""
         votes = [_decimal_votes(cells) for cells in columns]
         total = sum(votes, Counter[str]())
@@ -69,7 +71,9 @@ class NumberFormat:
         for cells, own in zip(columns, votes, strict=True):
             mark = usual if own[","] == own["."] else max(own, key=own.__getitem__)
             # Among whole numbers, some lack the mark: 987 stands beside 1,234.
-            has_small = any(re.fullmatch(r"[-+]?[1-9]\d{0,2}", cell) for cell in cells)
+            has_small = any(re.fullmatch(r"[-+]?\d{1,3}", cell) for cell in cells)
+            if delimiter == ";" and not (own or has_small) and _alternates_with_commas(cells):
+                mark = ","
             found.append(cls(mark, twice or (mark == "." and (has_small or own["."] > 0))))
         return found
 
@@ -84,6 +88,11 @@ class NumberFormat:
             return number(cell.replace(",", "."))
         except ValueError:
             raise ValueError("is not a number") from None
+
+
+def _alternates_with_commas(cells: Sequence[str]) -> bool:
+    """Semicolons are there for decimal commas, and a wave in thousands has smaller values too."""
+    return set(_marks(cells)) == {","} and 0 < sum(c.startswith("-") for c in cells) < len(cells)
 
 
 def _marks(cells: Iterable[str]) -> list[str]:
@@ -132,11 +141,12 @@ class Timestamps:
             turn_s = 3600 if values.max() < 3600 else DAY_S
             turns = np.cumsum(np.diff(values, prepend=values[0]) < -0.9 * turn_s)
             return values - values[0] + turns * turn_s, None
-        days = self._days(remarks)
+        days, is_certain = self._days(remarks)
         slots = ((values + DAY_S / 2) // _SLOT_S).astype(int).clip(0, len(days) - 1)
         seconds = values + (np.array(days)[slots] - days[0]) * DAY_S - slots * _SLOT_S
         start = datetime.fromordinal(days[0]) + timedelta(seconds=float(seconds[0]))
-        return seconds - seconds[0], start.replace(tzinfo=next(iter(self._zones.values()), None))
+        start = start.replace(tzinfo=next(iter(self._zones.values()), None))
+        return seconds - seconds[0], start if is_certain else None
 
     def _zone_shift(self, text: str | None) -> float:
         """Brings a time to the first row's zone, as across the start of summer time."""
@@ -149,7 +159,8 @@ class Timestamps:
             raise ValueError("has an impossible time zone")
         return (first.utcoffset(None) - own.utcoffset(None)).total_seconds()
 
-    def _days(self, remarks: FileRemarks) -> list[int]:
+    def _days(self, remarks: FileRemarks) -> tuple[list[int], bool]:
+        """The ordinal of each date, and whether the order of day and month is certain."""
         first = next(iter(self._dates))
         readings = []
         for day_first in (not self._twelve_hours, self._twelve_hours):
@@ -160,6 +171,6 @@ class Timestamps:
             raise remarks.error(f"the dates, from {quoted(first)} on, include an impossible one")
         best, *others = sorted(readings, key=np.ptp)
         if others and others[0] != best and np.ptp(others[0]) == np.ptp(best) and "." not in first:
-            taken, other = (datetime.fromordinal(days[0]).date() for days in (best, others[0]))
-            remarks.warn(f"the date {first} is read as {taken}, but could be {other}")
-        return best
+            remarks.warn(ambiguous(first))
+            return best, False
+        return best, True

@@ -80,12 +80,21 @@ def count_scales(rows: Rows) -> list[float]:
     """What one count stands for in each channel, if the header says that the table holds counts."""
     with suppress(ValueError):
         if any(row and row[0].lower() == "waveform data" for row in rows):
+            if "Detail" in per_channel(rows, "mode"):
+                return []
             return [
-                float(each) / _COUNTS_A_DIVISION for each in per_channel(rows, "vertical scale")
+                _volts(each) / _COUNTS_A_DIVISION for each in per_channel(rows, "vertical scale")
             ]
         # As an oscilloscope's waveform preamble names it over SCPI.
         return [float(each) for each in per_channel(rows, r"ymult|y[ _]?inc(rement)?")]
     return []
+
+
+def _volts(setting: str) -> float:
+    """Reads ``5.000E-01`` or ``500mV``."""
+    number = setting.removesuffix("/div").rstrip("VA")
+    prefix = number[-1:] if number[-1:].isalpha() else ""
+    return float(number.removesuffix(prefix)) * UNIT_PREFIXES.get(prefix, float("nan"))
 
 
 def per_channel(rows: list[list[str]], key: str) -> list[str]:

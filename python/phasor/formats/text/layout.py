@@ -78,7 +78,11 @@ def find_layout(data: bytes, remarks: FileRemarks) -> TableLayout:
         raise remarks.error(f"the file holds no rows of numbers{where}{found}")
     while first > 1 and _is_damaged_row(cells(lines[first - 1])):
         first -= 1
-    if _is_row_with_a_word_for_time(list(map(cells, lines[max(0, first - 3) : first])), kinds):
+    above, below = (
+        list(map(cells, part))
+        for part in (lines[max(0, first - 3) : first], lines[first:][:_FEWEST_ROWS])
+    )
+    if _is_row_with_a_word_for_time(above, kinds) or _leads_into(above, below, len(kinds)):
         first -= 1
     # The rows that were looked at may all lie in one part of a cycle.
     spread = lines[first :: max(1, (len(lines) - first) * len(kinds) // _SPREAD_CELLS)]
@@ -88,10 +92,10 @@ def find_layout(data: bytes, remarks: FileRemarks) -> TableLayout:
         delimiter=delimiter,
         kinds=kinds,
         side=side,
-        number_formats=tuple(NumberFormat.of_columns(columns)),
+        number_formats=tuple(NumberFormat.of_columns(columns, delimiter)),
         first_line=first + 1,
         offset=offsets[first],
-        may_be_split=delimiter == "," and _has_fractions(rows),
+        may_be_split=delimiter == "," and (_has_fractions(rows) or _has_leading_zeros(columns)),
         above=data[: offsets[first]],
         settings=tuple(
             tuple(row[column] for column in sorted(side) if column < len(row)) for row in beside
@@ -182,6 +186,16 @@ def _has_fractions(rows: list[list[str]]) -> bool:
     return False
 
 
+def _has_leading_zeros(columns: list[tuple[str, ...]]) -> bool:
+    """Whether a column has the zeros of 1,007, and follows whole numbers that are not padded."""
+    for wholes, decimals in pairwise(" ".join(cells) for cells in columns):
+        is_padded = [re.search(r"(?<![^ -])0\d", each) is not None for each in (wholes, decimals)]
+        are_digits = re.fullmatch(r"[-+\d ]+", wholes) and re.fullmatch(r"[\d ]+", decimals)
+        if are_digits and is_padded == [False, True] and "-" in wholes:
+            return True
+    return False
+
+
 def _side_columns(first_row: list[str]) -> frozenset[int]:
     starts = [
         column
@@ -234,6 +248,24 @@ def _is_row_with_a_word_for_time(above: list[list[str]], kinds: tuple[Kind, ...]
     )
     fits = all(kind_of(cell) is kind for cell, kind in zip(values, kinds[1:], strict=False))
     return has_titles and fits and not is_time_title(word)
+
+
+def _leads_into(above: list[list[str]], below: list[list[str]], width: int) -> bool:
+    """Whether the last row above, under titles or nothing, is where the waveforms come from."""
+    if not above or any(kind_of(cell) is not Kind.WORD for row in above[-2:-1] for cell in row):
+        return False
+    rows = [above[-1], *below]
+    if width < 2 or len(rows) < _FEWEST_ROWS or any(len(row) != width for row in rows):
+        return False
+    try:
+        values = np.array([[float(cell.replace(",", ".")) for cell in row[1:]] for row in rows])
+    except ValueError:
+        return False
+    if not (np.abs(values) < 1e300).all() or not (values[0] % 1).any():
+        return False
+    kinks = np.abs(np.diff(values, 3, axis=0))
+    is_smooth = kinks[0] < np.ptp(values[1:], axis=0) / 4
+    return bool(is_smooth.any() and (kinks[0] <= 3 * kinks[1:].max(axis=0)).all())
 
 
 def _is_damaged_row(cells: list[str]) -> bool:

@@ -19,19 +19,28 @@ _FEWEST_PAIRS = 16  # fewer may all rise or fall by chance
 
 def with_split_time_joined(table: Table) -> Table:
     """Joins columns of whole seconds and of their fraction, as VILLASnode writes them."""
-    names = {table.titles.names[column].lower().lstrip("# "): column for column in table.columns}
+    titles = table.titles
+    names = {
+        (titles.names[column] or titles.units[column]).lower().lstrip("# "): column
+        for column in table.columns
+    }
     seconds = next(filter(_SECONDS_NAME.fullmatch, names), None)
-    part = next(filter(None, map(_FRACTION_NAME.fullmatch, names)), None)
-    if table.clock or not (seconds and part):
+    if not (part := next(filter(None, map(_FRACTION_NAME.fullmatch, names)), None)):
         return table
-    whole = table.columns[names[seconds]]
+    if table.clock:
+        whole, start = table.clock
+        used = {names[part[0]]}
+    elif seconds:
+        whole, start = table.columns[names[seconds]], None
+        used = {names[seconds], names[part[0]]}
+    else:
+        return table
     fraction = table.columns[names[part[0]]] * prefix_factor(part[1])
     if not (np.isfinite(fraction).all() and np.ptp(fraction) < 1) or (whole % 1 != 0).any():
         return table
-    start = None
-    if UNIX_TIMES[0] < whole[0] < UNIX_TIMES[1] and 0 <= fraction[0] < 1:
-        start = datetime.fromtimestamp(whole[0], UTC) + timedelta(seconds=fraction[0])
-    used = {names[seconds], names[part[0]]}
+    if UNIX_TIMES[0] < whole[0] < UNIX_TIMES[1]:
+        start = datetime.fromtimestamp(whole[0], UTC)
+    start = start + timedelta(seconds=fraction[0]) if start and 0 <= fraction[0] < 1 else None
     if {"offset", "sequence"} <= names.keys():
         used |= {names["offset"], names["sequence"]}
     columns = {key: values for key, values in table.columns.items() if key not in used}

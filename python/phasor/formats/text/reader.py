@@ -23,6 +23,7 @@ from ..text_lines import LineParser, has_labels
 from ..time_axes import Floats
 from .cells import Kind, Timestamps, kind_of
 from .column_titles import is_time_name
+from .empty_rows import empty_rows, with_missing_samples
 from .layout import TableLayout, find_layout, rows_as_columns
 from .paired_values import with_envelope_averaged, with_split_time_joined
 from .segments import joined_segments
@@ -108,6 +109,9 @@ def table_record(table: Table, file: InputFile, digital: Collection[int] = ()) -
     """A channel for each column that is not time. Those in ``digital`` hold states."""
     remarks, titles = file.remarks, table.titles
     time = find_time(table, file.samp_rate, remarks)
+    if table.empty_rows and not (time.columns or table.clock or table.segments):
+        table = with_missing_samples(table)
+        time = find_time(table, file.samp_rate, remarks)
     columns = [column for column in table.columns if column not in time.columns]
     if len(columns) > MAX_CHANNELS:
         raise remarks.error(
@@ -132,6 +136,7 @@ def table_record(table: Table, file: InputFile, digital: Collection[int] = ()) -
         digital_names=tuple(titles.names[column] for column in states),
         channels=tuple(map(Channel, names, (titles.units[column] for column in columns))),
         stretches=axis.stretches,
+        time_doubt=axis.doubt,
         start_time=time.start_time,
         trigger_s=time.trigger_s,
     )
@@ -215,7 +220,8 @@ def _table(body: bytes, layout: TableLayout, titles: Titles, remarks: FileRemark
             )
             remarks.odd(f"column {column + 1} {quoted(titles.names[column])} {holds}")
             numbers.remove(column)
-    return Table({column: values[column] for column in numbers}, clock, titles)
+    columns = {column: values[column] for column in numbers}
+    return Table(columns, clock, titles, empty_rows=empty_rows(body))
 
 
 def _rows(block: Block, parser: RowParser, layout: TableLayout) -> Floats:

@@ -36,6 +36,7 @@ _FEWEST_STEPS_ON = 0.05
 """The share in which it must advance, however coarsely it is rounded."""
 _EVEN = 0.05
 """A column with any other name is time only if all but this share of its steps are so alike."""
+_FEWEST_RAMP_ROWS = 32  # fewer may be the flank of a waveform
 UNIX_TIMES = (1e9, 2.5e9)  # seconds, from 2001 to 2049
 _DAY_COUNTS = {datetime(1899, 12, 30).toordinal(): "a spreadsheet", -366: "MATLAB"}
 """The programs that count days, by the ordinal of the day that each calls 0."""
@@ -53,6 +54,8 @@ class Table:
     titles: Titles
     segments: dict[int, float | None] = field(default_factory=dict)
     """The first row under each repeated header, with its seconds after row 0 if they are known."""
+    empty_rows: dict[int, int] = field(default_factory=dict)
+    """How many were left out before a row."""
 
 
 @dataclass(frozen=True)
@@ -182,7 +185,8 @@ def _time_columns(table: Table, remarks: FileRemarks) -> tuple[list[int], list[i
         name, unit = table.titles.names[column], table.titles.units[column]
         leads = place == len(counters) and len(table.columns) > place + 1 and not table.clock
         ambiguous = _AMBIGUOUS_NAME.fullmatch(name.lower()) or is_numbered_time(name)
-        in_seconds = (ambiguous or leads) and seconds_in(unit or name)
+        is_only_unit = not (times or table.clock or unit) and len(name) > 1
+        in_seconds = (ambiguous or leads or is_only_unit) and seconds_in(unit or name)
         backwards = (name == "t" or in_seconds or (leads and ambiguous)) and _falls(values)
         if is_time_name(name) or backwards or (in_seconds and _advances(values, evenly=False)):
             times.append(column)
@@ -191,6 +195,7 @@ def _time_columns(table: Table, remarks: FileRemarks) -> tuple[list[int], list[i
         elif times and (
             np.array_equal(values, table.columns[times[0]])
             or (is_numbered_time(name) and _advances(values, evenly=False))
+            or _steps_alike(table.columns[times[0]], values)
         ):
             times.append(column)
         elif (leads or name == "t") and _advances(values, evenly=not ambiguous):
@@ -198,6 +203,14 @@ def _time_columns(table: Table, remarks: FileRemarks) -> tuple[list[int], list[i
                 remarks.warn(f"column {column + 1} {quoted(name)} rises evenly and is read as time")
             times.append(column)
     return counters, times
+
+
+def _steps_alike(time: Floats, values: Floats) -> bool:
+    """Whether the values are another channel's time, whatever their title."""
+    span, own = time[-1] - time[0], values[-1] - values[0]
+    if len(values) < _FEWEST_RAMP_ROWS or own == len(values) - 1 or not np.isfinite(values).all():
+        return False
+    return bool(span / 10 < own < 10 * span and _advances(values, evenly=True))
 
 
 def is_numbered_time(name: str) -> bool:
