@@ -274,6 +274,14 @@ def zipped(files):
     return buffer.getvalue()
 
 
+def test_a_zip_that_was_cut_off_is_listed_with_the_cause(tmp_path):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("R.CFG", cfg_text())
+    with pytest.raises(phasor.RecordError, match="cannot be unpacked"):
+        read_bytes(tmp_path, "r.ZIC", packed.getvalue()[:200])
+    assert names_a_record(tmp_path / "r.ZIC")
+
+
 def test_a_zip_is_known_by_its_contents(tmp_path):
     record = read_bytes(tmp_path, "R.ZIC", zipped({"R.CFG": cfg_text(), "R.DAT": dat_bytes()}))
     assert record.format.endswith("in a ZIP")

@@ -9,6 +9,7 @@ from datetime import datetime
 import dpkt
 import numpy as np
 import pytest
+from gnuradio import phasor
 from gnuradio.phasor.formats.packets import unwrap
 from gnuradio.phasor.formats.sv.frames import decode
 from hypothesis import given
@@ -82,6 +83,13 @@ def test_lost_frames_are_counted_and_leave_nan_in_their_place(capture, lost):
     expected[:, 790 : 790 + lost] = np.nan
     np.testing.assert_allclose(samples, expected, atol=0.02)
     assert (acquisition.health.gaps, acquisition.health.lost_s) == (1, pytest.approx(lost / 4000))
+
+
+def test_a_capture_s_phasors_are_invalid_after_its_time_went_back(capture):
+    path = capture(packets(stream(), 12000, 13000) + packets(stream(), 0, 1000))
+    estimates = phasor.estimate_record(path)
+    assert estimates.valid[999]
+    assert not estimates.valid[1000:].any()
 
 
 def test_frames_that_come_twice_on_a_redundant_network_count_once(capture):

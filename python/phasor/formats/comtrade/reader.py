@@ -20,6 +20,8 @@ from .data import parse_data
 from .inf_lines import inf_lines
 from .timing import rate_table, time_axis
 
+# The name of the first member, which still shows where a transfer has cut off the index.
+_ZIP_OF_A_RECORD = re.compile(rb"(?is)PK\x03\x04.{26}[^\0]{1,200}?\.(?:cfg|cff|dat|hdr|inf)")
 _DAT_ROWS = re.compile(rb"\s*0*[01] *,[-\d ]*,.*\s+0*[12] *,")
 
 
@@ -37,6 +39,8 @@ def _container(file: InputFile) -> str | None:
     if parts.starts_cff(file.head):
         return "CFF"
     if any(name.lower().endswith((".cfg", ".cff")) for name in file.zip_names):
+        return "ZIP"
+    if not file.zip_names and _ZIP_OF_A_RECORD.match(file.head):
         return "ZIP"
     if file.suffix in (".cff", ".zip") and "xl/workbook.xml" not in file.zip_names:
         return file.suffix[1:].upper()

@@ -70,12 +70,12 @@ def time_axis(
             )
     for _, rate in table:
         time_axes.check_rate(rate, remarks)
-    if len(table) == 1 and (rate := _contradicting_rate(config, table[0][1], rows)):
+    if len(table) == 1 and (true_rate := _contradicting_rate(config, table[0][1], rows)):
         remarks.warn(
             f"the CFG says {table[0][1]:g} S/s, but its timestamps and the waveform both give "
-            f"{rate:g} S/s, which is used"
+            f"{true_rate:g} S/s, which is used"
         )
-        table = [(table[0][0], rate)]
+        table = [(table[0][0], true_rate)]
     rates = [rate for _, rate in table]
     if len(set(rates)) > 1:
         span = f"{min(rates):.6g} to {max(rates):.6g} S/s"
