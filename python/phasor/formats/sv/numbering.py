@@ -36,7 +36,7 @@ class Numbering:
         self._memory = min(round(_MEMORY_S * rate.samp_rate), _MAX_REMEMBERED)
         self._recent: dict[int, tuple[int, bytes]] = {}
         self._newest: Numbered | None = None
-        self._next = 0
+        self._first = self._next = 0
         self._held: list[Numbered] = []
         self._ready: list[Numbered] = []
 
@@ -44,7 +44,7 @@ class Numbering:
         if self._newest is None:
             offset = 0 if self.runs_free else asdu.smp_cnt
             self._next = round(asdu.stamp - offset / self._samp_rate) * self._samp_rate + offset
-            number = self._next
+            number = self._first = self._next
             self._newest = number, asdu
         elif (step := self._step(self._newest[1], asdu)) > 0:
             number = self._newest[0] + step
@@ -85,10 +85,12 @@ class Numbering:
     def _admit_late(self, number: int, asdu: Asdu, lag: int) -> bool:
         """Whether a sample from behind is new. It is if it fills a hole, or if time went back."""
         known, data = self._recent.get(number % self._memory, (None, b""))
-        if lag >= self._memory or (known == number and data != asdu.data):
+        is_too_early = number < self._first and lag > _FILE_HOLD_S * self._samp_rate
+        if lag >= self._memory or is_too_early or (known == number and data != asdu.data):
             self._release(float("inf"))
             self._recent.clear()
-            self._next, self._newest = number, (number, asdu)
+            self._first = self._next = number
+            self._newest = number, asdu
             return True
         self._hold = min(max(self._hold, 2 * lag), self._longest_hold)
         return known != number and number >= self._next
