@@ -80,8 +80,8 @@ def test_a_change_makes_no_jump_and_the_phasors_stay_true(change):
     carrier = np.sqrt(2) * np.exp(2j * np.pi * np.arange(samples.shape[1]) / CYCLE)
     assert_close(samples.real, (phasors * carrier).real, 1e-5)
     assert tve(phasors[:, -1], phasors[:, 0]) > 0.05
-    steps = np.abs(np.diff(phasors) / phasors[:, 1:])
-    assert steps[:, : -RATE // 2].max() < 0.04
+    # Off nominal the phasors turn steadily, so a jump is a change in their step.
+    assert np.abs(np.diff(phasors[:, 1:] / phasors[:, :-1])).max() < 0.04
 
 
 def test_a_ramp_moves_the_frequency_until_it_is_set_again():

@@ -2,9 +2,13 @@
 
 import inspect
 import re
+import runpy
+from itertools import pairwise
 
+import numpy as np
 import pytest
-from gnuradio import gr
+import yaml
+from gnuradio import gr, phasor
 from gnuradio.grc.core.Config import Config
 from gnuradio.grc.core.platform import Platform
 
@@ -90,6 +94,26 @@ def test_the_method_may_be_a_class_from_a_python_module(platform, kind):
         assert re.search(r"[ (=]sogi\.Sogi", code)
     (complaint,) = complaints(placed(platform, f"phasor_{kind}", module, method="sogi.Sgoi"))
     assert "nor a class" in complaint
+
+
+def test_a_generated_flowgraph_runs_a_class_from_a_python_module(platform, tmp_path, monkeypatch):
+    code, kept = (ROOT / "examples/sogi.py").read_text(), tmp_path / "phasors"
+    chain = [
+        grc_block("line", "phasor_three_phase_source", samp_rate=3200, paced=False),
+        grc_block("estimator", "phasor_estimator", samp_rate=3200, method="sogi.Sogi"),
+        grc_block("head", "blocks_head", num_items=640),
+        grc_block("file", "blocks_file_sink", file=repr(str(kept)), unbuffered=True),
+    ]
+    wires = [[a["name"], "0", b["name"], "0"] for a, b in pairwise(chain)]
+    module = grc_block("sogi", "epy_module", source_code=code)
+    (path := tmp_path / "own.grc").write_text(
+        yaml.dump(grc_flowgraph("own", [module, *chain], wires))
+    )
+    platform.load_and_generate_flow_graph(str(path), str(tmp_path))
+    monkeypatch.syspath_prepend(tmp_path)
+    runpy.run_path(str(tmp_path / "own.py"))["own"]().run()
+    load = phasor.simulate(nominal_freq=50, samp_rate=3200).prefault[0]
+    assert np.fromfile(kept, np.complex64)[-1] == pytest.approx(load, rel=1e-4)
 
 
 def test_a_gap_among_the_sources_outputs_is_named_before_the_run(platform):

@@ -19,7 +19,7 @@ from .line.system import Fault, Line
 from .recorder import antialias_coefficients, load_harmonics, load_noise
 
 _PREFAULT_S = 0.1  # of load between a reclosure and the next fault, for a relay's voltage memory
-_LONGEST_SEGMENT = 8192  # steps computed at once, unless a cycle has more
+_LONGEST_SEGMENT = 4096  # steps at once, unless a cycle has more; longer arrays need fresh pages
 _WIDEST_RAMP_HZ = 1.0  # in one segment, over which the line's response is interpolated to 1e-4
 _LARGEST_CURRENT_A = 1e6  # beyond any fault; it bounds the table of the CT's core
 _blas, _blas_lock = ThreadpoolController(), threading.Lock()

@@ -74,16 +74,16 @@ class _Network:
         )
         self._step_hz = _RESPONSE_STEP * circuit.nominal_freq
         self._powers: dict[float, list[Real]] = {}
+        self.steady = lru_cache(4)(self._steady)
 
-    def steady(self, sources: Sources) -> tuple[Complex, Complex]:
+    def _steady(self, sources: Sources) -> tuple[Complex, Complex]:
         """Returns the phasors of the states and of the probes."""
         below, share = divmod(sources.freq / self._step_hz, 1)
         if share:
-            nodes = np.array([self._response((below + k) * self._step_hz) for k in range(-1, 3)])
-            response = np.tensordot(_cubic_weights(share), nodes, 1)
+            nodes = [self._response((below + k) * self._step_hz) for k in range(-1, 3)]
+            phasors = _cubic_weights(share) @ (np.array(nodes) @ sources.volts)
         else:
-            response = self._response(below * self._step_hz)
-        phasors = response @ sources.volts
+            phasors = self._response(below * self._step_hz) @ sources.volts
         return phasors[: len(self.topology.dynamics)], phasors[len(self.topology.dynamics) :]
 
     def decay(self, transient: Real, step_s: float, count: int) -> Real:
@@ -133,25 +133,23 @@ class RunningLine:
         carrier, basis = chirp(cycles), np.empty((4, count + 1))
         basis[0], basis[1] = np.sqrt(2) * carrier.real, -np.sqrt(2) * carrier.imag
         np.multiply(basis[:2], share, out=basis[2:])
-        values, phasors = (
-            np.empty((CHANNELS + 3, count + 1)),
-            np.empty((CHANNELS, count // every), complex),
-        )
+        # The switches' currents are needed only while one of them is to open.
+        rows = slice(2 * CHANNELS + SWITCH_COUNT if self.opening else CHANNELS + 3)
+        values = np.empty((rows.stop, count + 1))
+        phasors = np.empty((CHANNELS, count // every), complex)
         at, switched = 0, [0] if self._switched else []
         while True:
             network = self._networks(self.circuit, self.closed)
-            rows = slice(None if self.opening & self.closed else CHANNELS + 3)
             first, last = (network.steady(each)[1][rows, None] for each in (self.sources, end))
             change = last - first
             weights = np.hstack([first.real, first.imag, change.real, change.imag])
-            probes = weights @ basis[:, at:]
+            probes = np.matmul(weights, basis[:, at:], out=values[:, at:])
             states = None
             if self._transient is not None:
                 states = network.decay(self._transient, step_s, count + 1 - at)
                 probes += (decaying := network.topology.probes[rows] @ states)
                 is_over = np.abs(decaying).max() < _NEGLIGIBLE and count - at > count / 2
                 self._transient = None if is_over else states[:, -1]
-            values[:, at:] = probes[: CHANNELS + 3]
             sample = -(-at // every)
             phasors[:, sample:] = first[:CHANNELS]
             if end != self.sources:
@@ -173,14 +171,15 @@ class RunningLine:
             switched.append(at := stop)
         # At a switching the line's end discharges within a microsecond. A sample of that spike
         # would stand for a whole step, and fill a CT's core.
+        primary = values[CHANNELS : CHANNELS + 3]
         for at in switched:
-            values[CHANNELS:, at] = values[CHANNELS:, at - 1] if at else self._last_primary
-        self._switched, self._last_primary = count in switched, values[CHANNELS:, count - 1]
+            primary[:, at] = primary[:, at - 1] if at else self._last_primary
+        self._switched, self._last_primary = count in switched, primary[:, count - 1].copy()
         self.sources, self._cycles = end, cycles[-1] % 1
         self.time_s += count * step_s
         return Segment(
             values[:CHANNELS, :count:every],
-            values[CHANNELS:, :count],
+            primary[:, :count],
             phasors,
             cycles[:count:every],
         )
