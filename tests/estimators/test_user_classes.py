@@ -67,6 +67,13 @@ def test_missing_samples_restart_it_and_the_angle_keeps_its_reference(max_items)
     assert tve(found[known], polar(100, 30)) < 0.011
 
 
+def test_a_slow_class_stays_unknown_after_a_gap_for_as_long_as_it_needs():
+    x = tone(100, 30, seconds=2)
+    x[300] = np.nan
+    found = phasor.estimate(x, 3200, 50, Sogi, gain=0.05)[300:]
+    assert tve(found[np.isfinite(found)], polar(100, 30)) < 0.012
+
+
 def test_a_running_block_changes_to_a_class():
     block, x = phasor.estimator("cosine", 3200, 50), tone(100, 30)
     stream(block, x[:531])

@@ -41,7 +41,7 @@ class UserClass:
     def design(self, samp_rate: float, nominal_freq: float, /, **options: Any) -> Design:
         cycle = Sampling(self.name, samp_rate, nominal_freq).cycle
         start = partial(self.start, samp_rate, nominal_freq, **options)
-        settling = measured_settling(self.name, start(), cycle)
+        settling = measured_settling(self.name, lambda tone: start()(tone), cycle)
         return Design(_native.python_kernel(lambda: _Channel(start, cycle, settling)), settling)
 
     def settling_samples(self, samp_rate: float, nominal_freq: float, /, **options: Any) -> int:

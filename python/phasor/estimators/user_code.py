@@ -18,7 +18,8 @@ CONVENTION = (
     "A phasor is RMS and stands still: √2·A·cos(ωt + φ), with t = 0 at the first sample, "
     "must give A·exp(jφ)"
 )
-_TONE_CYCLES = 20  # the length of the test tone; the second half must have settled
+_TONE_CYCLES = 20, 80, 320  # lengths of the test tone, until its second half has settled
+_STILL_SETTLING_TVE = 0.001  # the error's fall from the tone's third quarter to its last
 _TONE_PHASOR = 100 * np.exp(0.5j)  # any size and angle other than 1 and 0 would do
 _SETTLED_TVE = 0.01  # the limit of IEC/IEEE 60255-118-1
 _OTHER_CONVENTION_TVE = 0.2  # peak values for RMS, the least such slip, err by 0.29 or more
@@ -26,7 +27,7 @@ _LONGEST_CAUSE = 200  # characters
 _once = OnceLog()
 
 Estimator = Callable[[NDArray[np.float64]], NDArray[np.complex64]]
-"""Gives the phasors of one whole channel."""
+"""Gives the phasors of one whole channel, from a fresh start."""
 
 
 def name_of_code(code: Callable[..., Any]) -> str:
@@ -68,9 +69,13 @@ def as_phasors(name: str, returned: Any, count: int) -> NDArray[np.complex64]:
 
 def settling_on_a_tone(estimator: Estimator, cycle: float) -> int | None:
     """Returns the samples that a clean tone takes to settle, or None if it is misread."""
-    carrier = np.exp(2j * np.pi * np.arange(round(_TONE_CYCLES * cycle)) / cycle)
-    error = abs(estimator(np.sqrt(2) * (_TONE_PHASOR * carrier).real) / _TONE_PHASOR - 1)
-    late = error[len(error) // 2 :]
+    for cycles in _TONE_CYCLES:
+        carrier = np.exp(2j * np.pi * np.arange(round(cycles * cycle)) / cycle)
+        error = abs(estimator(np.sqrt(2) * (_TONE_PHASOR * carrier).real) / _TONE_PHASOR - 1)
+        late = error[len(error) // 2 :]
+        third, last = (quarter.max() for quarter in np.array_split(late, 2))
+        if np.isfinite(third) and not third - last > _STILL_SETTLING_TVE:
+            break
     if not np.median(late) < _OTHER_CONVENTION_TVE:
         return None
     unsettled = ~(error <= np.nanmax(late) + _SETTLED_TVE)
