@@ -87,7 +87,7 @@ def test_lost_frames_are_counted_and_leave_nan_in_their_place(capture, lost):
 
 def test_a_capture_s_phasors_are_invalid_after_its_time_went_back(capture):
     path = capture(packets(stream(), 15500, 16500) + packets(stream(), 1500, 2500))
-    estimates = phasor.estimate_record(path)
+    estimates = phasor.estimate_record(phasor.read(path))
     assert estimates.valid[999]
     assert not estimates.valid[1000:].any()
 
