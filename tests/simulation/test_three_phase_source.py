@@ -106,7 +106,7 @@ def test_unbalance_harmonics_noise_and_load_have_their_sizes():
         (each[3, 0] * each[0, 0].conj()).real
         for each in (take(source_of(load=k), 0.01)[1] for k in (1, -1, 0))
     ]
-    assert watts == pytest.approx([watts[0], -watts[0], 0], abs=0.05 * watts[0])
+    assert watts == pytest.approx([watts[0], -watts[0], 0], abs=0.05 * float(watts[0]))
 
 
 def test_a_later_fault_strikes_at_its_angle_and_clears():
