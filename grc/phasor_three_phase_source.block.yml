@@ -55,8 +55,8 @@ parameters:
   label: True Phasors
   dtype: int
   default: '0'
-  options: [0, 1, 3, 6]
-  option_labels: [None, IA, Currents, All]
+  options: ['0', '1', '3', '6']
+  option_labels: ['No', IA, Currents, All]
   hide: part
 - id: paced
   label: Pace
