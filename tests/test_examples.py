@@ -72,7 +72,7 @@ def test_the_power_quality_example_shows_its_trends_and_spectrum(generated, tmp_
     from matplotlib.image import imread
 
     run_window(generated / "power_quality.py", tmp_path, 3)
-    is_blue = (imread(tmp_path / "window.png")[..., :3] == (0, 0, 1)).all(axis=2)
+    is_blue = (imread(tmp_path / "power_quality.png")[..., :3] == (0, 0, 1)).all(axis=2)
     # The legend's dot is blue too, but only a curve reaches over many rows.
     assert is_blue.any(axis=1).sum() > 100
 

@@ -40,14 +40,16 @@ def run_for(seconds, done=lambda: True):
 if name == "fault_sliders":
     window._distance_km_win.d_widget.counter.setValue(20)
     window._method_combo_box.setCurrentText("kalman3")
-    moved = run_for(1.2)
+    run_for(1.2)
     window.grab().save(picture)
     window._freq_win.d_widget.counter.setValue(62)
+    moved = window.line.nitems_written(0)
     run_for(0.3)
     assert window.chosen.method() == "kalman3"
     turning = np.diff(np.angle(true.data()[moved:])) * window.samp_rate / (2 * np.pi)
     sizes = np.array(estimated.data()[:moved])
-    print(np.argmax(abs(turning - 2) < 0.1) / window.samp_rate, np.median(sizes[sizes > 1000]))
+    shown = np.flatnonzero(abs(turning - 2) < 0.1)[0]
+    print(shown / window.samp_rate, np.median(sizes[sizes > 1000]))
 else:
     run_for(0.3)
     window.fault_ag.click()
