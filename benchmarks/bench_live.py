@@ -27,6 +27,7 @@ from support.serial_board import board, frames
 from support.sound_card import DEG, EPOCH, Card, alsa_card, conditioner_for
 
 RUN_S = int(os.environ.get("PHASOR_RUN_S", 10))
+START_S = 2  # for the command to load
 # What GNU Radio and Python need to hand each period of the same card to a block that does nothing.
 BASELINE = """
 import numpy, time
@@ -70,7 +71,7 @@ def baseline_load():
 
 
 @contextmanager
-def publishing(*arguments, env=None):
+def publishing(*arguments, **options):
     """Runs a PMU. Yields its process, and a function that gives the next message."""
     endpoint = f"tcp://127.0.0.1:{free_port()}"
     command = [*GR_PHASOR, "pmu", *map(str, arguments), "--zmq", endpoint]
@@ -78,7 +79,7 @@ def publishing(*arguments, env=None):
     with (
         zmq.Context() as context,
         context.socket(zmq.SUB) as sub,
-        subprocess.Popen(command, env=env, **quiet) as run,
+        subprocess.Popen(command, **options, **quiet) as run,
     ):
         try:
             sub.rcvtimeo, sub.linger = 30_000, 0
@@ -124,24 +125,51 @@ def six_waves(rate, count):
     return np.cos(2 * np.pi * (50 * np.arange(count) / rate - np.arange(6)[:, None] / 3))
 
 
-def serial_board(text):
-    """Six channels at 2000 S/s, sent every 4 ms as by the sketch in examples/."""
+def board_messages(text):
+    """Six channels at 2000 S/s, 4 ms at a time as from the sketch in examples/."""
     counts = (512 + 400 * six_waves(2000, 2000 * (RUN_S + 15))).round().astype(int)
-    if text:
-        lines = [f"{','.join(map(str, scan))}\r\n".encode() for scan in counts.T.tolist()]
-        sent = [b"".join(lines[at : at + 8]) for at in range(0, len(lines), 8)]
-    else:
-        sent = frames(counts, 2000, bits=10, skew_s=1 / 12000, scans=8)
+    if not text:
+        return frames(counts, 2000, bits=10, skew_s=1 / 12000, scans=8)
+    lines = [f"{','.join(map(str, scan))}\r\n".encode() for scan in counts.T.tolist()]
+    return [b"".join(lines[at : at + 8]) for at in range(0, len(lines), 8)]
+
+
+def serial_board(text):
     with (
         tempfile.TemporaryDirectory() as folder,
-        board(Path(folder, "uno"), sent, 0.004) as began,
+        board(Path(folder, "uno"), board_messages(text), 0.004) as began,
         publishing(f"serial:{folder}/uno", "--samp-rate", 2000) as pmu,
     ):
         load, messages, heard = listen(*pmu)
-    # The resampler looks eight samples ahead, and the first line is dropped as a part of one.
-    ahead = int(phasor.synchrophasor(2000, 50).latency_s * 2000) + 8 + text
+    # The first line is dropped as a part of one.
+    return load, heard - began[0] - completed_s(messages, dropped=text)
+
+
+def completed_s(messages, dropped=0):
+    """When the 4 ms that complete each frame were due. The resampler looks eight samples ahead."""
+    ahead = int(phasor.synchrophasor(2000, 50).latency_s * 2000) + 8 + dropped
     last = np.array([message["seq"] for message in messages]) * 40 + ahead
-    return load, heard - began[0] - (last // 8 + 1) * 0.004
+    return (last // 8 + 1) * 0.004
+
+
+def text_pipe():
+    sent, done = board_messages(text=True), threading.Event()
+    with publishing("-", "--samp-rate", 2000, stdin=subprocess.PIPE) as (run, receive):
+        began = time.time() + START_S
+
+        def send():
+            for number, data in enumerate(sent, 1):
+                if done.wait(began + number * 0.004 - time.time()):
+                    return
+                os.write(run.stdin.fileno(), data)
+
+        (sender := threading.Thread(target=send)).start()
+        try:
+            load, messages, heard = listen(run, receive)
+        finally:
+            done.set()
+            sender.join()
+    return load, heard - began - completed_s(messages)
 
 
 def openpmu():
@@ -232,6 +260,7 @@ def inputs():
         "the same, class M": lambda: sound_card("M"),
         "serial frames, six channels": lambda: serial_board(text=False),
         "serial text, six channels": lambda: serial_board(text=True),
+        "text on a pipe, six channels": text_pipe,
         "OpenPMU, six channels": openpmu,
         "the sound card and an idle block": lambda: (baseline, None),
         "its samples piped at full speed": lambda: (flat_out_load(), None),

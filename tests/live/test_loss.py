@@ -107,6 +107,19 @@ def test_a_sender_that_is_starved_and_never_catches_up_loses_nothing(seed):
     assert stream.health.gaps == 0
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_starved_sender_that_catches_up_by_fits_after_a_stall_loses_nothing(seed):
+    random, now = np.random.default_rng(seed), 0.0
+    naps = iter(random.gamma(4, 0.005, 800) / np.repeat(random.uniform(0.6, 1.7, 40), 20))
+
+    def arrival(due):
+        nonlocal now
+        now = due if due < 3 else max(now + next(naps), 13, due)
+        return now
+
+    assert condition(CARD, CARD.chunks(16, 0.02, arrival=arrival)).health.gaps == 0
+
+
 def test_a_loss_just_before_the_end_is_not_passed_off_as_good():
     stream = condition(CARD, CARD.chunks(4.2, lost=[(3, 4.01)]))
     assert stream.health.gaps == 1

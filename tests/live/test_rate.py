@@ -89,6 +89,26 @@ def test_without_a_pps_no_frequency_is_wrong_from_the_first_frame_on(acquired, p
     assert "not at 2000" in caplog.text
 
 
+@pytest.mark.parametrize("ppm", [-50_000, -10_000, 20_000])
+def test_a_rate_that_changes_late_in_a_run_is_marked_or_corrected_at_once(acquired, ppm):
+    steady = Card(2000, 0, pulse=0)
+    changed = replace(steady, ppm=ppm, start_s=steady.start_s + 60)
+    chunks = [*steady.chunks(60, 0.02, arrival=jittery(5e-4))]
+    chunks += changed.chunks(12, 0.02, arrival=jittery(5e-4))
+    stream = acquired(steady, chunks, may_be_replayed=False)
+    time, found = frequencies(stream)
+    later = found[time > changed.start_s + 1.7]
+    assert len(later) > 400
+    assert not (np.abs(later - 50) > 0.03).any()
+    assert np.isfinite(later[-200:]).all() == (abs(ppm) < 30_000)
+
+
+def test_a_backlog_that_grows_evenly_is_no_change_of_the_rate(acquired):
+    card = Card(2000, 0, pulse=0)
+    chunks = card.chunks(30, 0.02, arrival=lambda due: due + 0.02 * (due - 20) * (20 < due < 23))
+    assert frequencies(acquired(card, chunks))[1][2:] == pytest.approx(50, abs=0.005)
+
+
 def test_a_crystal_keeps_its_stated_rate_however_unevenly_samples_come(acquired, caplog):
     card = Card(2000, 0, pulse=0)
     stream = acquired(card, card.chunks(8, arrival=jittery(0.02)))

@@ -193,7 +193,7 @@ def test_a_port_that_cannot_be_opened_gets_one_line(port, tmp_path, monkeypatch)
         assert f"no permission. Join the group {port.group()}" in refusal("pmu", f"serial:{port}")
 
 
-def test_a_port_is_listed_under_its_lasting_name(tmp_path, monkeypatch):
+def test_a_port_is_listed_under_its_persistent_name(tmp_path, monkeypatch):
     (tmp_path / "usb-Arduino_Uno_7-if00").symlink_to("/dev/ttyACM0")
     monkeypatch.setattr(serial_port, "_BY_ID", tmp_path)
     uno = SimpleNamespace(device="/dev/ttyACM0", product="Arduino Uno")

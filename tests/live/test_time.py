@@ -177,7 +177,7 @@ def test_a_system_clock_that_is_set_steps_the_time_and_is_no_loss(jump_s, caplog
 def test_a_wrong_sample_rate_is_pointed_out(caplog):
     card = Card(samp_rate=4800, ppm=(44100 / 48000 - 1) * 1e6)
     condition(card, card.chunks(15))
-    assert "about 4.41e+03 S/s, not at 4800" in caplog.text
+    assert "about 4410 S/s, not at 4800" in caplog.text
 
 
 @pytest.mark.parametrize("pulse", [0.5, -0.5], ids=["upright", "inverted"])

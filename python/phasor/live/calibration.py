@@ -15,7 +15,7 @@ from ..pmu import synchrophasors
 from .acquisition import Acquisition
 from .settings import ChannelSettings
 
-_FEWEST_FRAMES = 10
+_FEWEST_FRAMES = 10  # that are valid, for a median and percentiles
 _STEADY = 0.02  # of the magnitude, within which the middle four fifths of the frames must lie
 
 

@@ -18,11 +18,11 @@ from .health import Health
 
 _MOST_A_CYCLE = 128  # samples that are looked at; a faster input is thinned out
 _LEARNT_CYCLES = 4  # from which the noise is measured
-_LEARN_EVERY_CYCLES = 25
+_LEARN_EVERY_CYCLES = 25  # half a second at 50 Hz
 _NOISIEST = 0.1  # of the fundamental's peak: a channel with more noise shows no step
 _STEP_NOISES = 7.0  # standard deviations, which Gaussian noise does not reach
 _LEAST_STEP = 0.006  # of the peak; a jump in phase of 0.35°, well under 1 % of vector error
-_LEAST_JUMP = math.radians(0.25)
+_LEAST_JUMP = math.radians(0.25)  # of phase, below which a step was one of magnitude
 _MATCH = 0.02  # of the power, within which the channels after a step repeat those before it
 _BETTER_RATIO = 10.0  # by which moved channels must match better than those in their own places
 _ROUNDING = 1e-5  # of the power

@@ -15,7 +15,7 @@ from .feeds.feed import Chunk, Feed
 from .timing.system_clock import steady_time
 
 _WAKE_EARLY_S = 0.0015  # before the samples are due, since a sleep may last longer than asked
-_SHORTEST_SLEEP_S = 0.002
+_SHORTEST_SLEEP_S = 0.002  # a shorter one saves less than its waking costs
 _MOST_SLEEPS = 5  # after the last wait for the device, since a backlog may have built up
 _WAITED_S = 0.0002  # a read that took longer had to wait for the device
 

@@ -101,7 +101,8 @@ class PmuPipeline(Pipeline):
         needed_s = self._block._span_s + 1 / self.stream_rate
         return (
             f"no frame is valid: that takes {needed_s:.2f} s of a signal near "
-            f"{self.source.nominal_freq:g} Hz on {', '.join(self._phase_names)}"
+            f"{self.source.nominal_freq:g} Hz on {', '.join(self._phase_names)}, from samples "
+            "that are neither missing nor marked as bad"
         )
 
 

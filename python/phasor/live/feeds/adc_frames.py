@@ -23,7 +23,7 @@ _MOST_BITS = 32
 _MOST_SAMPLE_BYTES = 4096  # in a frame, so that a false header holds the stream up only briefly
 _RATE_UNITS = 1000  # in one S/s
 _SKEW_UNIT_S = 10e-9
-COUNTER_WRAP = 1 << 32
+COUNTER_WRAP = 1 << 32  # scans; the counter has four bytes
 
 
 class FrameFormat(NamedTuple):

@@ -21,7 +21,7 @@ _MAX_RATE = 1e7  # S/s
 _ALSA_BLOCK = "audio_alsa_source"
 _LISTED_FORMATS = 4
 _BATCH_S = 0.005  # at least; a batch is a whole number of the card's periods, which last 10 ms
-_BUFFER_S = 4.0
+_BUFFER_S = 4.0  # of samples that wait while the reader is late
 
 
 class AudioFeed(StockFeed):

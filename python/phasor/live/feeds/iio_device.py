@@ -22,13 +22,13 @@ from .iio_timestamps import TimestampGaps
 from .reopening import ReopeningFeed
 from .stock import driver_messages
 
-_BATCH_S = 0.01
-_REMOTE_BATCH_S = 0.02
+_BATCH_S = 0.01  # of scans in one refill: half a cycle
+_REMOTE_BATCH_S = 0.02  # the same through iiod, where each refill is a request
 _ROUND_TRIPS = 8  # to iiod, that a batch lasts at least, since each one has to be asked for
-_LONGEST_BATCH_S = 0.5
+_LONGEST_BATCH_S = 0.5  # however slow the network is
 _FEWEST_IN_A_BATCH = 4  # scans
 _BUFFERS = 200  # batches that the kernel holds while we are late; libiio's default is 4
-_TIMEOUT_S = 2.0
+_TIMEOUT_S = 2.0  # for one refill; four of the longest batches
 _MAX_RATE = 1e7  # S/s
 _RATE = "sampling_frequency"
 _RATE_IN_KILOSAMPLES = ("ads131e0",)  # how the names of the drivers begin that state it so

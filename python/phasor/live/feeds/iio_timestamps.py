@@ -15,7 +15,7 @@ Run = tuple[int, NDArray[np.float32]]
 
 
 class TimestampGaps:
-    """A stamp may be late but never early, so only a lasting rise of the least delay is a loss."""
+    """A stamp may be late but never early, so only a step in the least delay is a loss."""
 
     def __init__(self, samp_rate: float) -> None:
         self._period_ns = 1e9 / samp_rate

@@ -24,7 +24,7 @@ _SO_TIMESTAMP = 29  # Linux's option for the time at which a datagram came
 _TIMEVAL = struct.Struct("@ll")
 _EXTRA_BYTES = socket.CMSG_SPACE(_TIMEVAL.size)
 _ZONE_STEP_S = 900  # every time zone is a multiple of this from UTC
-_MOST_ZONE_S = 14 * 3600
+_MOST_ZONE_S = 14 * 3600  # the Line Islands' offset from UTC, which is the largest
 _ZONE_ERROR_S = 30  # a sender so near to a zone's time keeps that zone's
 
 

@@ -30,9 +30,9 @@ _RETURN = 0x06  # BPF_RET | BPF_K
 
 _TIMESPEC = struct.Struct("@ll")
 _TYPE_AT = 12  # bytes into an Ethernet frame, after the two addresses
-_BUFFER_BYTES = 1 << 24
+_BUFFER_BYTES = 1 << 24  # some seconds of one merging unit
 _MAX_FRAME_BYTES = 9216  # a jumbo frame
-_BATCH_S = 0.004
+_BATCH_S = 0.004  # for which frames gather between two reads
 _BATCH = 4096  # frames, at most
 
 

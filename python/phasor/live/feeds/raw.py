@@ -22,8 +22,8 @@ from .raw_stream import RawStream, layout_advice
 
 _STDIN = 0
 _PIPE_BYTES = 1 << 20  # the most that Linux grants any user
-_READ_BYTES = 1 << 16
-_MAX_HEADER_BYTES = 1_000_000
+_READ_BYTES = 1 << 16  # a pipe's usual capacity
+_MAX_HEADER_BYTES = 1_000_000  # a WAV's chunks before its samples take a few kilobytes
 
 
 class _WavStream:

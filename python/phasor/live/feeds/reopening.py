@@ -10,8 +10,8 @@ from abc import abstractmethod
 from ..health import Health
 from .feed import POLL_S, Chunk, Feed
 
-_REOPEN_FOR_S = 30.0
-_REOPEN_EVERY_S = 0.5
+_REOPEN_FOR_S = 30.0  # time enough to plug a cable in again
+_REOPEN_EVERY_S = 0.5  # between attempts
 
 
 class ReopeningFeed(Feed):

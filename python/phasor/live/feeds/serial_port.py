@@ -27,8 +27,8 @@ from .reopening import ReopeningFeed
 
 _FRAME_BAUD = 500_000  # that of the sketch in examples/
 _TEXT_BAUD = 115_200  # that of most other sketches
-_LEAST_BAUD = 50
-_MOST_BAUD = 20_000_000
+_LEAST_BAUD = 50  # POSIX's lowest rate
+_MOST_BAUD = 20_000_000  # above any USB adapter
 _START_S = 10.0  # for a board to boot and begin; opening the port resets an Uno
 _TRIAL_S = 1.5  # of bytes that make no sense, after which a baud rate is given up
 _TRIALS = 2  # of each baud rate, since an ESP's boot messages come at a rate of their own
@@ -215,8 +215,8 @@ class SerialFeed(ReopeningFeed):
 
 def ports() -> list[Device]:
     """Each under the name that stays the same when it is plugged in again, if it has one."""
-    lasting = {str(link.resolve()): link for link in sorted(_BY_ID.glob("*"))}
+    by_id = {str(link.resolve()): link for link in sorted(_BY_ID.glob("*"))}
     return [
-        Device(f"serial:{lasting.get(port.device, port.device)}", port.product or "serial port")
+        Device(f"serial:{by_id.get(port.device, port.device)}", port.product or "serial port")
         for port in sorted(comports())
     ]

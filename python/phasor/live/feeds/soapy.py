@@ -21,8 +21,8 @@ from .tagged import TagReader
 
 _DEFAULT_RATE = 1e6  # S/s
 _TUNED_WITHIN_HZ = 1e-3  # a smaller shift is lost in the error of the radio's own crystal
-_BATCH_S = 0.01
-_BUFFER_S = 0.25
+_BATCH_S = 0.01  # of samples in one read: half a cycle
+_BUFFER_S = 0.25  # of samples that wait while the reader is late
 _MAX_BUFFER = 1 << 22  # samples
 
 

@@ -16,7 +16,7 @@ from .feed import POLL_S, Chunk, Feed
 from .raw_stream import RawStream, layout_advice
 
 _MAX_MESSAGE_BYTES = 1 << 24
-_QUEUED_MESSAGES = 10_000
+_QUEUED_MESSAGES = 10_000  # ten times the default of libzmq, for a reader that is late
 # With Pass Tags, gr-zeromq puts a mark, its version, an offset and a count before the tags.
 _TAGS = struct.Struct("<3s8xQ")
 _TAGS_MARK = b"\xf0\x5f\x01"

@@ -23,12 +23,12 @@ _HOLDOVER_STEP_S = 0.75  # the same in holdover, where only whole seconds are st
 _SLEWED_S = 20e-6  # a larger error at the start of a 1PPS lock is stepped out
 _SLEW_TIME_S = 1.0  # over which an error against sharp pulses is taken out
 _SHARP_PULSES_S = 5e-6  # pulses that scatter by more are followed more slowly, in proportion
-_LONGEST_SLEW_S = 16.0
-_TRIM_EVERY_S = 0.2
-_HOLDOVER_S = 600.0
+_LONGEST_SLEW_S = 16.0  # as long as the pulses that are fitted
+_TRIM_EVERY_S = 0.2  # as often as edges are searched for
+_HOLDOVER_S = 600.0  # in which a drift of 1 ppm adds 0.6 ms
 _SLIP_WITHIN_S = 10.0  # a step at a new lock, so soon after the last, was a loss of samples
 _OVERDUE_S = 10.0  # without a pulse, after which the user is told
-_ASK_KERNEL_EVERY_S = 1.0
+_ASK_KERNEL_EVERY_S = 1.0  # once for each pulse
 _TRUSTED_WITHIN_S = 0.01  # of a trusted system clock; C37.118.2's STAT can express this error
 _EARLIEST_S = -0.15  # the least delay of a sample: a system clock on NTP is not further off
 _LATEST_S = 0.5  # with a longer delay, the next second would be as likely
@@ -210,7 +210,7 @@ class Clock:
         if abs(self._steering.pace * self.rate.slope - 1) < _WRONG_PACE:
             return ""
         rate = self._steering.pace * self._samp_rate
-        return f". Samples come at about {rate:.3g} S/s, not at {self.rate.stated:g}"
+        return f". Samples come at about {rate:.0f} S/s, not at {self.rate.stated:g}"
 
     def _forget_pulses(self) -> None:
         self._train = PulseTrain(self._samp_rate, self._off_second if self._paced else None)

@@ -8,8 +8,8 @@ from collections import deque
 
 from .pps import ClockFit
 
-_WINDOW_S = 0.5
-_WINDOWS = 4
+_WINDOW_S = 0.5  # long enough for one chunk to come on time
+_WINDOWS = 4  # that are compared, two with two
 _STEADY_S = 0.01  # change of the least delay in a second; a backlog that drains changes it more
 _CLOCK_SET_S = 0.25  # a jump of the system clock against the steady one
 

@@ -10,16 +10,23 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from statistics import median
 
 from ..feeds.feed import Chunk
 
-_SMALLEST_LOSS_S = 0.004
-_ALWAYS_A_LOSS_S = 0.25  # a lasting lag of this much is a loss, however uneven the sender is
+_SMALLEST_LOSS_S = 0.004  # less cannot be told from the delays of USB and the scheduler
+_ALWAYS_A_LOSS_S = 0.25  # a constant lag of this much is a loss, however uneven the sender is
 _WANDERS = 10  # a sender without a crystal wanders, and a loss must be this many times as large
 _CREEP = 0.1  # s of lag for each second of samples, by which a slow sender may fall behind
 _CONFIRM_S = 0.5  # of samples at an even pace, which show a loss
-_UNEVEN_CONFIRM_S = 3.0  # the same where only the earliest of them keep that pace
+_UNEVEN_CONFIRM_S = 3.0  # the same where only the earliest of them keep that pace,
+_LONGEST_CONFIRM_S = 10.0  # which grows to this as the stream stays late
+_LONG_TEST_EVERY_S = 0.25  # of samples, since the test is costly on a machine that is busy already
 _STEADY_S = 0.05  # the most by which the least lag varies at an even pace
+_CATCHING_UP_S = 0.01  # a fall of the least lag by this much is a backlog that drains
+_PROMPT_S = 1.0  # after samples come again; a stream that is late for longer may be starved
+_UNEVEN_PARTS = 6  # of the longer test; a starved sender keeps real time in three by chance
+_ROUNDING = 1e-6  # of a part
 _TRIAL_S = 1.0  # in which a device shows whether it keeps real time
 
 
@@ -35,6 +42,9 @@ class LossDetector:
         """The lag and the duration of each chunk since the last that was on time."""
         self._lag, self._largest_rise = math.inf, 0.0
         """The last lag, and the most that it rose from one late chunk to the next."""
+        self._late_since_s = 0.0
+        """When the first of the late chunks arrived."""
+        self._next_long_test = 0.0
         self._held: list[Chunk] = []
         self._held_s = 0.0
         self._is_behind = False
@@ -60,8 +70,10 @@ class LossDetector:
             self._learn_wander(lag)
             self._late, self._is_behind = [], False
             return 0.0, self._release(0)
+        if not self._late:
+            self._late_since_s = chunk.arrival_s
         self._late.append((lag, self._seconds(chunk)))
-        return self._judge()
+        return self._judge(chunk.arrival_s - self._late_since_s)
 
     def skip(self, seconds: float) -> None:
         """Allows for a gap whose length is known."""
@@ -77,6 +89,8 @@ class LossDetector:
         # Nor is one after which the rest comes all at once, as it does from a pipe's buffer.
         lags, span_s = self._last_lags(_CONFIRM_S)
         paced = len(lags) >= 3 and max(lags) - min(lags) < min(span_s / 4, _STEADY_S)
+        # A stream that has had time to show a loss, and has not, was only starved.
+        paced = paced and self._held_s < _UNEVEN_CONFIRM_S + _CONFIRM_S
         if self._overrun_at is None and (late_s < _ALWAYS_A_LOSS_S or ahead or not paced):
             return 0.0, self._release(0)
         return max(late_s, 0.0) + self._held_s, self._release(len(self._held))
@@ -92,32 +106,43 @@ class LossDetector:
             span_s += self._late[start][1]
         return [lag for lag, _ in self._late[start:]], span_s
 
-    def _judge(self) -> tuple[float, list[Chunk]]:
+    def _judge(self, late_for_s: float) -> tuple[float, list[Chunk]]:
         """Declares a loss once the late chunks come at an even pace, and so catch up no more."""
         lags, span_s = self._last_lags(_CONFIRM_S)
         if span_s < _CONFIRM_S or len(lags) < 3:
             return 0.0, []
-        lows = _lows(lags)
+        lows = _lows(self._late[-len(lags) :], 3)
         step = max(min(lows[1:]) - self._floor, 0.0)
-        steady = max(lows) - min(lows) <= min(max(self._threshold / 2, step / 20), _STEADY_S)
+        steady = max(lows) - min(lows) <= min(self._threshold / 2, _STEADY_S)
         # Chunks that all wait for a busy processor are late by uneven amounts.
         spread = sorted(lags)[len(lags) // 4] - min(lags)
         # A lag that has crept up may level off by chance, and so takes longer to confirm.
         even = steady and 3 * spread < step < 2 * self._largest_rise
-        catching_up = lows[2] < lows[0] - _STEADY_S
+        even = even and late_for_s < span_s + _PROMPT_S and lows[-1] > lows[0] - _CATCHING_UP_S
+        catching_up = lows[-1] < lows[0] - _STEADY_S
         # After an overrun there is a loss, but its length shows only once any backlog has gone.
         if even or (self._overrun_at is not None and not (catching_up and step)):
             return self._lose(step, len(lags) - len(lags) // 2)
-        long_lags, long_span_s = self._last_lags(_UNEVEN_CONFIRM_S)
-        del self._late[: -len(long_lags)]
-        if long_span_s >= _UNEVEN_CONFIRM_S:
-            long_lows = _lows(long_lags)
-            if max(long_lows) - min(long_lows) <= _STEADY_S and not catching_up:
-                return self._lose(min(long_lows) - self._floor, len(lags) - len(lags) // 2)
-            self._is_behind |= (
-                long_lows[2] > long_lows[1] + _STEADY_S > long_lows[0] + 2 * _STEADY_S
-            )
+        if self._count >= self._next_long_test:
+            self._next_long_test = self._count + _LONG_TEST_EVERY_S * self._samp_rate
+            if (low := self._steady_low(late_for_s)) is not None and not catching_up:
+                return self._lose(low - self._floor, len(lags) - len(lags) // 2)
         return 0.0, self._release(0) if self._is_behind and self._overrun_at is None else []
+
+    def _steady_low(self, late_for_s: float) -> float | None:
+        """The least lag, if delays keep coming back to it. A starved sender's wanders instead."""
+        wanted_s = min(max(_UNEVEN_CONFIRM_S, late_for_s / 2), _LONGEST_CONFIRM_S)
+        lags, span_s = self._last_lags(wanted_s)
+        del self._late[: -len(lags)]
+        if span_s < _UNEVEN_CONFIRM_S:
+            return None
+        first, second, third = _lows(self._late, 3)
+        self._is_behind |= third > second + _STEADY_S > first + 2 * _STEADY_S
+        lows = _lows(self._late, _UNEVEN_PARTS)
+        allowed = _STEADY_S
+        if span_s < _LONGEST_CONFIRM_S:
+            allowed = min(self._threshold / 2 + (median(lags) - min(lags)) / 3, allowed)
+        return min(lows) if max(lows) - min(lows) <= allowed else None
 
     def _lose(self, step: float, good: int) -> tuple[float, list[Chunk]]:
         """Drops all but the last ``good`` chunks. Nothing marks where the older samples end."""
@@ -145,9 +170,16 @@ class LossDetector:
             self._threshold = min(_SMALLEST_LOSS_S + _WANDERS * wander, _ALWAYS_A_LOSS_S)
 
 
-def _lows(lags: list[float]) -> list[float]:
-    """The least lag of each third."""
-    return [min(lags[len(lags) * n // 3 : len(lags) * (n + 1) // 3]) for n in range(3)]
+def _lows(late: list[tuple[float, float]], parts: int) -> list[float]:
+    """The least lag in each of so many equal parts of the chunks' duration."""
+    part_s = sum(seconds for _, seconds in late) / parts
+    lows, start_s = [math.inf] * parts, 0.0
+    for lag, seconds in late:
+        first = int(start_s / part_s + _ROUNDING)
+        start_s += seconds
+        for part in range(first, min(math.ceil(start_s / part_s - _ROUNDING), parts)):
+            lows[part] = min(lows[part], lag)
+    return lows
 
 
 class RunawayDetector:

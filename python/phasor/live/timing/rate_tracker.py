@@ -11,12 +11,13 @@ import numpy as np
 from ...base.keywords import keyword
 from ..feeds.feed import Chunk
 from ..health import Health
-from .rate import RateEstimate, RateMeter, is_sampling_pace
+from .rate import RateEstimate, RateMeter, deviation, is_sampling_pace
 
 STEERABLE = 0.03  # of the rate: how far a resampler may be steered from its design
 _USABLE_UNCERTAINTY = 5e-4  # of the rate: 25 mHz at 50 Hz, by a measure that errs on the high side
 _LEAST_DRIFT_S = 0.01  # that overrules a rate during a run; a driver's period may beat by less
-_ESTIMATE_EVERY_S = 0.5
+_ESTIMATE_EVERY_S = 0.5  # since each estimate costs about as much as a frame
+_SUDDEN_DRIFT_S = 0.004  # over the last second, which may be a change of the rate
 _WAVEFORM_S = 0.2  # so much of it tells a replay from a wrong rate
 
 
@@ -72,11 +73,15 @@ class RateTracker:
             return False
         if chunk.arrival_s - self._estimated_at < _ESTIMATE_EVERY_S:
             return False
+        if changed := self._has_changed():
+            self._meter.forget_all_but_recent()
         if (estimate := self._meter.estimate()) is None:
             return False
         self._estimated_at = chunk.arrival_s
         refines = estimate.uncertainty < (self._uncertainty or 0)
-        if self._uncertainty is None:
+        if changed:
+            differs = True
+        elif self._uncertainty is None:
             differs = estimate.contradicts(1 / self.slope, _LEAST_DRIFT_S)
         else:
             differs = estimate.differs_from(1 / self.slope)
@@ -86,16 +91,31 @@ class RateTracker:
         if self._beyond_steering:
             self._health.warn(
                 "rate",
-                f"frames are invalid: samples come at about {estimate.pace * self.samp_rate:.3g} "
+                f"frames are invalid: samples come at about {estimate.pace * self.samp_rate:.0f} "
                 f"S/s, not at {self.stated:g}. Correct {self._rate_keyword}.",
             )
         if self._beyond_steering or not (differs or refines):
             return False
-        is_first = self._uncertainty is None
+        is_first = changed or self._uncertainty is None
         self.slope, self._uncertainty = 1 / estimate.pace, estimate.uncertainty
         if is_first:
             self._announce()
         return True
+
+    def _has_changed(self) -> bool:
+        """Whether the last second shows another rate, as when a sketch's lines grow longer.
+
+        A backlog changes the pace too, but leaves the frequency of the samples as it was.
+        """
+        recent = self._meter.recent_estimate()
+        if not (recent and recent.contradicts(1 / self.slope, _SUDDEN_DRIFT_S)):
+            return False
+        samples = np.hstack(self._recent)
+        new, old = (
+            deviation(samples, self.samp_rate * pace, self._nominal_freq)
+            for pace in (recent.pace, 1 / self.slope)
+        )
+        return new < old / 2
 
     def _announce(self) -> None:
         outcome = "Using that rate" if self.is_known else "Frames are invalid until it is clear"

@@ -8,8 +8,8 @@ from collections import deque
 
 _MOST_HZ = 0.0049  # by which steering may move a frequency; IEC/IEEE 60255-118-1 allows 5 mHz
 _WINDOW_S = 2.0  # over which the least error is taken
-_WINDOWS = 4
-_TIME_CONSTANT_S = 100.0
+_WINDOWS = 4  # whose least error is steered out
+_TIME_CONSTANT_S = 100.0  # of the loop; an error of 1 ms then moves 50 Hz by 0.5 mHz
 _SLEW_PER_S = 1e-6  # of the rate, so that ROCOF hardly shows it
 _KEPT_ERROR_S = 0.03  # arrivals are no truer than this, so such a first error is not steered out
 _RACING_PACE = 1.5  # times real time, beyond which arrivals say nothing of the time

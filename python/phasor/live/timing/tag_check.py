@@ -23,7 +23,7 @@ _LEAST_EARLY_S = 0.05  # samples may come sooner than any before them by a quart
 _MOST_EARLY_S = 0.25  # within these two limits
 _HELD_AFTER_JUMP_S = 0.5  # since the first samples after one are late whatever their time
 _WORST_CRYSTAL = 1e-3  # of the rate
-_NEAR_UTC_S = 1.0
+_NEAR_UTC_S = 1.0  # a device's time so near to the system's is taken for UTC
 
 
 class TagCheck:
