@@ -84,7 +84,7 @@ def test_relays_sinks_and_the_recorder_check_too(source, tmp_path, caplog):
         (lambda: blocks.keep_one_in_n(4, 5), 960, False),
         (lambda: filter.fir_filter_fff(2, [1]), 2400, True),
         (lambda: filter.rational_resampler_fff(2, 5), 1920, True),
-        (lambda: blocks.repeat(4, 2), 9600, True),
+        (lambda: filter.interp_fir_filter_fff(2, [1, 1]), 9600, True),
         (lambda: phasor.front_end(1920, FREQ, RATE), 1920, True),
         (lambda: filter.mmse_resampler_ff(0, 1.25), 3840, False),
         (lambda: filter.pfb.arb_resampler_fff(0.8), 3840, False),

@@ -178,7 +178,7 @@ def test_a_mistake_is_told_with_its_place(lines, old, new, message):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_reads_the_same_as_notepad_saves_it(lines, encoding):
     plain = read_lines(lines())
-    assert read_lines(lines(LINES.replace("\n", "\r\n"), encoding)) == plain
+    assert repr(read_lines(lines(LINES.replace("\n", "\r\n"), encoding))) == repr(plain)
 
 
 def test_single_brackets_and_decomposed_accents_mean_the_same(lines):
