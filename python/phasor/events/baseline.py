@@ -45,7 +45,8 @@ class Baseline:
         apart = np.abs(between_phases(loads))
         pair = int(apart.argmin())
         load = 0 if is_balanced(phasors[CURRENTS], BALANCED) else loads[np.abs(loads).argmin()]
-        if apart.max() > max(3 * apart[pair], _LOAD_UNBALANCE * largest(loads)):
+        is_sound = abs(voltages[pair]) >= LIVE * largest(voltages)
+        if is_sound and apart.max() > max(3 * apart[pair], _LOAD_UNBALANCE * largest(loads)):
             load = (loads[pair] + loads[(pair + 1) % 3]) / 2
         between = np.fmax(
             np.fmax.reduce(self.healthy[3:]), largest(between_phases(phasors[VOLTAGES]))

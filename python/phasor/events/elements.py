@@ -121,7 +121,7 @@ RULES = (
     Rule(FAULT, f"{_NO_MOTOR}, extreme overcurrent, not distribution", _MAY_BE_MOTOR),
     Rule(FAULT, "step, extreme overcurrent, not fades, not voltage", _NO_VOLTAGE),
     Rule(FAULT, "step, high overcurrent, cleared, loaded, not voltage", _NO_VOLTAGE),
-    Rule(SWITCHING, f"{_NO_MOTOR}, high overcurrent, loop undervoltage", "it may be a fault", True),
+    Rule(SWITCHING, f"{_NO_MOTOR}, overcurrent, loop undervoltage", "it may be a fault", True),
     Rule(SWITCHING, "disturbance, high overcurrent, lasting", with_dip=True),
     Rule(INTERRUPTION, "loss of voltage"),
     Rule(DIP, "undervoltage"),
@@ -141,7 +141,7 @@ RULES_WITHOUT_PREFAULT = (
     Rule(FAULT, f"{_STANDING}, {_UNBALANCED}, transmission", _NO_PREFAULT),
     Rule(FAULT, f"{_STANDING}, disturbance, loop undervoltage, cleared", _NO_PREFAULT),
     Rule(FAULT, "sinusoidal, disturbance, underimpedance, inductive", _NO_PREFAULT),
-    Rule(DIP, "undervoltage, not loss of voltage"),
+    Rule(DIP, "undervoltage, not loss of voltage, not open pole"),
 )  # fmt: skip
 
 

@@ -45,7 +45,7 @@ def ending(baseline: Baseline, segments: Sequence[Segment], before: Phasors) -> 
     has_risen, has_dipped = new_i.max() > max(RISEN * old_i.max(), floor), peaks[2] > 1 - DIP
     which = 1 if is_displaced else 0 if has_risen else 2 if has_dipped else 3
     phase = int(np.abs(first - aligned(before, first))[CURRENTS].argmax())
-    left = _OPEN * new_i[phase] if new_i[phase] > max(old_i[phase] / 2, floor) else 0
+    left = _OPEN * new_i[phase] if new_i[phase] > max(_OPEN * old_i[phase], floor) else 0
     unbalance = 0 if is_balanced(first[CURRENTS], BALANCED) else unbalance_of(first[CURRENTS])
     peak, shortest = peaks[which], SHORTEST_STATE_CYCLES * series.period
     measured = ((each, sizes(each)) for each in [*segments[1:], segments[-1]])
@@ -76,9 +76,12 @@ def ending(baseline: Baseline, segments: Sequence[Segment], before: Phasors) -> 
         drops_out = not size > _DROPOUT * peak or ((is_open or evens_out) and not is_displaced)
         # The currents of a swing pass through zero, and come back.
         comes_back = not following.is_step and then[which] > _DROPOUT * peak
-        if (each.is_step and (recovers or (drops_out and not falls_on))) or not (
-            size > _FADED * peak or comes_back
-        ):
+        swing = each.swing
+        in_swing = swing and segments[0].start < swing.start < each.start - shortest
+        if swing and in_swing and (swing.stop or np.inf) > each.start + 2 * shortest:
+            continue
+        is_over = each.is_step and (recovers or (drops_out and not falls_on))
+        if is_over or not (size > _FADED * peak or comes_back):
             return each
         peak, last = max(peak, size), phasors
     return None

@@ -170,7 +170,7 @@ def _is_grounded(features: Features, dip: float) -> tuple[bool, str]:
         return False, ""
     if is_shown and in_voltage > (GROUNDED if in_current > GROUNDED else _RESIDUAL_VOLTAGE / 2):
         return True, ""
-    is_marginal = abs(in_current - _CT_ERROR) < _CT_ERROR / 4
+    is_marginal = in_current < (1 + features.baseline.settings.doubt_margin) * _CT_ERROR
     return (
         in_current > _CT_ERROR,
         "the residual current is about what CT errors make" if is_marginal else "",

@@ -246,6 +246,6 @@ class Features:
         )
         is_noise = in_current < self.steady.distortion[CURRENTS].max() / 3
         is_swing = not self.segment.is_step and is_balanced(self.delta_i, _EVEN)
-        if spares_the_voltage or is_noise or is_swing:
+        if spares_the_voltage or is_noise or is_swing or largest(self.new_i) < load:
             return 0.0
         return in_current / max(largest(self.delta_i), load / 4, 1e-30)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..signals.line_model import LineModel
 from ..signals.phase_selection import phases_of
-from ..signals.phasor_series import CURRENTS
+from ..signals.phasor_series import CURRENTS, RISEN
 from ..signals.steady_windows import SHORTEST_CYCLES, balanced_window, prefault_window
 from ..signals.terminal import NEGLIGIBLE_CURRENT, Terminal
 from ..signals.window_fit import Fit
@@ -211,7 +211,8 @@ def _continues(known: Disturbance, event: Disturbance) -> bool:
     """Tells whether ``event`` is ``known`` again: after a gap, or as an arc that restrikes."""
     if (known.kind, known.displaces_neutral) != (event.kind, event.displaces_neutral):
         return False
-    same_phase = known.fault_type == event.fault_type or bool(event.type_doubt)
+    at_once = (event.span_s[0] - known.span_s[0]) * event.freq < SAME_CYCLES
+    same_phase = known.fault_type == event.fault_type or bool(event.type_doubt) or at_once
     restrikes = (
         event.displaces_neutral and same_phase and known.is_near(event.span_s[0], _RESTRIKE_CYCLES)
     )
@@ -230,7 +231,7 @@ def _hides(known: Disturbance, event: Disturbance) -> bool:
             return now < _ANOTHER_FAULT * was
         if known.kind == FAULT and not known.displaces_neutral:
             return event.displaces_neutral or _ANOTHER_FAULT * now < was
-        return known.kind == INRUSH and now < was
+        return known.kind == INRUSH and now < RISEN * was
     if known.kind in (SWITCHING, OTHER) or event.kind == SWING:
         return event.kind in (known.kind, OTHER)
     if event.kind == DIP and known.kind != DIP and known.onset == event.onset:
