@@ -276,3 +276,17 @@ def test_a_slow_fault_is_found_after_a_transient_that_has_died_away():
     amperes = 100 + 150 * np.exp(-TIME / 0.02) + np.outer([60, 0, 0], np.clip(TIME / 0.1 - 5, 0, 1))
     event = find_events(waves(amperes))[-1]
     assert (event.fault_type, event.inception_s) == ("AG", pytest.approx(0.5, abs=0.04))
+
+
+@pytest.mark.parametrize("amperes", [2000, 9000])
+def test_a_lines_standing_residual_current_is_no_fault_when_a_fault_trips_it(amperes):
+    load = np.array([[880], [750], [750]]) * step(1, 0, 0.4)
+    record = waves(load + np.outer([0, amperes, 0], step(0, 1, stop_s=0.4)), 230e3)
+    (event,) = find_events(record)
+    assert (event.fault_type, event.inception_s) == ("BG", pytest.approx(0.3, abs=0.002))
+
+
+def test_two_phases_to_ground_from_before_the_record_are_not_taken_for_the_load():
+    amperes = np.array([[280], [1800], [1800]]) * step(1, 0, 0.1)
+    volts = 63e3 * np.array([step(1, 1), step(0.1, 1, 0.1), step(0.1, 1, 0.1)])
+    assert find_events(waves(amperes, volts))[0].fault_type == "BCG"

@@ -166,8 +166,6 @@ def _is_grounded(features: Features, dip: float) -> tuple[bool, str]:
     of_cts = mismatch * largest(currents) if features.symmetrical else 0
     if in_current < GROUNDED / 2 or abs(currents.sum()) < max(of_loads, of_cts):
         return False, ""
-    if in_current < 2 * GROUNDED and not features.distribution and _residual_pauses(features):
-        return False, ""
     if is_shown and in_voltage > (GROUNDED if in_current > GROUNDED else _RESIDUAL_VOLTAGE / 2):
         return True, ""
     is_marginal = in_current < (1 + features.baseline.settings.doubt_margin) * _CT_ERROR

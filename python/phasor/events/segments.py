@@ -146,10 +146,6 @@ def _step(
     rows: list[int] = []
     if fall.max() > max(-fall.min(), pickup * was[CURRENTS].max(), series.noise_floors[0]):
         rows = np.flatnonzero(fall > fall.max() / 2).tolist()
-    elif previous.is_step and seen < previous.settled + 2 * period:
-        # So soon after another step, the cycle before this one is no reference.
-        scales = np.maximum(was, now).reshape(2, 3).max(axis=1) + series.noise_floors + 1e-30
-        rows = [int((changes / scales.repeat(3)).argmax())]
     ends = [
         extinction(
             series.samples[row],

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..signals.line_model import LineModel
 from ..signals.phase_selection import phases_of
-from ..signals.phasor_series import CURRENTS, RISEN
+from ..signals.phasor_series import CURRENTS, RISEN, SAG
 from ..signals.steady_windows import SHORTEST_CYCLES, balanced_window, prefault_window
 from ..signals.terminal import NEGLIGIBLE_CURRENT, Terminal
 from ..signals.window_fit import Fit
@@ -77,21 +77,11 @@ class _StateMachine:
             fault = next((each for each in reversed(self.found) if each.kind == FAULT), None)
             if fault and self.short_circuit:
                 self._in_fault(segments[number:], fault, self.short_circuit)
-            elif self._is_precursor(segments[number:]):
-                self._described(segments[number:])
             elif fault and fault.opened and fault.reclosed_s is None:
                 self._in_dead_time(segments[number:], fault)
             else:
                 self._in_service(segments[number:])
             self.last_step = segment.settled if segment.is_step else self.last_step
-
-    def _is_precursor(self, ahead: list[Segment]) -> bool:
-        """Tells whether a segment only leads into a much larger current, whose onset counts."""
-        now, then = (
-            self.series.magnitudes[CURRENTS, each.frame].max() for each in (ahead[0], ahead[:2][-1])
-        )
-        is_soon = len(ahead) > 1 and ahead[1].start < ahead[0].start + SAME_CYCLES * self.period
-        return is_soon and ahead[1].is_step and then > _ANOTHER_FAULT * now
 
     def _in_service(self, ahead: list[Segment]) -> None:
         # A slow change that follows a step at once is a part of that step.
@@ -123,8 +113,9 @@ class _StateMachine:
             np.flatnonzero((now > _JOINS * was) & (_ANOTHER_FAULT * now > now.max())).tolist()
         )
         flashes_over = segment.is_step and now.max() > _ANOTHER_FAULT * was.max()
-        if flashes_over and not known.segment.is_step:
-            # A leakage has led up to the fault, and is its pre-fault state.
+        is_slight = not known.prefault and segment.is_step and not known.loop_voltage < SAG
+        if (flashes_over and not known.segment.is_step) or (joined and is_slight):
+            # A leakage or a standing unbalance is the pre-fault state of the real fault.
             self.found.remove(fault)
             self.short_circuit = None
             self._in_service(ahead)
