@@ -245,7 +245,7 @@ class Features:
             self.was_live and dip > _NOTICED * self.volts and in_voltage < _EVEN * dip
         )
         is_noise = in_current < self.steady.distortion[CURRENTS].max() / 3
-        is_swing = not self.segment.is_step and is_balanced(self.delta_i, _EVEN)
-        if spares_the_voltage or is_noise or is_swing or largest(self.new_i) < load:
+        is_like_load = is_balanced(self.delta_i, _EVEN) or largest(self.new_i) < load
+        if spares_the_voltage or is_noise or (is_like_load and not self.segment.is_step):
             return 0.0
         return in_current / max(largest(self.delta_i), load / 4, 1e-30)
