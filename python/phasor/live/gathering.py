@@ -57,7 +57,8 @@ class Gatherer:
         return None if self._ended and not gathered else self._joined(gathered)
 
     def _sleep(self, wanted: float) -> None:
-        if not (self._due_at and self._sleeps_left) or wanted <= self._last_count:
+        # With only two chunks to come, sleeping through the first would save no waking.
+        if not (self._due_at and self._sleeps_left) or wanted <= 2 * self._last_count:
             return
         self._sleeps_left -= 1
         ahead_s = self._due_at - steady_time()
