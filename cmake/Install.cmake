@@ -35,7 +35,7 @@ write_basic_package_version_file(gnuradio-phasorConfigVersion.cmake COMPATIBILIT
 install(FILES cmake/gnuradio-phasorConfig.cmake
               "${PROJECT_BINARY_DIR}/gnuradio-phasorConfigVersion.cmake"
         DESTINATION "${config_dir}")
-install(FILES README.md LICENSE TYPE DOC)
+install(FILES README.md CHANGELOG.md CONTRIBUTING.md LICENSE TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
 
 set(CPACK_GENERATOR DEB)
