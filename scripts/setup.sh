@@ -79,17 +79,18 @@ venv_fits() {
         { ! uses_conda || grep -qxF "home = $prefix/bin" "$venv/pyvenv.cfg"; }
 }
 
+site_packages() { "$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))'; }
+
 make_venv() {
     venv_fits && return
-    local python site
+    local python
     python=$("$root/scripts/find-python") && command -v cmake >/dev/null ||
         die "install GNU Radio 3.10 with its headers, the pybind11 that it was built with," \
             "CMake and a C++17 compiler. GR_PHASOR_PYTHON names its Python if that is not on PATH."
     say "making a Python environment in $venv"
     rm -rf "$build/cmake"
     "$python" -m venv --clear --system-site-packages "$venv" >&2
-    site=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
-    echo "$build/cmake/stage" >"$site/gr-phasor.pth"
+    echo "$build/cmake/stage" >"$(site_packages)/gr-phasor.pth"
     printf '#!/bin/sh\nexec "$(dirname "$0")/python" -P -m gnuradio.phasor "$@"\n' \
         >"$venv/bin/gr_phasor"
     chmod +x "$venv/bin/gr_phasor"
@@ -140,6 +141,9 @@ set_up() {
     ) 9>"$build/lock"
     export PATH=$venv/bin:$PATH
     export GRC_BLOCKS_PATH=$root/grc${GRC_BLOCKS_PATH:+:$GRC_BLOCKS_PATH}
-    # Flowgraphs that GRC starts may run under the system's Python.
-    export PYTHONPATH=$build/cmake/stage${PYTHONPATH:+:$PYTHONPATH}
+    # grcc and the flowgraphs that GRC starts run under GNU Radio's own Python. That needs the module,
+    # and the libraries too unless apt has installed them.
+    local paths=$build/cmake/stage
+    uses_apt || paths+=:$(site_packages)
+    export PYTHONPATH=$paths${PYTHONPATH:+:$PYTHONPATH}
 }

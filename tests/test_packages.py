@@ -5,6 +5,7 @@ import shutil
 import site
 import subprocess
 import sys
+import sysconfig
 import tarfile
 
 import pytest
@@ -12,6 +13,7 @@ import pytest
 from support.files import ROOT
 
 BUILD = ROOT / "build" / "cmake"
+IS_DEBIANS = sys.base_prefix == "/usr" and shutil.which("dpkg-shlibdeps")
 
 pytestmark = pytest.mark.skipif(not BUILD.exists(), reason="needs the build of scripts/test")
 
@@ -23,23 +25,15 @@ def run(*command, cwd=None, **more):
     return done.stdout
 
 
-def assert_works(prefix, folder):
+def assert_works(prefix, folder, **environment):
     command, examples = prefix / "bin/gr_phasor", prefix / "share/gnuradio/examples/phasor"
-    run(
-        command,
-        "estimate",
-        examples / "fault.cfg",
-        "-o",
-        "out.csv",
-        "--plot",
-        "out.png",
-        cwd=folder,
-    )
+    outputs = "-o", "out.csv", "--plot", "out.png"
+    run(command, "estimate", examples / "fault.cfg", *outputs, cwd=folder, **environment)
     assert (folder / "out.csv").read_text().startswith("time_s,IA_mag,IA_deg")
     assert (folder / "out.png").read_bytes().startswith(b"\x89PNG")
     home = folder / "home"
     home.mkdir()
-    run(command, "doctor", "--register", HOME=str(home))
+    run(command, "doctor", "--register", HOME=str(home), **environment)
     assert next(home.rglob("phasor_kalman.block.yml")).resolve().is_relative_to(prefix)
     run("grcc", "-o", folder, examples / "six_estimators.grc", HOME=str(home))
     assert "phasor.kalman(" in (folder / "six_estimators.py").read_text()
@@ -49,13 +43,14 @@ def assert_works(prefix, folder):
 def test_cmake_installs_the_command_and_a_library_that_cpp_can_link(tmp_path):
     prefix, program = tmp_path / "prefix", tmp_path / "program"
     run("cmake", "--install", BUILD, "--prefix", prefix)
-    assert_works(prefix, tmp_path)
+    # CMake installs no Python libraries, and outside Debian they are in the checkout's environment.
+    assert_works(prefix, tmp_path, PYTHONPATH="" if IS_DEBIANS else sysconfig.get_path("purelib"))
     run("cmake", "-S", ROOT / "examples/cpp", "-B", program, f"-DCMAKE_PREFIX_PATH={prefix}")
     run("cmake", "--build", program)
     assert run(program / "print_phasor") == "100.0 A at 30.0 deg\n"
 
 
-@pytest.mark.skipif(not shutil.which("dpkg-shlibdeps"), reason="needs Debian's tools")
+@pytest.mark.skipif(not IS_DEBIANS, reason="needs Debian's GNU Radio and tools")
 def test_cpack_makes_a_debian_package(tmp_path):
     run("cpack", "-B", tmp_path, cwd=BUILD)
     (package,) = tmp_path.glob("gr-phasor_*.deb")

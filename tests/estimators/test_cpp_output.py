@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from gnuradio import phasor
+from gnuradio import gr, phasor
 from gnuradio.phasor import _native
 
 from support.flowgraphs import stream
@@ -83,6 +83,9 @@ def run(*command, **environment):
     return done.stdout + done.stderr
 
 
+@pytest.mark.skipif(
+    gr.version().startswith("3.10.11."), reason="this GRC puts Qt's types into every C++ program"
+)
 def test_a_generated_flowgraph_builds_runs_and_takes_changes(tmp_path):
     if not (BUILD / "cmake_install.cmake").exists():
         pytest.skip("the module does not run from a build folder")

@@ -29,7 +29,8 @@ pytestmark = pytest.mark.skipif(
 def simulator(tmp_path_factory):
     program = tmp_path_factory.mktemp("simavr") / "simulated_uno"
     source = ROOT / "tests/live/simulated_uno.cc"
-    subprocess.run(["c++", "-std=c++17", source, "-lsimavr", "-lelf", "-o", program], check=True)
+    compiler = "/usr/bin/c++"  # Conda's does not see the system's libraries.
+    subprocess.run([compiler, "-std=c++17", source, "-lsimavr", "-lelf", "-o", program], check=True)
     return program
 
 
