@@ -27,11 +27,15 @@ complex value_at(std::uint64_t k, double period)
     return complex(std::polar(1.0, -two_pi * std::fmod(double(k), period) / period));
 }
 
-PHASOR_VECTORISED void turn_by(const complex* in, pair turn, complex* __restrict out,
-                               std::size_t count)
+PHASOR_VECTORISED void turn_by(carrier_values in, pair turn, complex* __restrict out,
+                               float* __restrict real, float* __restrict imag, std::size_t count)
 {
-    for (std::size_t k = 0; k < count; ++k)
-        put(out, k, get(in, k) * turn);
+    for (std::size_t k = 0; k < count; ++k) {
+        const pair value = get(in, k) * turn;
+        put(out, k, value);
+        real[k] = value.re;
+        imag[k] = value.im;
+    }
 }
 
 PHASOR_VECTORISED void multiply(const complex* in, const complex* turn, complex* out,
@@ -41,18 +45,17 @@ PHASOR_VECTORISED void multiply(const complex* in, const complex* turn, complex*
         put(out, k, get(in, k) * get(turn, k));
 }
 
-PHASOR_VECTORISED void multiply(const float* in, const complex* turn, float gain,
+PHASOR_VECTORISED void multiply(const float* in, carrier_values turn, float gain,
                                 complex* __restrict out, std::size_t count)
 {
     for (std::size_t k = 0; k < count; ++k)
         put(out, k, gain * in[k] * get(turn, k));
 }
 
-PHASOR_VECTORISED void subtract_product(const complex* in, const complex* turn,
-                                        complex* __restrict out, std::size_t count)
+PHASOR_VECTORISED void take_away(const float* in, float* __restrict out, std::size_t count)
 {
     for (std::size_t k = 0; k < count; ++k)
-        put(out, k, get(out, k) - get(in, k) * get(turn, k));
+        out[k] -= in[k];
 }
 
 } // namespace
@@ -61,17 +64,21 @@ carrier::carrier(double period) : period_(period), repeat_(repeat_of(std::abs(pe
 {
     if (!(std::abs(period) >= 1))
         throw std::invalid_argument("a carrier's period must be at least one sample");
-    volk::vector<complex> table(repeat_ + tile);
-    for (std::size_t k = 0; k < table.size(); ++k)
-        table[k] = value_at(repeat_ ? k % repeat_ : k, period);
-    table_ = std::make_shared<const volk::vector<complex>>(std::move(table));
-    computed_.resize(repeat_ ? 1 : tile);
+    table all(repeat_ + tile);
+    for (std::size_t k = 0; k < all.values.size(); ++k) {
+        all.values[k] = value_at(repeat_ ? k % repeat_ : k, period);
+        all.real[k] = all.values[k].real();
+        all.imag[k] = all.values[k].imag();
+    }
+    table_ = std::make_shared<const table>(std::move(all));
+    if (!repeat_)
+        computed_.emplace(tile);
 }
 
-const complex* carrier::next(std::size_t count)
+carrier_values carrier::next(std::size_t count)
 {
     if (repeat_) {
-        const complex* values = table_->data() + position_;
+        const carrier_values values = table_->start().from(position_);
         position_ = (position_ + count) % repeat_;
         return values;
     }
@@ -79,12 +86,12 @@ const complex* carrier::next(std::size_t count)
     for (std::size_t done = 0; done < count;) {
         const std::size_t offset = position_ % tile;
         const std::size_t size = std::min(count - done, tile - offset);
-        turn_by(table_->data() + offset, parts(value_at(position_ - offset, period_)),
-                computed_.data() + done, size);
+        turn_by(table_->start().from(offset), parts(value_at(position_ - offset, period_)),
+                &computed_->values[done], &computed_->real[done], &computed_->imag[done], size);
         position_ += size;
         done += size;
     }
-    return computed_.data();
+    return computed_->start();
 }
 
 void rotate(const complex* in, const complex* turn, complex* out, std::size_t count)
@@ -92,12 +99,12 @@ void rotate(const complex* in, const complex* turn, complex* out, std::size_t co
     multiply(in, turn, out, count);
 }
 
-void subtract_rotated(const complex* in, const complex* turn, complex* out, std::size_t count)
+void subtract(const complex* in, complex* out, std::size_t count)
 {
-    subtract_product(in, turn, out, count);
+    take_away(floats(in), floats(out), 2 * count);
 }
 
-void mix(const float* in, const complex* turn, float gain, complex* out, std::size_t count)
+void mix(const float* in, carrier_values turn, float gain, complex* out, std::size_t count)
 {
     multiply(in, turn, gain, out, count);
 }

@@ -51,7 +51,7 @@ void dc_removal::process(const float* in, float* out, std::size_t count)
     for_each_tile(count, [&](auto at, auto size) {
         differences(in + at, previous_, change, size);
         previous_ = in[at + size - 1];
-        float* port = out + at;
+        const state_space::port port{out + at, nullptr};
         pole_.process(change, &port, size);
     });
 }

@@ -30,14 +30,10 @@ void kalman::process(const float* in, complex* const* harmonics, float* dc, std:
     [[maybe_unused]] const no_denormals guard;
     for_each_tile(count, [&](auto at, auto size) {
         for (std::size_t i = 0; i < carriers_.size(); ++i)
-            ports_[i] = harmonics[i] ? floats(harmonics[i] + at) : nullptr;
-        ports_.back() = dc ? dc + at : nullptr;
+            ports_[i] = {harmonics[i] ? floats(harmonics[i] + at) : nullptr,
+                         carriers_[i].next(size)};
+        ports_.back() = {dc ? dc + at : nullptr, nullptr};
         filter_.process(in + at, ports_.data(), size);
-        for (std::size_t i = 0; i < carriers_.size(); ++i) {
-            const complex* turn = carriers_[i].next(size);
-            if (harmonics[i])
-                rotate(harmonics[i] + at, turn, harmonics[i] + at, size);
-        }
     });
 }
 

@@ -11,7 +11,7 @@ namespace
 {
 
 /// The sum is kept as two real arrays, which spares each term the shuffles of a complex one.
-PHASOR_VECTORISED void add_term(const complex* dft, const complex* carrier, pair a, pair b,
+PHASOR_VECTORISED void add_term(const complex* dft, carrier_values carrier, pair a, pair b,
                                 float* __restrict real, float* __restrict imag, std::size_t count)
 {
     for (std::size_t k = 0; k < count; ++k) {
@@ -21,7 +21,7 @@ PHASOR_VECTORISED void add_term(const complex* dft, const complex* carrier, pair
     }
 }
 
-PHASOR_VECTORISED void finish(const complex* dft, const complex* carrier, pair a, pair b,
+PHASOR_VECTORISED void finish(const complex* dft, carrier_values carrier, pair a, pair b,
                               const float* real, const float* imag, complex* __restrict out,
                               std::size_t count)
 {
@@ -49,7 +49,7 @@ void least_squares::process(const float* in, complex* out, std::size_t count)
         std::fill_n(real.begin(), size, 0.0f);
         std::fill_n(imag.begin(), size, 0.0f);
         for (std::size_t i = terms_.size(); i-- > 0;) {
-            const complex* turn = dfts_[i].process_tile(in + at, dft.data(), size).carrier;
+            const carrier_values turn = dfts_[i].process_tile(in + at, dft.data(), size).carrier;
             const pair a = parts(terms_[i].a), b = parts(terms_[i].b);
             if (i > 0)
                 add_term(dft.data(), turn, a, b, real.data(), imag.data(), size);

@@ -53,8 +53,12 @@ PHASOR_VECTORISED void add_adaptive(const complex* dft, const complex* newest,
                                     const complex* oldest, const float* taus, pair step,
                                     complex* __restrict out, std::size_t count)
 {
+    // In one loop, each complex operand would have to be shuffled apart.
+    scratch<complex> weights;
     for (std::size_t k = 0; k < count; ++k)
-        put(out, k, get(dft, k) + weight(taus[k], step) * (get(newest, k) - get(oldest, k)));
+        put(weights.data(), k, weight(taus[k], step));
+    for (std::size_t k = 0; k < count; ++k)
+        put(out, k, get(dft, k) + get(weights.data(), k) * (get(newest, k) - get(oldest, k)));
 }
 
 PHASOR_VECTORISED void average(const float* taus, bool rounded, float* __restrict out,

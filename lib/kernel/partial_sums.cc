@@ -18,7 +18,8 @@ PHASOR_VECTORISED void join(const float* halves, const float* oldest, float* __r
 
 /// The offset's part is (√2/N)·S·(P[k] − P[k−1])/(P[k] − P[k−1]·e^{jδ}), S being the cycle's sum.
 PHASOR_VECTORISED void offset_parts(const float* sums, float overlap, pair step, float gain,
-                                    complex* __restrict out, std::size_t count)
+                                    carrier_values carrier, complex* __restrict out,
+                                    std::size_t count)
 {
     const float* older = sums - 1;
     for (std::size_t k = 0; k < count; ++k) {
@@ -26,7 +27,7 @@ PHASOR_VECTORISED void offset_parts(const float* sums, float overlap, pair step,
         const pair divisor = pair{change, 0} - older[k] * step;
         const float share = change / (dot(divisor, divisor) + std::numeric_limits<float>::min());
         const float whole = gain * (sums[k] + overlap * older[k]);
-        put(out, k, whole * share * conj(divisor));
+        put(out, k, whole * share * conj(divisor) * get(carrier, k));
     }
 }
 
@@ -60,10 +61,10 @@ void partial_sum_dft::process(const float* in, complex* out, std::size_t count)
 {
     scratch<complex> offset;
     for_each_tile(count, [&](auto at, auto size) {
-        const complex* turn = dft_.process_tile(in + at, out + at, size).carrier;
+        const carrier_values turn = dft_.process_tile(in + at, out + at, size).carrier;
         offset_parts(sums_.process_tile(in + at, size), sums_.overlap(), parts(step_),
-                     root_two / dft_.length(), offset.data(), size);
-        subtract_rotated(offset.data(), turn, out + at, size);
+                     root_two / dft_.length(), turn, offset.data(), size);
+        subtract(offset.data(), out + at, size);
     });
 }
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/phasor/kernel/tile.h>
+#include <gnuradio/phasor/kernel/carrier.h>
 
 #include <cmath>
 #include <cstring>
@@ -46,6 +46,12 @@ PHASOR_INLINE void store(float* to, lanes value) { std::memcpy(to, &value, sizeo
 inline float* floats(complex* items) { return reinterpret_cast<float*>(items); }
 inline const float* floats(const complex* items) { return reinterpret_cast<const float*>(items); }
 
+/// Swaps the real and imaginary parts of four complex numbers.
+PHASOR_INLINE lanes swapped(lanes z)
+{
+    return __builtin_shufflevector(z, z, 1, 0, 3, 2, 5, 4, 7, 6);
+}
+
 /// GCC 12.2 fuses a complex product's multiply and add in spite of -ffp-contract=off.
 PHASOR_INLINE float unfused(float product)
 {
@@ -67,6 +73,7 @@ PHASOR_INLINE pair get(const complex* z, std::size_t k)
 {
     return {floats(z)[2 * k], floats(z)[2 * k + 1]};
 }
+PHASOR_INLINE pair get(const carrier_values& z, std::size_t k) { return {z.real[k], z.imag[k]}; }
 PHASOR_INLINE void put(complex* z, std::size_t k, pair value)
 {
     floats(z)[2 * k] = value.re;
@@ -97,11 +104,22 @@ class no_denormals
 {
 #if defined(__x86_64__)
 public:
-    no_denormals() { _mm_setcsr(before_ | 0x8040); }
-    ~no_denormals() { _mm_setcsr(before_); }
+    // A change of mode stalls the processor, so an inner guard makes none.
+    no_denormals()
+    {
+        if (changes_)
+            _mm_setcsr(before_ | flush_bits);
+    }
+    ~no_denormals()
+    {
+        if (changes_)
+            _mm_setcsr(before_);
+    }
 
 private:
+    static constexpr unsigned flush_bits = 0x8040; // of MXCSR: flush to zero, denormals are zero
     unsigned before_ = _mm_getcsr();
+    bool changes_ = (before_ & flush_bits) != flush_bits;
 #endif
 };
 

@@ -11,32 +11,33 @@ namespace
 {
 
 /// The table's vectors for each position in a block: the sinusoids there and one block earlier,
-/// and the weights of their sums in the output's real and imaginary part.
-enum column : std::size_t { in_head, in_tail, to_real, to_imag, columns };
+/// and the weights of their sums in the output. `direct` takes real part to real part and
+/// imaginary to imaginary, and `crossed` each to the other.
+enum column : std::size_t { in_head, in_tail, direct, crossed, columns };
 
 PHASOR_INLINE lanes entry(const float* table, std::size_t position, column which)
 {
     return load(table + (position * columns + which) * lane_count);
 }
 
-/// Adds neighbouring lanes. Each half of the result has two sums of `a`, then two of `b`.
-PHASOR_INLINE lanes add_pairs(lanes a, lanes b)
-{
-    return __builtin_shufflevector(a, b, 0, 2, 8, 10, 4, 6, 12, 14) +
-           __builtin_shufflevector(a, b, 1, 3, 9, 11, 5, 7, 13, 15);
-}
-
-/// Takes one sample into `head`, and returns the output as partial sums for `add_pairs`.
+/// Takes one sample into `head`, and returns each term's part in the output.
 PHASOR_INLINE lanes step(const float* table, const float* tails, std::size_t position, float sample,
                          lanes& head)
 {
     head += sample * entry(table, position, in_head);
     const lanes window = head + load(tails + position * lane_count);
-    return add_pairs(window * entry(table, position, to_real),
-                     window * entry(table, position, to_imag));
+    return window * entry(table, position, direct) +
+           swapped(window) * entry(table, position, crossed);
 }
 
-/// Filters samples within one block. The phasors are referred to the newest sample.
+/// Adds neighbouring terms. Each half of the result has a sum of `a`, then one of `b`.
+PHASOR_INLINE lanes add_pairs(lanes a, lanes b)
+{
+    return __builtin_shufflevector(a, b, 0, 1, 8, 9, 4, 5, 12, 13) +
+           __builtin_shufflevector(a, b, 2, 3, 10, 11, 6, 7, 14, 15);
+}
+
+/// Filters samples within one block.
 PHASOR_VECTORISED void filter(const float* table, const float* tails, const float* in, float* heads,
                               complex* __restrict out, std::size_t count)
 {
@@ -75,13 +76,24 @@ PHASOR_VECTORISED void sum_tails(const float* table, const float* block, float* 
         store(tails, sum + block[1] * entry(table, 1, in_tail));
 }
 
-volk::vector<float> table_of(std::size_t length, const std::vector<least_squares::term>& terms)
+std::optional<carrier> carrier_for(std::size_t length,
+                                   const std::vector<least_squares::term>& terms)
 {
     if (terms.empty() || terms.size() > sinusoid_filter::most_terms || length == 0 ||
         length > sinusoid_filter::longest_window)
         throw std::invalid_argument("sinusoid_filter needs one to four terms and a short window");
+    if (std::fmod(length, terms[0].period) == 0)
+        return std::nullopt;
+    return carrier(terms[0].period);
+}
+
+/// Without the carrier, the table gives phasors that are referred to the newest sample.
+volk::vector<float> table_of(std::size_t length, const std::vector<least_squares::term>& terms,
+                             bool with_carrier)
+{
     volk::vector<float> table(length * columns * lane_count);
     for (std::size_t position = 0; position < length; ++position) {
+        const auto frame = std::polar(1.0, with_carrier ? -two_pi * position / terms[0].period : 0);
         for (std::size_t i = 0; i < terms.size(); ++i) {
             const auto set = [&](column which, std::complex<double> value) {
                 float* const vector = &table[(position * columns + which) * lane_count];
@@ -92,8 +104,12 @@ volk::vector<float> table_of(std::size_t length, const std::vector<least_squares
             const auto turn = std::polar(1.0, -two_pi * position / period);
             set(in_head, root_two / length * turn);
             set(in_tail, std::polar(root_two / length, two_pi * (length - position) / period));
-            set(to_real, std::complex<double>(a.real(), b.real()) * turn);
-            set(to_imag, std::complex<double>(a.imag(), b.imag()) * turn);
+            const auto by_a = frame * std::complex<double>(a),
+                       by_b = frame * std::complex<double>(b);
+            const auto to_real = std::complex(by_a.real(), by_b.real()) * turn;
+            const auto to_imag = std::complex(by_a.imag(), by_b.imag()) * turn;
+            set(direct, {to_real.real(), to_imag.imag()});
+            set(crossed, {to_real.imag(), to_imag.real()});
         }
     }
     return table;
@@ -103,8 +119,8 @@ volk::vector<float> table_of(std::size_t length, const std::vector<least_squares
 
 sinusoid_filter::sinusoid_filter(std::size_t length, const std::vector<least_squares::term>& terms)
     : length_(length),
-      table_(std::make_shared<volk::vector<float>>(table_of(length, terms))),
-      carrier_(terms[0].period),
+      carrier_(carrier_for(length, terms)),
+      table_(std::make_shared<volk::vector<float>>(table_of(length, terms, !carrier_))),
       block_(length),
       tails_(length * lane_count)
 {
@@ -112,13 +128,12 @@ sinusoid_filter::sinusoid_filter(std::size_t length, const std::vector<least_squ
 
 void sinusoid_filter::process(const float* in, complex* out, std::size_t count)
 {
-    scratch<complex> rotating;
     for_each_tile(count, [&](auto first, auto size) {
         for (std::size_t at = 0; at < size;) {
             const std::size_t part = std::min(size - at, length_ - position_);
             filter(table_->data() + position_ * columns * lane_count,
                    tails_.data() + position_ * lane_count, in + first + at, head_.data(),
-                   rotating.data() + at, part);
+                   out + first + at, part);
             std::copy_n(in + first + at, part, block_.data() + position_);
             at += part;
             if ((position_ += part) == length_) {
@@ -127,7 +142,8 @@ void sinusoid_filter::process(const float* in, complex* out, std::size_t count)
                 position_ = 0;
             }
         }
-        rotate(rotating.data(), carrier_.next(size), out + first, size);
+        if (carrier_)
+            rotate(out + first, carrier_->next(size), out + first, size);
     });
 }
 

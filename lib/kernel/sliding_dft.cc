@@ -19,7 +19,7 @@ void sliding_dft::process(const float* in, complex* out, std::size_t count)
 sliding_dft::intermediates sliding_dft::process_tile(const float* in, complex* out,
                                                      std::size_t count)
 {
-    const complex* turn = carrier_.next(count);
+    const carrier_values turn = carrier_.next(count);
     complex* products = products_.extend(count);
     mix(in, turn, root_two / length_, products, count);
     sum_.process(products, out, count);

@@ -21,7 +21,7 @@ PHASOR_INLINE float evaluate(const std::array<float, 8>& p, float c)
            ((p[4] * c + p[5]) * square + (p[6] * c + p[7]));
 }
 
-PHASOR_VECTORISED void refer_to_newest(const complex* dft, const complex* carrier,
+PHASOR_VECTORISED void refer_to_newest(const complex* dft, carrier_values carrier,
                                        float* __restrict real, float* __restrict imag,
                                        std::size_t count)
 {
@@ -58,22 +58,22 @@ PHASOR_INLINE bool is_near(const smart_dft::correction<4>& near, float c)
 
 /// Returns how many samples are too far off nominal for this.
 PHASOR_VECTORISED int solve_near(const float* real, const float* imag, const float* cosines,
-                                 const smart_dft::design& fit, complex* __restrict out,
-                                 std::size_t count)
+                                 const smart_dft::design& fit, carrier_values carrier,
+                                 complex* __restrict out, std::size_t count)
 {
     const auto near = fit.near;
-    int others = 0;
+    int solved = 0;
     for (std::size_t k = 0; k < count; ++k) {
-        put(out, k, corrected(near, cosines[k], real[k], imag[k]));
-        others += !is_near(near, cosines[k]);
+        put(out, k, corrected(near, cosines[k], real[k], imag[k]) * get(carrier, k));
+        solved += is_near(near, cosines[k]);
     }
-    return others;
+    return count - solved;
 }
 
 /// Replaces those samples' phasors.
 PHASOR_VECTORISED void solve_wide(const float* real, const float* imag, const float* cosines,
-                                  const smart_dft::design& fit, complex* __restrict out,
-                                  std::size_t count)
+                                  const smart_dft::design& fit, carrier_values carrier,
+                                  complex* __restrict out, std::size_t count)
 {
     const auto near = fit.near;
     const auto wide = fit.wide;
@@ -81,7 +81,8 @@ PHASOR_VECTORISED void solve_wide(const float* real, const float* imag, const fl
     for (std::size_t k = 0; k < count; ++k) {
         // While a missing sample still spoils the frequency, the phasor is NaN too.
         const pair found = corrected(wide, limited(cosines[k], wide.lowest, wide.highest),
-                                     real[k] + 0 * real2[k], imag[k]);
+                                     real[k] + 0 * real2[k], imag[k]) *
+                           get(carrier, k);
         const pair kept = get(out, k);
         const bool keep = is_near(near, cosines[k]);
         put(out, k, {keep ? kept.re : found.re, keep ? kept.im : found.im});
@@ -118,14 +119,13 @@ void smart_dft::process(const float* in, complex* out, float* frequency, std::si
         if (prefilter_)
             prefilter_->process(in + at, filtered.data(), size);
         const float* samples = prefilter_ ? filtered.data() : in + at;
-        const complex* turn = dft_.process_tile(samples, dft.data(), size).carrier;
+        const carrier_values turn = dft_.process_tile(samples, dft.data(), size).carrier;
         float *real = real_.extend(size), *imag = imag_.extend(size);
         refer_to_newest(dft.data(), turn, real, imag, size);
         measure(real, imag, fit_.spacing, cosines.data(), size);
         if (out) {
-            if (solve_near(real, imag, cosines.data(), fit_, dft.data(), size) > 0)
-                solve_wide(real, imag, cosines.data(), fit_, dft.data(), size);
-            rotate(dft.data(), turn, out + at, size);
+            if (solve_near(real, imag, cosines.data(), fit_, turn, out + at, size) > 0)
+                solve_wide(real, imag, cosines.data(), fit_, turn, out + at, size);
         }
         if (frequency)
             to_frequency(cosines.data(), fit_, frequency + at, size);

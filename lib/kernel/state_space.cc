@@ -12,7 +12,8 @@ namespace gr::phasor::kernel
 namespace
 {
 
-constexpr std::size_t row_length = lane_count;
+constexpr std::size_t row_length = state_space::row_length;
+static_assert(row_length == lane_count);
 
 std::size_t padded(std::size_t order) { return (order + lane_count - 1) / lane_count * lane_count; }
 
@@ -45,11 +46,26 @@ struct any_order {
 /// A filter whose state fits a register.
 template <std::size_t order>
 struct low_order {
-    lanes state;
+    lanes each[lane_count]; ///< One state in all lanes.
+
+    PHASOR_INLINE explicit low_order(lanes state)
+    {
+        spread(__builtin_shufflevector(state, state, 0, 1, 2, 3, 0, 1, 2, 3), each);
+        spread(__builtin_shufflevector(state, state, 4, 5, 6, 7, 4, 5, 6, 7), each + 4);
+    }
+
+    /// Shuffles within the halves of a vector are the cheap ones.
+    PHASOR_INLINE static void spread(lanes four, lanes* to)
+    {
+        to[0] = __builtin_shufflevector(four, four, 0, 0, 0, 0, 4, 4, 4, 4);
+        to[1] = __builtin_shufflevector(four, four, 1, 1, 1, 1, 5, 5, 5, 5);
+        to[2] = __builtin_shufflevector(four, four, 2, 2, 2, 2, 6, 6, 6, 6);
+        to[3] = __builtin_shufflevector(four, four, 3, 3, 3, 3, 7, 7, 7, 7);
+    }
 
     PHASOR_INLINE lanes times(const float* columns, std::size_t stride) const
     {
-        return add_columns<order>(columns, stride, state);
+        return add_columns<order>(columns, stride, each);
     }
 };
 
@@ -57,10 +73,10 @@ struct low_order {
 struct row_job {
     const float* next;   ///< The matrix of the change of state, or null if the states are known.
     const float* matrix; ///< The output's.
-    std::size_t order, width;
+    std::size_t order;
     const float* in;
     float* states; ///< The state before each row, and after the last.
-    float* out;    ///< It may be null.
+    state_space::port port;
     std::size_t rows;
 };
 
@@ -73,18 +89,29 @@ PHASOR_INLINE lanes product(const float* matrix, std::size_t stride, const float
            state.times(matrix + row_length * stride, stride);
 }
 
+/// Multiplies four complex numbers by those at `turn`.
+PHASOR_INLINE lanes rotated(lanes z, const complex* turn)
+{
+    const lanes by = load(floats(turn));
+    const lanes direct = z * __builtin_shufflevector(by, by, 0, 0, 2, 2, 4, 4, 6, 6);
+    const lanes crossed = swapped(z) * __builtin_shufflevector(by, by, 1, 1, 3, 3, 5, 5, 7, 7);
+    return __builtin_shufflevector(direct - crossed, direct + crossed, 0, 9, 2, 11, 4, 13, 6, 15);
+}
+
 template <class State>
 PHASOR_INLINE void write_row(const row_job& job, std::size_t row, const State& state)
 {
-    const float* in = job.in + row * row_length;
-    if (job.out && job.width == 1) {
-        store(job.out + row * row_length, product<row_length>(job.matrix, lane_count, in, state));
-    } else if (job.out) {
+    const std::size_t at = row * row_length;
+    const auto [out, turn] = job.port;
+    if (out && turn) {
+        const float* in = job.in + at;
         const lanes first = product<row_length / 2>(job.matrix, 2 * lane_count, in, state);
         const lanes second =
             product<row_length>(job.matrix + lane_count, 2 * lane_count, in, state);
-        store(job.out + 2 * row * row_length, first);
-        store(job.out + 2 * row * row_length + lane_count, second);
+        store(out + 2 * at, rotated(first, turn + at));
+        store(out + 2 * at + lane_count, rotated(second, turn + at + row_length / 2));
+    } else if (out) {
+        store(out + at, product<row_length>(job.matrix, lane_count, job.in + at, state));
     }
 }
 
@@ -105,47 +132,47 @@ PHASOR_INLINE void run_any_order(const row_job& job)
 template <std::size_t order>
 PHASOR_INLINE void run_low_order(const row_job& job)
 {
-    low_order<order> now{load(job.states)};
+    lanes state = load(job.states);
     for (std::size_t row = 0; row < job.rows; ++row) {
-        float* const after = job.states + (row + 1) * lane_count;
-        const lanes state = job.next
-                                ? now.state + product<row_length>(job.next, lane_count,
-                                                                  job.in + row * row_length, now)
-                                : load(after);
+        const low_order<order> now(state);
+        state += product<row_length>(job.next, lane_count, job.in + row * row_length, now);
         write_row(job, row, now);
-        store(after, now.state = state);
+        store(job.states + (row + 1) * lane_count, state);
     }
 }
 
-/// A single pole's output is its state, so the samples' part in the last output serves for both.
+/// A single pole's output is its state. The samples' part in it is a prefix sum in three steps.
 PHASOR_INLINE void run_one_pole(const row_job& job)
 {
-    const float change = job.next[row_length * lane_count];
-    const lanes decay = load(job.matrix + row_length * lane_count);
+    const float gain = job.matrix[0], change = job.next[row_length * lane_count];
+    const lanes decay = load(job.matrix + row_length * lane_count), zero{};
+    const lanes upper_decay = __builtin_shufflevector(zero, decay, 0, 1, 2, 3, 8, 9, 10, 11);
     float state = job.states[0];
     for (std::size_t row = 0; row < job.rows; ++row) {
-        const lanes driven =
-            add_columns<row_length>(job.matrix, lane_count, job.in + row * row_length);
-        if (job.out)
-            store(job.out + row * row_length, driven + state * decay);
-        state += driven[row_length - 1] + change * state;
+        lanes sum = gain * load(job.in + row * row_length);
+        sum += decay[0] * __builtin_shufflevector(zero, sum, 0, 8, 9, 10, 4, 12, 13, 14);
+        sum += decay[1] * __builtin_shufflevector(zero, sum, 0, 1, 8, 9, 4, 5, 12, 13);
+        sum += upper_decay * sum[3];
+        if (job.port.out)
+            store(job.port.out + row * row_length, sum + state * decay);
+        state = (state + sum[row_length - 1]) + change * state;
     }
     job.states[job.rows * lane_count] = state;
 }
 
 /// Computes one output of each row, and the states unless they are known. A state waits on the one
 /// before it, and the output's arithmetic fills the wait. The usual orders have unrolled loops.
-PHASOR_VECTORISED void run_rows(const row_job given)
+PHASOR_VECTORISED void run_rows(const row_job& given)
 {
     const row_job job = given;
     if (job.order == 1)
         run_one_pole(job);
+    else if (!job.next || !job.port.out || !job.port.turn || job.order > 7)
+        run_any_order(job);
     else if (job.order <= 3)
         run_low_order<3>(job);
-    else if (job.order <= 7)
-        run_low_order<7>(job);
     else
-        run_any_order(job);
+        run_low_order<7>(job);
 }
 
 PHASOR_VECTORISED int count_missing(const float* in, std::size_t count)
@@ -217,13 +244,13 @@ void state_space::restart(const float* state)
     filled_ = 0;
 }
 
-void state_space::process(const float* in, float* const* out, std::size_t count)
+void state_space::process(const float* in, const port* ports, std::size_t count)
 {
     [[maybe_unused]] const no_denormals guard;
     for (std::size_t at = 0; at < count;) {
         std::size_t size = usable_samples(in + at, std::min(tile, count - at));
         if (size > 0) {
-            filter(in, out, at, size);
+            filter(in, ports, at, size);
         } else {
             std::fill_n(state_.begin(), order_, 0.0f);
             filled_ = 0;
@@ -231,15 +258,15 @@ void state_space::process(const float* in, float* const* out, std::size_t count)
             size = 1;
         }
         const std::size_t blank = std::min(size, unsettled_);
-        for (std::size_t port = 0; port < widths_.size(); ++port)
-            if (out[port])
-                std::fill_n(out[port] + at * widths_[port], blank * widths_[port], not_a_number);
+        for (std::size_t i = 0; blank > 0 && i < widths_.size(); ++i)
+            if (ports[i].out)
+                std::fill_n(ports[i].out + at * widths_[i], blank * widths_[i], not_a_number);
         unsettled_ -= blank;
         at += size;
     }
 }
 
-void state_space::filter(const float* in, float* const* out, std::size_t at, std::size_t count)
+void state_space::filter(const float* in, const port* ports, std::size_t at, std::size_t count)
 {
     for (const std::size_t end = at + count; at < end;) {
         // A row that is cut short is computed whole, and again when more of it has come. Its
@@ -250,15 +277,23 @@ void state_space::filter(const float* in, float* const* out, std::size_t at, std
         if (!whole)
             std::copy_n(in + at, size, row_.begin() + filled_);
         const float* samples = whole ? in + at : row_.data();
-        for (std::size_t port = 0; port < widths_.size(); ++port) {
-            const std::size_t width = widths_[port];
-            float row[2 * row_length];
-            float* const to = out[port] ? out[port] + at * width : nullptr;
-            if (to || port == 0)
-                run_rows({port == 0 ? matrices_->back().data() : nullptr, (*matrices_)[port].data(),
-                          order_, width, samples, state_.data(), whole ? to : row, rows});
-            if (to && !whole)
-                std::copy_n(row + filled_ * width, size * width, to);
+        for (std::size_t i = 0; i < widths_.size(); ++i) {
+            const std::size_t width = widths_[i];
+            const port given{ports[i].out ? ports[i].out + at * width : nullptr,
+                             width == 2 ? ports[i].turn + at : nullptr};
+            const auto run = [&](const port& to) {
+                run_rows({i == 0 ? matrices_->back().data() : nullptr, (*matrices_)[i].data(),
+                          order_, samples, state_.data(), to, rows});
+            };
+            if (given.out && !whole) {
+                float out[2 * row_length];
+                complex turn[row_length];
+                std::copy_n(given.turn, given.turn ? size : 0, turn + filled_);
+                run({out, given.turn ? turn : nullptr});
+                std::copy_n(out + filled_ * width, size * width, given.out);
+            } else if (given.out || i == 0) {
+                run(given);
+            }
         }
         filled_ = (filled_ + size) % row_length;
         if (filled_ == 0)

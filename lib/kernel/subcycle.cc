@@ -46,7 +46,7 @@ struct offset_part {
 };
 
 PHASOR_VECTORISED void remove_offset(const float* sums, float overlap, std::size_t spacing,
-                                     offset_part offset, const complex* carrier,
+                                     offset_part offset, carrier_values carrier,
                                      complex* __restrict dft, std::size_t count)
 {
     const float *sums1 = sums - 1, *older = sums - spacing, *older1 = older - 1;
@@ -58,8 +58,8 @@ PHASOR_VECTORISED void remove_offset(const float* sums, float overlap, std::size
         rate[k] = offset.rate(now[k], older[k] + overlap * older1[k]);
     }
     for (std::size_t k = 0; k < count; ++k)
-        put(part.data(), k, offset.at_rate(now[k], rate[k]));
-    subtract_rotated(part.data(), carrier, dft, count);
+        put(part.data(), k, offset.at_rate(now[k], rate[k]) * get(carrier, k));
+    subtract(part.data(), dft, count);
 }
 
 /// Does the same off nominal, where the sinusoid leaks into the sums and leaves an image in the
@@ -67,7 +67,7 @@ PHASOR_VECTORISED void remove_offset(const float* sums, float overlap, std::size
 PHASOR_VECTORISED void remove_offset_and_image(const float* sums, float overlap,
                                                std::size_t spacing, offset_part offset,
                                                const subcycle::detuning& detuning,
-                                               const complex* carrier, complex* __restrict dft,
+                                               carrier_values carrier, complex* __restrict dft,
                                                std::size_t count)
 {
     const float *sums1 = sums - 1, *older = sums - spacing, *older1 = older - 1;
@@ -152,18 +152,18 @@ void subcycle::process(const float* in, complex* out, std::size_t count)
     for_each_tile(count, [&](auto first, auto size) {
         complex* phasors = out + first;
         const float* samples = samples_.append(in + first, size);
-        const complex* turn = dft_.process_tile(samples, phasors, size).carrier;
+        const carrier_values turn = dft_.process_tile(samples, phasors, size).carrier;
         const float* sums = sums_.process_tile(samples, size);
         const offset_part offset(spacing_, dft_.length(), parts(step_));
         std::size_t done = 0;
         const auto finish_to = [&](std::size_t end) {
             if (detuning_.rotation.imag() == 0)
-                remove_offset(sums + done, sums_.overlap(), spacing_, offset, turn + done,
+                remove_offset(sums + done, sums_.overlap(), spacing_, offset, turn.from(done),
                               phasors + done, end - done);
             else
                 remove_offset_and_image(sums + done, sums_.overlap(), spacing_, offset, detuning_,
-                                        turn + done, phasors + done, end - done);
-            follow_events(samples + done, turn + done, phasors + done, end - done);
+                                        turn.from(done), phasors + done, end - done);
+            follow_events(samples + done, turn.from(done), phasors + done, end - done);
             done = end;
         };
         for (; cycle_left_ <= size; cycle_left_ += dft_.length()) {

@@ -23,7 +23,7 @@ public:
 private:
     state_space filter_;
     std::vector<carrier> carriers_;
-    std::vector<float*> ports_;
+    std::vector<state_space::port> ports_;
 };
 
 } // namespace gr::phasor::kernel

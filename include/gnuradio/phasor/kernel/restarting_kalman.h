@@ -22,7 +22,7 @@ public:
     void process(const float* in, complex* out, std::size_t count);
 
 private:
-    void filter(const float* in, complex* out, std::size_t count);
+    void filter(const float* in, const complex* turn, complex* out, std::size_t count);
     std::size_t follow_event(const float* in, complex* out, std::size_t count);
     void restart(std::complex<double> phasor);
 
@@ -36,7 +36,9 @@ private:
     event_detector detector_;
     std::complex<double> phasor_; ///< Referred to the newest sample.
     double offset_ = 0;
+    std::size_t position_ = 0; ///< In the stream.
     std::size_t age_ = 0, unsettled_ = 0;
+    std::size_t steady_age_ = 0; ///< The age at which `steady_` takes over.
 };
 
 } // namespace gr::phasor::kernel

@@ -3,6 +3,8 @@
 
 #include <gnuradio/phasor/kernel/least_squares.h>
 
+#include <optional>
+
 namespace gr::phasor::kernel
 {
 
@@ -24,8 +26,9 @@ public:
 private:
     std::size_t length_;
     std::size_t position_ = 0; ///< In the present block.
+    /// Over whole cycles the carrier is the same in each block, and is part of the table instead.
+    std::optional<carrier> carrier_;
     std::shared_ptr<const volk::vector<float>> table_;
-    carrier carrier_;
     std::array<float, 2 * most_terms> head_{};
     volk::vector<float> block_, tails_;
 };

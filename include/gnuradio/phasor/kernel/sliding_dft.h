@@ -18,7 +18,7 @@ public:
 
     /// What a tile was made of, for the kernels that build on this one.
     struct intermediates {
-        const complex* carrier;
+        carrier_values carrier;
         const complex* products; ///< u, which reaches L + 1 samples back.
     };
     intermediates process_tile(const float* in, complex* out, std::size_t count);
