@@ -20,7 +20,7 @@ from support.network import free_endpoint, receive, running, subscriber
 from support.signals import tone, tve
 
 HERE = Path(__file__).parent
-FIRST, SECOND = HERE / "1.0", HERE / "1.1"
+FIRST, SECOND, THIRD = HERE / "1.0", HERE / "1.1", HERE / "2.0"
 RECORD = ROOT / "examples/fault.cfg"
 START_UNIX_S = 1711360800
 """Of ``1.1/bay.cfg``, which is ``RECORD`` with the date 2024-03-25 10:00 UTC."""
@@ -53,14 +53,21 @@ def truth():
     return phasor.simulate("AG", distance_km=60).fault[[0, 3]]
 
 
-@pytest.mark.parametrize(("release", "perf_class"), [(FIRST, "P"), (SECOND, "PM")])
-def test_a_zmq_message_keeps_its_fields(release, perf_class):
+@pytest.mark.parametrize(
+    ("stored", "command"),
+    [
+        ("1.0/message.json", "pmu --class P"),
+        ("1.1/message.json", "pmu --class PM"),
+        ("2.0/message.json", "pmu --class PM"),
+        ("2.0/power_message.json", "estimate --power"),
+    ],
+)
+def test_a_zmq_message_keeps_its_fields(stored, command):
     endpoint = free_endpoint()
-    flags = "--class", perf_class, "--zmq", endpoint
-    with subscriber(endpoint) as sub, running("pmu", RECORD, *flags):
+    with subscriber(endpoint) as sub, running(*command.split(), RECORD, "--zmq", endpoint):
         message = receive(sub)
     assert message["v"] == 1
-    assert keys(json.loads((release / "message.json").read_text())) <= keys(message)
+    assert keys(json.loads((HERE / stored).read_text())) <= keys(message)
 
 
 @pytest.mark.parametrize("command", promised_keys(), ids=lambda command: command.split()[0])
@@ -84,7 +91,7 @@ def test_saved_flowgraphs_compile_and_run(tmp_path, truth):
     assert phasor.find_events(event)[0].inception_s == pytest.approx(0.1, abs=0.005)
 
 
-@pytest.mark.parametrize("release", [FIRST, SECOND])
+@pytest.mark.parametrize("release", [FIRST, SECOND, THIRD])
 def test_saved_settings_still_name_and_scale_a_channel(release):
     flags = "--samp-rate", 3200, "--nominal-freq", 50, "--settings", release / "settings.toml"
     rows, _ = piped([tone(0.25), tone(0)], "estimate", "-", *flags, "--channels", "VA")
@@ -103,13 +110,14 @@ def test_saved_phasor_files_open_and_new_ones_keep_their_layout(tmp_path, truth)
     assert all((old[key].dtype, old[key].shape) == (new[key].dtype, new[key].shape) for key in old)
 
 
-def test_dated_files_with_power_open_and_new_ones_keep_their_layout(tmp_path, truth):
+@pytest.mark.parametrize("release", [SECOND, THIRD])
+def test_dated_files_with_power_open_and_new_ones_keep_their_layout(tmp_path, truth, release):
     flags = "--channels", "IA,VA", "--rate", 60, "--utc", "--power"
     for name in ("phasors.csv", "phasors.npz", "phasors.cfg"):
         in_process("estimate", SECOND / "bay.cfg", *flags, "-o", tmp_path / name)
-    tables = [columns((folder / "phasors.csv").read_text()) for folder in (SECOND, tmp_path)]
-    arrays = [np.load(folder / "phasors.npz") for folder in (SECOND, tmp_path)]
-    records = [phasor.read(folder / "phasors.cfg") for folder in (SECOND, tmp_path)]
+    tables = [columns((folder / "phasors.csv").read_text()) for folder in (release, tmp_path)]
+    arrays = [np.load(folder / "phasors.npz") for folder in (release, tmp_path)]
+    records = [phasor.read(folder / "phasors.cfg") for folder in (release, tmp_path)]
     assert list(tables[0]) == list(tables[1])
     old, new = arrays
     assert all((old[key].dtype, old[key].shape) == (new[key].dtype, new[key].shape) for key in old)
@@ -124,9 +132,26 @@ def test_dated_files_with_power_open_and_new_ones_keep_their_layout(tmp_path, tr
 
 
 @pytest.mark.parametrize(
-    ("name", "command"), [("frames.csv", "pmu --class PM --utc"), ("events.csv", "events")]
+    ("stored", "command"),
+    [
+        ("1.1/frames.csv", "pmu --class PM --utc -o"),
+        ("1.1/events.csv", "events -o"),
+        ("2.0/frames.csv", "pmu --class PM -o"),
+        ("2.0/events.csv", "events -o"),
+        ("2.0/each_event.csv", "events --per-event -o"),
+        ("2.0/quality.csv", "quality --channels VA -o"),
+        ("2.0/dips.csv", "quality --events"),
+    ],
 )
-def test_a_table_keeps_its_columns(tmp_path, name, command):
-    in_process(*command.split(), SECOND / "bay.cfg", "-o", tmp_path / name)
-    old, new = ((folder / name).read_text().partition("\n")[0] for folder in (SECOND, tmp_path))
+def test_a_table_keeps_its_columns(tmp_path, stored, command):
+    in_process(*command.split(), tmp_path / "new.csv", SECOND / "bay.cfg")
+    old, new = (
+        path.read_text().partition("\n")[0] for path in (HERE / stored, tmp_path / "new.csv")
+    )
     assert f"{new},".startswith(f"{old},")
+
+
+def test_a_saved_file_of_lines_still_places_the_fault():
+    found = phasor.locate(RECORD, lines=THIRD / "examples/lines.toml")
+    assert found.distance_km == pytest.approx(60, abs=0.5)
+    assert "tower 151" in found.place  # 250 spans of 400 m
