@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..base.checks import require_inductive, require_number
 from .sequences import Phasors, loops
@@ -69,13 +68,14 @@ class LineModel:
         return loops(currents + self.k0 * currents.sum(axis=0))
 
     def along(
-        self, km: ArrayLike, voltage: Any, current: Any, sequence: int, freq: float
+        self, km: Any, voltage: Any, current: Any, sequence: int, freq: float
     ) -> tuple[Phasors, Phasors]:
         """One sequence's voltage and current ``km`` further on, by the long-line equations."""
         series = complex(self.z1 if sequence else self.z0)
         shunt = 1j * self.susceptance(freq) * (1 if sequence else self.b0_share)
         propagation = cmath.sqrt(series * shunt)
-        cosh = np.cosh(np.multiply(km, propagation))
+        growth = (np.exp if isinstance(km, np.ndarray) else cmath.exp)(propagation * km)
+        cosh = (growth + 1 / growth) * 0.5
         # Without capacitance, this is the length itself.
-        sinh = np.sinh(np.multiply(km, propagation)) / propagation if shunt else np.asarray(km)
+        sinh = (growth - cosh) * (1 / propagation) if shunt else km
         return cosh * voltage - sinh * (series * current), cosh * current - sinh * (shunt * voltage)

@@ -8,6 +8,7 @@ current's slope is fitted like the current itself.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -58,29 +59,39 @@ class Measured:
     parallel: complex = 0j
     """The zero-sequence current of a parallel circuit in the fault."""
 
-    @property
+    @cached_property
     def was_live(self) -> bool:
         was, now = (np.abs(between_phases(each[3:])).max() for each in (self.prefault, self.fault))
         return bool(was > 0.5 * now)
+
+    @cached_property
+    def sequences(self) -> list[list[complex]]:
+        """The currents and voltages of the fault, the superimposed ones, and the slope's error."""
+        sets = np.concatenate([self.fault, self.fault - self.prefault, self.slope_error])
+        return to_sequences(sets.reshape(5, 3).T).T.tolist()
+
+    def carried(
+        self, line: SectionedLine, km: np.ndarray | float, sequence: int, superimposed: bool = False
+    ) -> tuple[Phasors, Phasors]:
+        """Returns one sequence's voltage and current at ``km`` along the line."""
+        currents, voltages = self.sequences[2:4] if superimposed else self.sequences[:2]
+        voltage, current = line.along(km, voltages[sequence], currents[sequence], sequence)
+        if slope_error := self.sequences[4][sequence]:
+            voltage -= line.series(km, sequence).imag * (1j * slope_error)
+        if self.parallel and sequence == 0:
+            voltage -= line.mutual(km) * self.parallel
+        return voltage, current
 
     def propagated(
         self, line: SectionedLine, km: np.ndarray | float, superimposed: bool = False
     ) -> Phasors:
         """Returns ``[voltage or current, sequence, ...]`` at ``km`` along the line."""
-        state = self.fault - self.prefault if superimposed else self.fault
-        currents, voltages, slope_error = map(
-            to_sequences, (state[:3], state[3:], self.slope_error)
-        )
-        there = np.stack([line.along(km, voltages[s], currents[s], s) for s in range(3)], 1)
-        for sequence in np.flatnonzero(slope_error).tolist():
-            there[0, sequence] -= 1j * np.imag(line.series(km, sequence)) * slope_error[sequence]
-        if self.parallel:
-            there[0, 0] -= line.mutual(km) * self.parallel
-        return there
+        return np.array([self.carried(line, km, s, superimposed) for s in range(3)]).swapaxes(0, 1)
 
     def with_voltage_error(self, factor: complex | Phasors) -> "Measured":
         """``factor`` is one for all phases, or one for each."""
-        gains = np.append(np.ones(3), factor * np.ones(3))
+        gains = np.ones(6, complex)
+        gains[3:] = factor
         return replace(self, prefault=self.prefault * gains, fault=self.fault * gains)
 
     def type_in_a_swing(self, line: SectionedLine) -> str | None:

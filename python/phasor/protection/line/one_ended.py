@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...signals.phase_selection import FAULT_TYPES, MEASURING_LOOP, is_controlled, phases_of
-from ...signals.sequences import Phasors, loops, to_phases, to_sequences
+from ...signals.sequences import Phasors, loops, to_phases
 from .measurement import Measured
 from .sections import SectionedLine
 
@@ -54,10 +54,10 @@ def one_ended(
     lead_deg: float = 0.0,
 ) -> Solution | None:
     """Returns None if no place fits. ``lead_deg`` advances the fault's current."""
-    new_i, new_v = map(to_sequences, measured.fault.reshape(2, 3))
-    step_i, step_v = map(to_sequences, (measured.fault - measured.prefault).reshape(2, 3))
+    new_i, new_v, step_i, step_v, _ = np.array(measured.sequences)
     loop = MEASURING_LOOP[FAULT_TYPES.index(fault_type)]
-    shares = np.union1d(_SHARES, line.borders_km[1:-1] / line.length_km)
+    borders = line.borders_km[1:-1]
+    shares = np.union1d(_SHARES, borders / line.length_km) if len(borders) else _SHARES
     km = shares * line.length_km
     voltage = loops(to_phases(measured.propagated(line, km)[0]))[loop]
 
@@ -65,19 +65,18 @@ def one_ended(
     local = _source(step_v[sequence], step_i[sequence], line)
     within = np.minimum(km, line.length_km)
     near = measured.propagated(line, within, superimposed=True)
-    healthy = abs(to_sequences(measured.prefault[3:])[1])
+    healthy = abs(new_v[1] - step_v[1])
     if measured.was_live and sequence == 2 and is_controlled(step_i, step_v, healthy):
         local = None
     elif local or not measured.was_live:
         # One source for both sequences keeps the errors of the load's voltage out.
-        for each in (1, 2):
-            near[:, each] = line.along(within, -(local or 0) * step_i[each], step_i[each], 1)
+        near[:, 1:] = line.along(within, -(local or 0) * step_i[1:, None], step_i[1:, None], 1)
     far, weights = _far_sources(local, line, remote_z1)
     far_v, far_i = line.reversed.along(line.length_km - within, -far[:, None], 1.0, 1)
     # The sequence currents into the fault are ``own + by_far·admittance[source, place]``.
     by_far, own = (_fault_currents(each, fault_type) for each in near)
     admittance = far_i / far_v
-    in_loop = loops(to_phases(np.stack([own, by_far], 1)))[loop] / (1 if loop < 3 else 2)
+    in_loop = loops(to_phases(np.array([own, by_far]).swapaxes(0, 1)))[loop] / (1 if loop < 3 else 2)
     current = (in_loop[0] + in_loop[1] * admittance) * np.exp(1j * np.radians(lead_deg))
 
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -150,20 +149,18 @@ def _crossings(
     """Where the two are in phase: the source's index, the share of the line, ohms and ``zero``."""
     reactive = (voltage * current.conj()).imag
     which, at = np.nonzero((reactive[:, :-1] > 0) != (reactive[:, 1:] > 0))
-    part = reactive[which, at] / (reactive[which, at] - reactive[which, at + 1])
-
-    def there(values: NDArray) -> NDArray:
-        values = np.broadcast_to(values, reactive.shape)
-        return (1 - part) * values[which, at] + part * values[which, at + 1]
-
-    return which, there(shares), (there(voltage) / there(current)).real, there(zero)
+    before, after = (which, at), (which, at + 1)
+    part = reactive[before] / (reactive[before] - reactive[after])
+    share, volts = (each[at] + part * (each[at + 1] - each[at]) for each in (shares, voltage))
+    amperes, zero = (each[before] + part * (each[after] - each[before]) for each in (current, zero))
+    return which, share, (volts / amperes).real, zero
 
 
 def _far_zero_sequence(
     share: NDArray, voltage: complex, current: complex, total: Phasors, line: SectionedLine
 ) -> Phasors:
     """The far source's zero-sequence impedance, if the rest of ``total`` comes from it."""
-    km = np.clip(share, 0, 1) * line.length_km
+    km = share.clip(0, 1) * line.length_km
     at_fault, arriving = line.along(km, voltage, current, 0)
     far_v, far_i = line.along(line.length_km, at_fault, arriving - total, 0, km)
     return far_v / far_i

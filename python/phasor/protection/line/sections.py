@@ -44,9 +44,9 @@ class SectionedLine:
         """From 0 to the line's length."""
         return np.cumsum([0, *(each.model.length_km for each in self.sections)])
 
-    @property
+    @cached_property
     def length_km(self) -> float:
-        return float(self.borders_km[-1])
+        return float(sum(each.model.length_km for each in self.sections))
 
     @cached_property
     def uniform(self) -> LineModel:
@@ -125,7 +125,7 @@ class SectionedLine:
     def _lengths(self, from_km: Any, to_km: Any) -> Iterator[tuple[Section, Any]]:
         """How much of each section lies between the two places."""
         if len(self.sections) == 1:
-            yield self.sections[0], np.subtract(to_km, from_km)
+            yield self.sections[0], to_km - from_km
             return
         borders = [-np.inf, *self.borders_km[1:-1], np.inf]
         for each, start, end in zip(self.sections, borders, borders[1:], strict=False):

@@ -13,7 +13,7 @@ from .line_data import LineData, Tolerances
 from .measurement import STANDING_UNBALANCE, Measured
 from .one_ended import Solution, one_ended
 from .sections import SectionedLine
-from .two_ended import two_ended
+from .two_ended import two_ended, with_measured_charging
 
 _LEAST = 0.002  # of the line; for all else, such as its capacitance and the sag
 # On a flat tower, the outer pair of phases has about 10 % more reactance than the mean. That builds
@@ -48,7 +48,7 @@ def solved(
     def solve(trial: Trial, far_z1: complex | None, lead_deg: float = 0.0) -> Solution | None:
         near, far, line = trial
         if far:
-            return two_ended(near, far, fault_type, line)
+            return two_ended(near, far, fault_type, line, with_ohms=trial is first)
         return one_ended(near, fault_type, line, far_z1, lead_deg)
 
     first = here[0], there[0] if there else None, data.line
@@ -82,8 +82,10 @@ def solved(
         causes.append(_sides(moved(first, sign * _UNKNOWN_LEAD_DEG) for sign in (-1, 1)))
     if there and fault_type != "ABC" and not (here[0].was_live and there[0].was_live):
         causes.append(np.full(2, _shift_by_unbalance(here[0], there[0], data.line)))
-    near_windows = [moved((each, *first[1:])) for each in here[1:]]
-    far_windows = [moved((here[0], each, data.line)) for each in (there or [])[1:]]
+    # All windows have the same pre-fault state.
+    line = with_measured_charging(data.line, here[0], there[0]) if there else data.line
+    near_windows = [moved((each, first[1], line)) for each in here[1:]]
+    far_windows = [moved((here[0], each, line)) for each in (there or [])[1:]]
     # The windows overlap and share much of their error, so the largest shift counts, both ways.
     causes += [np.full(2, _sides(shifts).max()) for shifts in (near_windows, far_windows)]
     below, above = np.linalg.norm(causes, axis=0).tolist()
