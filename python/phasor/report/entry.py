@@ -125,6 +125,8 @@ class Findings:
     near: LineEnd | None = None
     far: LineEnd | None = None
     location: Location = field(default_factory=Location)
+    line_doubt: str | None = None
+    """Why a line that the record has gives no distance."""
 
 
 def judged(path: FilePath, request: ReportRequest) -> Entry:
@@ -132,7 +134,6 @@ def judged(path: FilePath, request: ReportRequest) -> Entry:
     return replace(findings_of(opened(path, request), request).entry, incident=1)
 
 
-@np.errstate(all="ignore")
 def findings_of(
     recording: Recording,
     request: ReportRequest,
@@ -140,6 +141,12 @@ def findings_of(
     remote_wiring: TerminalChannels | None = None,
 ) -> Findings:
     """Raises ValueError if the line that the user gives, or the far end, does not fit."""
+    return located(unlocated(recording, request), request, remote, remote_wiring)
+
+
+@np.errstate(all="ignore")
+def unlocated(recording: Recording, request: ReportRequest) -> Findings:
+    """Finds the record's events and its line, which do not depend on a far end."""
     doubt = None
     if request.line.given:
         possible = possible_lines(recording, request.line)
@@ -147,23 +154,38 @@ def findings_of(
         sequence = _sequence_at(near)
     elif found := sequence_if_any(recording, request):
         sequence, near, doubt = _with_its_line(found, request)
-    elif remote:
-        raise ValueError(f"{name_of(recording)} holds no mains waveform to set a far end against")
     else:
         return Findings(entry_of(recording, None))
-    far = None
+    return Findings(entry_of(recording, sequence, request.trip), sequence, near, line_doubt=doubt)
+
+
+@np.errstate(all="ignore")
+def located(
+    findings: Findings,
+    request: ReportRequest,
+    remote: Recording | LineEnd | None = None,
+    remote_wiring: TerminalChannels | None = None,
+) -> Findings:
+    """Adds the fault's place to what ``unlocated`` has found."""
+    entry, near, far = findings.entry, findings.near, None
+    if near is None:
+        if remote:
+            name = entry.file or "the record"
+            raise ValueError(f"{name} holds no mains waveform to set a far end against")
+        return findings
     if remote or holds_both_ends(near):
         wiring = remote_wiring or TerminalChannels()
-        far = far_end(near, remote or recording, wiring, request.nominal_freq)
-    location, entry = location_at(near, far), entry_of(recording, sequence, request.trip)
+        far = far_end(near, remote or near.recording, wiring, request.nominal_freq)
+    location = location_at(near, far)
+    doubt = findings.line_doubt if location.fault_type else None
     entry = replace(
         entry,
         event=", ".join(filter(None, [entry.event, _place_in_words(location)])),
-        doubt=joined_doubts(entry.doubt, location.doubt, doubt if location.fault_type else None),
+        doubt=joined_doubts(entry.doubt, location.doubt, doubt),
         remote=far.recording.source if far and location.ends == 2 else None,
         **{name: getattr(location, name) for name in _OF_THE_LOCATION},
     )
-    return Findings(entry, sequence, near, far, location)
+    return replace(findings, entry=entry, far=far, location=location)
 
 
 def _sequence_at(end: LineEnd) -> SequenceOfEvents:

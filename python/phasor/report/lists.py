@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass, fields, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,9 @@ from ..base.keywords import keyword
 from ..base.wording import listed
 from ..events.listing import Event
 from ..protection.line.location import joined_doubts
+from ..signals.record import Recording
 from .caveats import collected_warnings
-from .entry import Entry, Findings, ReportRequest, findings_of, opened
+from .entry import Entry, Findings, ReportRequest, findings_of, located, opened, unlocated
 from .incidents import Signature, far_ends, incidents
 from .list_file import list_writer
 from .page import in_memory, write_page
@@ -71,10 +73,10 @@ def entries_in_turn(
                 unfinished.add(index)
             running.progress(_FIRST_PASS * (index + 1) / len(records))
         numbers = incidents(signatures)
-        remotes = {near: records[far] for near, far in far_ends(signatures, numbers).items()}
+        remotes = far_ends(signatures, numbers)
         unfinished.update(remotes)
-        tasks = (_second_task(records[at], remotes.get(at), request) for at in sorted(unfinished))
-        second = stack.enter_context(closing(outcomes(tasks, pool, ledger, _has_its_page)))
+        second = _second_pass(records, sorted(unfinished), remotes, request, pool, ledger)
+        stack.enter_context(closing(second))
         spool.seek(0)
         # A record that cannot be read takes no number.
         listed_as: dict[int, int] = {}
@@ -82,7 +84,7 @@ def entries_in_turn(
             outcome = pickle.load(spool)
             entry = _entry(record.name, next(second) if index in unfinished else outcome, log)
             if not entry.error:
-                remote = entry.remote and remotes.get(index, record).name
+                remote = entry.remote and records[remotes.get(index, index)].name
                 incident = listed_as.setdefault(numbers[index], len(listed_as) + 1)
                 entry = replace(entry, incident=incident, remote=remote)
             write(entry)
@@ -149,29 +151,66 @@ def _first_row(path: str, request: ReportRequest, page: Path | None) -> Row:
     return row | {"signature": asdict(Signature.of(findings)), "bay": bay}
 
 
-def _second_task(record: Listed, remote: Listed | None, request: ReportRequest) -> Task:
-    others = (*request.files, remote.path) if remote else request.files
-    return Task(_second_row, record.path, (request, record.page, remote), others)
+def _second_pass(
+    records: Sequence[Listed],
+    indexes: list[int],
+    remotes: dict[int, int],
+    request: ReportRequest,
+    pool: Pool,
+    ledger: Path | None,
+) -> Generator[Outcome, None, None]:
+    """Two records that are each other's far end share a task, which reads and judges each once."""
+    partners = {near: far for near, far in remotes.items() if remotes.get(far) == near}
+
+    def task(at: int) -> Task:
+        remote = records[remotes[at]] if at in remotes else None
+        pairs = [(records[at], remote), (remote, records[at])][: 2 if at in partners else 1]
+        others = (*request.files, remote.path) if remote else request.files
+        return Task(_second_rows, records[at].path, (request, pairs), others)
+
+    tasks = (task(at) for at in indexes if partners.get(at, at) >= at)
+    waiting: dict[int, bytes] = {}
+    with closing(
+        outcomes(tasks, pool, ledger, lambda row: all(map(_has_its_page, row["rows"])))
+    ) as ended:
+        for at in indexes:
+            if at in waiting:
+                yield pickle.loads(waiting.pop(at))
+                continue
+            rows = [outcome] if isinstance(outcome := next(ended), str) else outcome["rows"]
+            if at in partners:
+                waiting[partners[at]] = pickle.dumps(rows[-1])
+            yield rows[0]
 
 
-def _second_row(path: str, request: ReportRequest, page: Path | None, remote: Listed | None) -> Row:
+def _second_rows(_: str, request: ReportRequest, pairs: list[tuple[Listed, Listed | None]]) -> Row:
     """A far end that does not fit leaves the distance from one end, with a doubt."""
-    load = in_memory if page else opened
-    with collected_warnings(path, remote.path if remote else path) as said:
-        record, doubt = load(path, request), None
+
+    @cache
+    def alone(end: Listed) -> tuple[Recording, Findings]:
+        record = (in_memory if end.page else opened)(end.path, request)
+        return record, unlocated(record, request)
+
+    def row(own: Listed, remote: Listed | None, said: list[str]) -> Row:
+        (record, findings), doubt = alone(own), None
         if remote:
             try:
-                far = load(remote.path, request)
-                row = _row(record, findings_of(record, request, far), page, said)
+                both = located(findings, request, alone(remote)[1].near)
                 # The far end's warnings stand in its own row.
-                own = [each for each in said if not each.startswith(Path(remote.path).name)]
-                return row if page else row | {"warnings": own}
+                mine = [each for each in said if not each.startswith(Path(remote.path).name)]
+                return _row(record, both, own.page, said if own.page else mine)
             except ValueError as error:
-                cause = str(error).replace(remote.path, remote.name).replace(path, "this record")
-                doubt = f"the far end is not used: {cause.removesuffix('.')}"
-        findings = findings_of(record, request)
+                cause = str(error).replace(remote.path, remote.name)
+                cause = cause.replace(own.path, "this record").removesuffix(".")
+                doubt = f"the far end is not used: {cause}"
+        findings = located(findings, request)
         entry = replace(findings.entry, doubt=joined_doubts(findings.entry.doubt, doubt))
-        return _row(record, replace(findings, entry=entry), page, said)
+        return _row(record, replace(findings, entry=entry), own.page, said)
+
+    with ExitStack() as stack:
+        collectors = (collected_warnings(own.path, (far or own).path) for own, far in pairs)
+        warnings = [stack.enter_context(each) for each in collectors]
+        return {"rows": [row(*pair, said) for pair, said in zip(pairs, warnings, strict=True)]}
 
 
 def _row(record: Any, findings: Findings, page: Path | None, said: list[str]) -> Row:

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from ...base.wording import listed
+from ...events.disturbance import FAULT
 from ...events.states import main_event
 from ...signals.phase_sets import CURRENT, likely_sets
 from ...signals.record import Recording
@@ -53,10 +54,21 @@ def near_end(
 
 
 def far_end(
-    near: LineEnd, recording: Recording, wiring: TerminalChannels, nominal_freq: float | None = None
+    near: LineEnd,
+    recording: Recording | LineEnd,
+    wiring: TerminalChannels,
+    nominal_freq: float | None = None,
 ) -> LineEnd:
-    """Opens the other end's record, which may be the near end's own."""
+    """Opens the other end's record, which may be the near end's own.
+
+    An end that is open already is kept, if it shows a fault on this line.
+    """
     data = near.data and near.data.from_the_far_end
+    if isinstance(end := recording, LineEnd):
+        is_of_line = data and end.data and end.data.name == data.name
+        if is_of_line and end.event and end.event.kind == FAULT:
+            return replace(end, data=data)
+    recording = end.recording if isinstance(end, LineEnd) else end
     if data:
         wiring = _overruled(data.ends[0].wiring, wiring)
     terminal = line_terminal(recording, wiring, nominal_freq, far_from=near.recording)

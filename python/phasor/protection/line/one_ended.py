@@ -76,7 +76,9 @@ def one_ended(
     # The sequence currents into the fault are ``own + by_far·admittance[source, place]``.
     by_far, own = (_fault_currents(each, fault_type) for each in near)
     admittance = far_i / far_v
-    in_loop = loops(to_phases(np.array([own, by_far]).swapaxes(0, 1)))[loop] / (1 if loop < 3 else 2)
+    in_loop = loops(to_phases(np.array([own, by_far]).swapaxes(0, 1)))[loop] / (
+        1 if loop < 3 else 2
+    )
     current = (in_loop[0] + in_loop[1] * admittance) * np.exp(1j * np.radians(lead_deg))
 
     with np.errstate(invalid="ignore", divide="ignore"):

@@ -56,7 +56,9 @@ def with_measured_charging(line: SectionedLine, near: Measured, far: Measured) -
     """Returns the line with the susceptance at which the pre-fault reactive power balances."""
     if line.states_charging:
         return line
-    (near_i, near_v), (far_i, far_v) = (positive_sequences(e.prefault).tolist() for e in (near, far))
+    (near_i, near_v), (far_i, far_v) = (
+        positive_sequences(e.prefault).tolist() for e in (near, far)
+    )
     if not 0.5 * abs(far_v) < abs(near_v) < 2 * abs(far_v):
         return line
 
