@@ -82,8 +82,8 @@ def end(samples: NDArray, per_cycle: int, start: int) -> int:
     if len(samples) <= first:
         return start + len(samples)
     change, peak = _cycle_change(samples, per_cycle), np.ptp(samples[per_cycle:first]) / 2
-    turning = np.exp(2j * np.pi * np.arange(per_cycle) / per_cycle) * 2 / per_cycle
-    large = np.abs(np.convolve(change[first:], turning)[: len(change) - first]) > _NEW_STATE * peak
+    carrier = np.exp(2j * np.pi * np.arange(per_cycle) / per_cycle) * 2 / per_cycle
+    large = np.abs(np.convolve(change[first:], carrier)[: len(change) - first]) > _NEW_STATE * peak
     if not large.any():
         return start + len(samples)
     # The fundamental shows a change late. Samples half a cycle apart show it at once: a new

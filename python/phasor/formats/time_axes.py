@@ -72,12 +72,12 @@ def from_rates(
     """``table`` has the end and the rate of each segment; ``jumps`` the seconds from the sample
     before, for each sample that does not follow in step."""
     ends = np.array([end for end, _ in table])
-    pieces: list[Stretch] = []
+    stretches: list[Stretch] = []
     for start, stop in pairwise(sorted({0, *ends.tolist(), *jumps})):
         rate = table[int(np.searchsorted(ends, stop))][1]
         check_rate(rate, remarks)
-        pieces.append(Stretch(start, stop, rate, _next_time(pieces, jumps.get(start))))
-    return _finished(sample_times(pieces), pieces, jumps, remarks)
+        stretches.append(Stretch(start, stop, rate, _next_time(stretches, jumps.get(start))))
+    return _finished(sample_times(stretches), stretches, jumps, remarks)
 
 
 def from_rounded(
@@ -126,34 +126,34 @@ def from_stamps(
     if changes and _is_rounded_line(stamps, steps, len(changes)):
         return at_one_rate(len(stamps), _fitted_rate(stamps - stamps[0])[0], remarks)
     usual_rate = 1 / float(np.median(steps[steps > 0]))
-    pieces: list[Stretch] = []
+    stretches: list[Stretch] = []
     jumps: dict[int, float] = {}
     uneven, short = False, 0
     for start, stop in pairwise([*_stretch_starts(steps, changes), len(stamps)]):
         own = stamps[start:stop] - stamps[start]
-        if pieces and _is_jump(steps[start - 1], 1 / pieces[-1].samp_rate, jitter):
+        if stretches and _is_jump(steps[start - 1], 1 / stretches[-1].samp_rate, jitter):
             jumps[start] = float(steps[start - 1])
         rate, scatter = _fitted_rate(own) if own[-1] > 0 else (usual_rate, 0.0)
         check_rate(rate, remarks)
-        piece = Stretch(start, stop, rate, _next_time(pieces, jumps.get(start)))
+        stretch = Stretch(start, stop, rate, _next_time(stretches, jumps.get(start)))
         short += stop - start < _SHORT_STRETCH
         own_steps = np.diff(own)
         tolerance = 1.1 * jitter + min(0.025 / rate, max(0.002 / rate, 1e-6))
         # Rounding moves a stamp by more than a step only if it also repeats stamps.
         is_even = scatter <= max(2 * tolerance, 1.5 * digit)
         if is_even and (scatter * rate <= 1.5 or not own_steps.all()):
-            pieces.append(piece)
+            stretches.append(stretch)
         elif np.ptp(own_steps) * rate <= _TRACKING and jitter <= max(_UNSTEADY / rate, 2.1 * digit):
-            pieces += _evenly_sampled_parts(own, piece, tolerance)
+            stretches += _evenly_sampled_parts(own, stretch, tolerance)
         else:
             uneven = True
-            pieces.append(replace(piece, samp_rate=(len(own) - 1) / float(own[-1])))
-    time = sample_times(pieces)
+            stretches.append(replace(stretch, samp_rate=(len(own) - 1) / float(own[-1])))
+    time = sample_times(stretches)
     if uneven or short > 2:
         exact = stamps - stamps[0]
         time = exact if (np.diff(exact) > 0).all() else time
-        return replace(_finished(time, pieces, {}, remarks), uneven=True)
-    return _finished(time, pieces, jumps, remarks)
+        return replace(_finished(time, stretches, {}, remarks), uneven=True)
+    return _finished(time, stretches, jumps, remarks)
 
 
 def _is_jump(step: float, usual: float, jitter: float) -> bool:
@@ -265,10 +265,10 @@ def _fitted_rate(own: Floats) -> tuple[float, float]:
     return 1 / step, scatter
 
 
-def _next_time(pieces: Sequence[Stretch], jump_s: float | None) -> float:
-    if not pieces:
+def _next_time(stretches: Sequence[Stretch], jump_s: float | None) -> float:
+    if not stretches:
         return 0.0
-    last = pieces[-1]
+    last = stretches[-1]
     end = last.end_s
     if jump_s is None:
         return end
@@ -276,13 +276,13 @@ def _next_time(pieces: Sequence[Stretch], jump_s: float | None) -> float:
     return end + (jump_s - 1 / last.samp_rate if jump_s > 0 else 1 / last.samp_rate)
 
 
-def sample_times(pieces: Sequence[Stretch]) -> Floats:
-    time = np.arange(pieces[-1].stop, dtype=np.float64)
-    for piece in pieces:
-        part = time[piece.start : piece.stop]
-        part -= piece.start
-        part /= piece.samp_rate
-        part += piece.time_s
+def sample_times(stretches: Sequence[Stretch]) -> Floats:
+    time = np.arange(stretches[-1].stop, dtype=np.float64)
+    for stretch in stretches:
+        part = time[stretch.start : stretch.stop]
+        part -= stretch.start
+        part /= stretch.samp_rate
+        part += stretch.time_s
     return time
 
 

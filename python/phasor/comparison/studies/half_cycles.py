@@ -112,8 +112,8 @@ def _delta_side(star_side: NDArray) -> NDArray:
 
 
 def _wave(phasors: NDArray, count: int, per_cycle: int) -> NDArray:
-    turning = np.exp(2j * np.pi * np.arange(count) / per_cycle)
-    return np.sqrt(2) * (np.resize(phasors, count) * turning).real
+    carrier = np.exp(2j * np.pi * np.arange(count) / per_cycle)
+    return np.sqrt(2) * (np.resize(phasors, count) * carrier).real
 
 
 def _peak_errors(estimate: NDArray, truth: NDArray, per_cycle: int) -> list[float]:

@@ -42,7 +42,7 @@ Port = tuple[_native.Kernel, int]
 
 
 @dataclass(frozen=True, eq=False)
-class Trace(Result):
+class OperatingQuantities(Result):
     """What the relay measured and decided at each sample.
 
     It measures NaN, and does not pick up, in the first cycle and after a missing sample.
@@ -150,7 +150,7 @@ class Element:
         self._first_cycle.pickup_pu = self._external.pickup_pu = other._settings.pickup_pu
 
     @np.errstate(all="ignore")
-    def process(self, currents: Real) -> Trace:
+    def process(self, currents: Real) -> OperatingQuantities:
         """Continues on ``currents[channel, time]``: A, B and C of HV and then of LV."""
         settings, timers, count = self._settings, self._timers, currents.shape[1]
         hv, lv = self._matched(currents)
@@ -211,7 +211,7 @@ class Element:
         restrained = timers.pickup("restrained", picked_up & ~blocks.any(axis=0), confirm)
         high_set = timers.pickup("high set", high, confirm)
         high_set |= timers.pickup("peak", peak, max(_PEAK_CYCLES * self._cycle, 2))
-        return Trace(
+        return OperatingQuantities(
             differential_pu=measured[0],
             restraint_pu=measured[1],
             second_harmonic=measured[2],

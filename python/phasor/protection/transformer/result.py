@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...base.atomic import FilePath
 from ...base.results import Result
-from .element import BLOCKS, PROOFS, Element, Trace
+from .element import BLOCKS, PROOFS, Element, OperatingQuantities
 from .settings import DifferentialSettings
 
 _SAMPLES_AT_ONCE = 1 << 14  # so that the arrays fit the cache
@@ -34,7 +34,7 @@ class DifferentialResult(Result):
     ``5th harmonic``, ``current gaps`` or ``external fault``."""
     time: NDArray[np.float64]
     """Of the trace's samples, in seconds."""
-    trace: Trace
+    trace: OperatingQuantities
     settings: DifferentialSettings
     values: str | None = None
     """Whether the rated currents were set against a record's ``primary`` or ``secondary`` values,
@@ -70,11 +70,17 @@ class DifferentialResult(Result):
 
     @classmethod
     def of(
-        cls, chunks: Sequence[Trace], time: NDArray[np.float64], settings: DifferentialSettings
+        cls,
+        chunks: Sequence[OperatingQuantities],
+        time: NDArray[np.float64],
+        settings: DifferentialSettings,
     ) -> "DifferentialResult":
         """Sums up the consecutive ``chunks`` of a trace."""
-        columns = ([getattr(chunk, field.name) for chunk in chunks] for field in fields(Trace))
-        trace = Trace(*(np.concatenate(column, axis=-1) for column in columns))
+        columns = (
+            [getattr(chunk, field.name) for chunk in chunks]
+            for field in fields(OperatingQuantities)
+        )
+        trace = OperatingQuantities(*(np.concatenate(column, axis=-1) for column in columns))
         if not trace.tripping.any():
             held = trace.blocked.sum(axis=1)
             blocked_by = BLOCKS[held.argmax()] if held.any() else None
@@ -110,7 +116,7 @@ def draw_differential(figure: Any, result: DifferentialResult, name: str = "Tran
     ).draw(figure, textwrap.fill(title, _TITLE_WIDTH))
 
 
-def traces(element: Element, currents: NDArray[np.floating]) -> list[Trace]:
+def traces(element: Element, currents: NDArray[np.floating]) -> list[OperatingQuantities]:
     """Runs an element over ``currents[channel, time]``, in chunks that fit the cache."""
     starts = range(0, currents.shape[1], _SAMPLES_AT_ONCE)
     return [element.process(currents[:, start : start + _SAMPLES_AT_ONCE]) for start in starts]

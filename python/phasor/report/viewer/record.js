@@ -191,7 +191,7 @@ function impedancesOf(voltages, currents, k0, method, t) {
   );
 }
 
-/** From the turning of `phasorAt` over two cycles, and unknown where a step would falsify it. */
+/** From the rotation of `phasorAt` over two cycles, and unknown where a step would falsify it. */
 function frequencyOf(phasorAt, nominal, t) {
   const [now, before, earlier] = [0, 1, 2].map((cycles) => phasorAt(t - cycles / nominal));
   const [late, early] = [over(now, before), over(before, earlier)];

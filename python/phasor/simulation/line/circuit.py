@@ -49,8 +49,8 @@ class Topology:
         """Returns the phasors of the states and of the probes, for the sources' ``volts[source,
         ...]``.
         """
-        turning = 2j * np.pi * freq * np.eye(len(self.dynamics)) - self.dynamics
-        states = np.linalg.solve(turning, self.inputs @ volts)
+        system = 2j * np.pi * freq * np.eye(len(self.dynamics)) - self.dynamics
+        states = np.linalg.solve(system, self.inputs @ volts)
         return states, self.probes @ states + self.direct @ volts
 
     def advance(self, transient: NDArray, seconds: float) -> NDArray:
