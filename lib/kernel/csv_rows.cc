@@ -123,4 +123,31 @@ char* write_csv_rows(const csv_table& table, char* text)
     return text;
 }
 
+std::size_t read_csv_rows(std::string_view text, std::size_t columns, double* values)
+{
+    const char *at = text.data(), *const end = at + text.size();
+    const auto skip_spaces = [&] {
+        while (at < end && *at == ' ')
+            ++at;
+    };
+    std::size_t rows = 0;
+    for (; at < end; ++rows) {
+        for (std::size_t left = columns; left-- > 0; ++values) {
+            skip_spaces();
+            // Most numbers are whole, and those are read several times as fast.
+            std::int64_t whole = 0;
+            auto read = std::from_chars(at, end, whole);
+            double value = whole;
+            if (read.ptr < end && (*read.ptr == '.' || (*read.ptr | ' ') == 'e'))
+                read = std::from_chars(at, end, value);
+            at = read.ptr;
+            skip_spaces();
+            if (read.ec != std::errc() || (at < end ? *at++ != (left ? ',' : '\n') : left > 0))
+                return 0;
+            *values = value;
+        }
+    }
+    return rows;
+}
+
 } // namespace gr::phasor::kernel

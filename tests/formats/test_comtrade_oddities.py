@@ -5,6 +5,9 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 from gnuradio import phasor
+from gnuradio.phasor import _native
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 from support.comtrade_files import VALUES, cfg_text, dat_bytes, write_pair
 
@@ -46,3 +49,18 @@ def test_the_zone_and_the_clock_s_state_are_kept(tmp_path, tail, hours, quality,
     record = phasor.read(write_pair(tmp_path, cfg_text(first="North,7,2013", tail=tail)))
     assert record.start_time.utcoffset() == timedelta(hours=hours)
     assert (record.time_quality, record.leap_second) == (quality, leap)
+
+
+@settings(max_examples=200, derandomize=True, deadline=None)
+@given(st.text("0123456789-.eE, \n", max_size=24), st.integers(1, 3))
+@example("1, -2.5 ,3e2\n4,.5,6.\n", 3)
+@example("1,2\n3", 2)
+@example("99999999999999999999", 1)
+def test_plain_rows_are_read_as_python_reads_them_or_not_at_all(text, width):
+    if rows := _native.read_csv_rows(text.encode(), width).tolist():
+        assert rows == [[float(each) for each in line.split(",")] for line in text.splitlines()]
+
+
+def test_plain_rows_may_hold_spaces_fractions_and_exponents():
+    rows = _native.read_csv_rows(b"1, -2.5 ,3e2\n4,.5,6.", 3)
+    assert rows.tolist() == [[1, -2.5, 300], [4, 0.5, 6]]

@@ -54,6 +54,15 @@ py::object csv_rows(const dense<double>& times, const dense<float>& values,
     return py::memoryview(text)[py::slice(0, end - start, 1)];
 }
 
+py::object read_csv_rows(std::string_view text, std::size_t columns)
+{
+    if (columns == 0)
+        throw py::value_error("a row needs a column");
+    dense<double> values((text.size() + 1) / 2);
+    const py::ssize_t rows = kernel::read_csv_rows(text, columns, values.mutable_data());
+    return values[py::slice(0, rows * columns, 1)].attr("reshape")(rows, columns);
+}
+
 py::list clipped_ranges(kernel::clip_detector& self, const dense<float>& samples)
 {
     std::vector<kernel::clip_detector::range> found;
@@ -76,4 +85,5 @@ void bind_records(py::module_& module)
         .def("process", &clipped_ranges)
         .def("rewind", &kernel::clip_detector::rewind);
     module.def("csv_rows", &csv_rows);
+    module.def("read_csv_rows", &read_csv_rows);
 }

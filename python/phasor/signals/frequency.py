@@ -8,7 +8,7 @@ a waveform that may hold a fault, and ``refined_period`` sharpens that over a st
 import numpy as np
 
 from .sequences import to_sequences
-from .window_fit import Samples, fits, running_phasors
+from .window_fit import Samples, fits, running_phasors, zero_filled
 
 _SEARCHED_CYCLES = 8  # from the start, because a line rings at another frequency once it is open
 _USUAL_DEVIATION = 0.004  # of nominal: 0.2 Hz at 50 Hz, within which a large system stays
@@ -63,7 +63,7 @@ def _usual_period(samples: Samples, nominal: float) -> float | None:
         # The neutral of a compensated network rings at its own frequency.
         phasors = phasors - phasors.mean(axis=0)
     advances = (phasors[:, lag:] * phasors[:, :-lag].conj()).mean(axis=0)
-    power = np.nan_to_num(samples).var(axis=1, dtype=float).mean()
+    power = zero_filled(samples).var(axis=1, dtype=float).mean()
     advances = advances[np.isfinite(advances) & (np.abs(advances) > _LEAST_POWER * power)]
     if not (len(advances) and np.abs(advances).mean() > _MAINS_POWER * power):
         return None

@@ -12,6 +12,7 @@ from ..base.keywords import keyword
 from .record import Recording
 from .say_once import name_of, say_once
 from .traces import Trace, traces_of
+from .window_fit import zero_filled
 
 _MAINS_HZ = (50.0, 60.0)
 _OTHER_HZ = (16.7, 25.0, 400.0)  # railways and aircraft
@@ -38,7 +39,8 @@ _FOREIGN_CYCLES = 16  # of the stated frequency
 _FOREIGN_SHARE = 0.22  # of the stated frequency; a PMU still measures 10 Hz from 50 Hz
 _PADDING = 4  # times the length of an FFT, so that a tone between two lines loses 5 % at most
 
-_found: WeakKeyDictionary[Recording, dict[float | None, float | None]] = WeakKeyDictionary()
+_Shown = tuple[float | None, float | None]
+_found: WeakKeyDictionary[Recording, dict[float | None, _Shown]] = WeakKeyDictionary()
 
 
 def nominal_freq_of(
@@ -57,11 +59,9 @@ def nominal_freq_of(
         name_of(recording),
         keyword("nominal_freq"),
     )
-    found = _shown(recording, stated)
+    found, other = _shown(recording, stated)
     if stated and stated not in _MAINS_HZ and _tones(recording, stated).any():
         return float(stated)
-    other = _other_system(recording, against_a_vote=bool(found))
-    found = None if other else found
     if not stated:
         if found:
             return found
@@ -102,8 +102,8 @@ def nominal_freq_of(
 
 def unstated_freq(recording: Recording) -> float | None:
     """The system frequency that the waveform shows, in Hz, if the file says none or another."""
-    found = _shown(recording, recording.nominal_freq)
-    found = _other_system(recording, against_a_vote=bool(found)) or found
+    mains, other = _shown(recording, recording.nominal_freq)
+    found = mains or other
     stated = recording.nominal_freq or 0.0
     return found if found and abs(found - stated) > _TOLERANCE_HZ else None
 
@@ -127,10 +127,13 @@ def is_within_range(samples: NDArray[np.floating], samp_rate: float, nominal_fre
     return bool(len(healthy) and np.abs(healthy / nominal_freq - 1).max() < _RANGE_SHARE)
 
 
-def _shown(recording: Recording, stated: float | None) -> float | None:
+def _shown(recording: Recording, stated: float | None) -> _Shown:
+    """50 or 60 Hz, or else in the second place another system's frequency."""
     known = _found.setdefault(recording, {})
     if stated not in known:
-        known[stated] = _voted(recording, stated)
+        voted = _voted(recording, stated)
+        other = _other_system(recording, against_a_vote=bool(voted))
+        known[stated] = None if other else voted, other
     return known[stated]
 
 
@@ -240,8 +243,9 @@ def _tones(recording: Recording, hz: float, place: float = 0.0) -> NDArray[np.bo
     cycles = count * hz / samp_rate
     if not _FEWEST_KNOWN_CYCLES <= cycles <= count / 4:
         return np.zeros(0, bool)
-    line = np.abs(signals @ np.exp(-2j * np.pi * cycles * np.arange(count) / count)) ** 2
-    return np.asarray(2 * line > _TONE_SHARE * count * (signals**2).sum(axis=1))
+    angles = 2 * np.pi * cycles / count * np.arange(count)
+    line = (signals @ np.cos(angles)) ** 2 + (signals @ np.sin(angles)) ** 2
+    return np.asarray(2 * line > _TONE_SHARE * count * np.einsum("ij,ij->i", signals, signals))
 
 
 def _foreign_tone(recording: Recording, stated: float) -> float | None:
@@ -272,8 +276,9 @@ def _excerpt(
     if not (rows and count):
         return np.zeros((0, 0)), stretch.samp_rate
     start = stretch.start + round(place * (stretch.stop - stretch.start - count))
-    signals = np.nan_to_num(recording.read_samples(rows, start, start + count))
-    return signals - signals.mean(axis=1, keepdims=True, dtype=float), stretch.samp_rate
+    signals = zero_filled(recording.read_samples(rows, start, start + count)).astype(float)
+    signals -= signals.mean(axis=1, keepdims=True)
+    return signals, stretch.samp_rate
 
 
 def _winner(windows: Iterable[NDArray]) -> float | None:

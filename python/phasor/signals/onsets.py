@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from .phasor_series import CURRENTS, FRAMES_PER_CYCLE, RISEN, VOLTAGES, PhasorSeries
 from .sequences import Phasors
 from .steady_windows import balanced_window
-from .window_fit import Samples, fit
+from .window_fit import Samples, fit, zero_filled
 
 CURRENT_STEP = 0.2  # of the earlier current: a change within a cycle that counts as a step
 VOLTAGE_STEP = 0.04  # of the healthy voltage, likewise; a tap changer's step is smaller
@@ -128,7 +128,7 @@ def _cycle_difference(samples: Samples, period: float) -> Samples:
         late, early = np.sin(step * np.array([1 - part, part])) / np.sin(step)
         before = late * samples[:, 1 : count + 1] + early * samples[:, :count]
         change[:, whole + 1 :] = samples[:, whole + 1 :] - before
-    return np.where(np.isfinite(change), change, 0)
+    return zero_filled(change)
 
 
 def _rise(size: Samples, earliest: int, peak: float, noise: float, cycle: int, share: float) -> int:
@@ -162,7 +162,7 @@ def extinction(
     index = np.arange(first, seen + 1)
     after = 0j
     if (start := min(seen, len(wave) - cycle)) > seen - cycle // 3:
-        after = np.nan_to_num(fit(wave[None], start, start + cycle, period).phasors[0])
+        after = zero_filled(fit(wave[None], start, start + cycle, period).phasors)[0]
     rest = wave[index] - np.sqrt(2) * (after * np.exp(2j * np.pi * index / period)).real
     # A CT's tail decays slowly, and the fault's last loop falls as steeply as a sine at its zero.
     lag = max(cycle // 16, 1)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .conditioning import Waveform
 from .frequency import find_period
 from .sequences import Phasors, to_sequences
-from .window_fit import Samples, running_phasors
+from .window_fit import Samples, running_phasors, zero_filled
 
 FRAMES_PER_CYCLE = 8
 CURRENTS = slice(0, 3)
@@ -66,7 +66,7 @@ class PhasorSeries:
     @cached_property
     def cycle_changes(self) -> Samples:
         """How far each phasor is from the one a cycle before, or from the first."""
-        return np.nan_to_num(np.abs(self.phasors - earlier(self.phasors, FRAMES_PER_CYCLE)))
+        return zero_filled(np.abs(self.phasors - earlier(self.phasors, FRAMES_PER_CYCLE)))
 
     @cached_property
     def voltage_sequences(self) -> Phasors:
@@ -122,8 +122,8 @@ def _noise_alone(samples: Samples, phasors: Phasors, period: float) -> float:
     """Returns a noise floor if the channels have little power in the fundamental, or else 0."""
     half, stride = round(period / 2), max(int(period / 16), 1)
     # Half a cycle's difference keeps the fundamental, and drops a trapped charge.
-    odd = np.nan_to_num(samples[:, half::stride] - samples[:, :-half:stride]) / 2
-    fundamental = float(np.mean(np.nan_to_num(np.abs(phasors)) ** 2, dtype=float))
+    odd = zero_filled(samples[:, half::stride] - samples[:, :-half:stride]) / 2
+    fundamental = float(np.mean(zero_filled(np.abs(phasors)) ** 2, dtype=float))
     if fundamental >= _NOISE_IN_FUNDAMENTAL * np.mean(np.square(odd), dtype=float):
         return 0.0
     # A line that is switched on may ring more than it loads. Noise is there from the start.
@@ -155,9 +155,10 @@ def earlier(values: NDArray, frames: int) -> NDArray:
 
 def held(phasors: Phasors) -> Phasors:
     """Replaces each NaN of ``phasors[channel, time]`` by the last number, or else the first."""
-    known = np.isfinite(phasors)
+    if (known := np.isfinite(phasors)).all():
+        return phasors
     at = np.where(known, np.arange(phasors.shape[1]), known.argmax(axis=1)[:, None])
-    return np.nan_to_num(np.take_along_axis(phasors, np.maximum.accumulate(at, axis=1), 1))
+    return zero_filled(np.take_along_axis(phasors, np.maximum.accumulate(at, axis=1), 1))
 
 
 def quietest(values: NDArray) -> float:

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +22,7 @@ class Trace:
         head, tail = stretches[0], stretches[-1]
         self.start, self.stop = head.start, tail.stop
         self.first_s, self.last_s = head.time_s, last_time(tail)
-        self.samp_rate = float(np.median([stretch.samp_rate for stretch in stretches]))
+        self.samp_rate = float(median(stretch.samp_rate for stretch in stretches))
         # A knot a second beyond each end carries the end's rate on.
         knots = [(self.first_s - 1, self.start - head.samp_rate)]
         for stretch in stretches:

@@ -73,6 +73,12 @@ def harmonics(samples: Samples, start: int, stop: int, period: float, highest: i
     return np.hypot(parts[:, offsets::2], parts[:, offsets + 1 :: 2]) / np.sqrt(2)
 
 
+def zero_filled(values: NDArray) -> NDArray:
+    """Returns the values with 0 for each that is missing. ``nan_to_num`` is ten times slower."""
+    known = np.isfinite(values)
+    return values if known.all() else np.where(known, values, values.dtype.type(0))
+
+
 def running_phasors(samples: Samples, period: float) -> Phasors:
     """Returns the DFT of the cycle that ends at each sample."""
     phasors = np.empty(samples.shape, np.complex64)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <string_view>
 
 namespace gr::phasor::kernel
 {
@@ -22,5 +23,9 @@ std::size_t csv_rows_capacity(const csv_table& table);
 /// its Unix time to the microsecond, and its marks as 0 or 1. A number that is not finite leaves
 /// its field empty. Returns the text's end.
 char* write_csv_rows(const csv_table& table, char* text);
+
+/// Reads lines of `columns` plain numbers, between which stand commas and perhaps spaces. `values`
+/// needs room for `(text.size() + 1) / 2`. Returns the count of rows, or 0 for any other text.
+std::size_t read_csv_rows(std::string_view text, std::size_t columns, double* values);
 
 } // namespace gr::phasor::kernel

@@ -56,7 +56,7 @@ class _Lines:
     """The lines that are not blank, split at commas."""
 
     def __init__(self, text: str, first_line: int, remarks: FileRemarks) -> None:
-        lines = enumerate(re.split(r"\r{0,3}\n|\r", text), first_line)
+        lines = enumerate(re.split(r"\n|\r(?:\r{0,2}\n)?", text), first_line)
         self._left = [(at, line) for at, line in lines if line.strip("\x1a\x00 \t")][::-1]
         self._remarks = remarks
         self._at = first_line - 1
@@ -65,7 +65,7 @@ class _Lines:
         line = self._left[-1 - ahead][1] if ahead < len(self._left) else ""
         if '"' in line and _QUOTED.search(line):
             return split_fields(printable(line), ",")
-        return [field.strip() for field in printable(line).split(",")]
+        return list(map(str.strip, printable(line).split(",")))
 
     def take(self, what: str) -> list[str]:
         if not self._left:

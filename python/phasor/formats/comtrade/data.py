@@ -2,7 +2,6 @@
 """The DAT file: a row for each sample, in text or in one of three binary forms."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import _native
 from ...base.wording import counted
 from ..encodings import ascii_compatible
 from ..file_remarks import FileRemarks
@@ -204,29 +204,15 @@ def _with_commas(data: bytes) -> bytes:
 def _block_rows(block: Block, parser: RowParser) -> NDArray[Any]:
     if block.last:
         block = replace(block, text=block.text.rstrip(PADDING))
-    rows: NDArray[Any] | None = _whole_numbers(block, parser.width)
-    if rows is None:
-        rows = parser.in_bulk(block)
+    if len(plain := _native.read_csv_rows(block.text, parser.width)):
+        return plain
+    rows = parser.in_bulk(block)
     if rows is None:
         filled = _EMPTY_FIELD.sub(b",nan", block.text + b"\n").replace(b",nan\n", b",\n")
         rows = parser.in_bulk(replace(block, text=filled))
     if rows is None:
         rows = np.array(list(_one_by_one(block, parser)))
     return rows.reshape(-1, parser.width)
-
-
-def _whole_numbers(block: Block, width: int) -> NDArray[np.int64] | None:
-    """The usual rows, which NumPy reads twice as fast as integers."""
-    if block.text.translate(None, b"0123456789,+- \n") or not block.text.strip():
-        return None
-    with warnings.catch_warnings():
-        # NumPy 1 only warns of a number beyond 64 bits.
-        warnings.simplefilter("error", DeprecationWarning)
-        try:
-            rows = np.loadtxt(block.lines(), np.int64, delimiter=",", comments=None, ndmin=2)
-        except ValueError:
-            return None
-    return rows if rows.shape[1] == width else None
 
 
 def _one_by_one(block: Block, parser: RowParser) -> Iterator[list[float]]:

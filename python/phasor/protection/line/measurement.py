@@ -8,17 +8,18 @@ current's slope is fitted like the current itself.
 """
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ...estimators import estimate
 from ...estimators.arrays import find_saturation
 from ...events.disturbance import Disturbance
+from ...signals.conditioning import Waveform
 from ...signals.phase_selection import FAULT_TYPES, phases_of, special_phase
 from ...signals.sequences import Phasors, between_phases, loops, to_phases, to_sequences
 from ...signals.terminal import Terminal
-from ...signals.window_fit import Fit, fit, fits
+from ...signals.window_fit import Fit, fit, fits, zero_filled
 from .sections import SectionedLine
 
 _SHORT_CYCLES = 1.1  # the length of the short windows, which show how well the steady one fits
@@ -202,7 +203,7 @@ def _slope_error(event: Disturbance, window: Fit) -> Phasors:
     rows = np.vstack([around[:, 1:-1], around[:, 2:] - around[:, :-2]])
     own, slope = fit(rows, 0, stop - start, period).phasors.reshape(2, 3)
     slope_error = slope / (2j * np.sin(2 * np.pi / period)) - own
-    return np.nan_to_num(slope_error * np.exp(-2j * np.pi * start / period))
+    return zero_filled(slope_error * np.exp(-2j * np.pi * start / period))
 
 
 def _restored_currents(event: Disturbance, nominal_freq: float, end: int) -> dict[int, Phasors]:
@@ -215,7 +216,17 @@ def _restored_currents(event: Disturbance, nominal_freq: float, end: int) -> dic
     onset = event.onset or 0
     start = max(onset - round(_LEAD_IN_CYCLES * period), 0)
     stop = min(max(steady.stop, onset + round(_FLUX_SETTLING_CYCLES * period)), end)
-    currents = event.waveform.samples[phases, start:stop]
+    span = start, steady.start, stop
+    return _flux_phasors(event.waveform, tuple(phases), span, period, nominal_freq)
+
+
+@lru_cache(maxsize=2)  # each of a line's ends is measured for its own distance and for the other's
+def _flux_phasors(
+    waveform: Waveform, phases: tuple[int, ...], span: tuple[int, ...], period: float, freq: float
+) -> dict[int, Phasors]:
+    """``span`` has the first sample that is shown, the window's first, and the end."""
+    start, watched, stop = span
+    currents = waveform.samples[list(phases), start:stop]
     if not np.isfinite(currents).all():
         return {}
     from scipy.interpolate import CubicSpline
@@ -224,10 +235,10 @@ def _restored_currents(event: Disturbance, nominal_freq: float, end: int) -> dic
     cycle = min(round(period), _MOST_FOR_FLUX)
     at = np.arange(start, stop - 1, period / cycle)
     currents = CubicSpline(np.arange(start, stop), currents, axis=1)(at)
-    saturated = find_saturation(currents, cycle * nominal_freq, nominal_freq)[:, at >= steady.start]
+    saturated = find_saturation(currents, cycle * freq, freq)[:, at >= watched]
     if not saturated.any():
         return {}
-    phasors = estimate(currents, cycle * nominal_freq, nominal_freq, "flux_fit")[:, -cycle // 2 :]
+    phasors = estimate(currents, cycle * freq, freq, "flux_fit")[:, -cycle // 2 :]
     return {
         phase: own * np.exp(-2j * np.pi * start / period)
         for phase, own, flags in zip(phases, phasors, saturated, strict=True)
