@@ -26,6 +26,17 @@ constexpr int usual_items = 8192;     // GNU Radio's own buffer of complex items
 /// A slider must show its effect, so a slow filter takes over after so many cycles, settled or not.
 constexpr double longest_overlap_cycles = 16;
 
+constexpr std::size_t vector_items = 16;     // the floats in the widest vector
+constexpr std::size_t shortest_split = 2048; // items; for fewer, a second call costs what it saves
+
+/// The scheduler cuts the stream anywhere, and a kernel is a tenth faster if its tiles begin at
+/// whole vectors. Returns the items before the next one, for a kernel that has had `done`.
+std::size_t unaligned_items(double done, std::size_t count)
+{
+    const std::size_t past = std::fmod(std::abs(done), vector_items);
+    return count < shortest_split ? 0 : (vector_items - past) % vector_items;
+}
+
 gr::io_signature::sptr signature(const std::vector<kernel::item>& ports, std::size_t optional,
                                  int channels)
 {
@@ -201,7 +212,9 @@ void kernel_block::process(int count, gr_vector_const_void_star& inputs,
         if ((settling_->unsettled -= at) == 0)
             current_ = *std::exchange(settling_, std::nullopt);
     }
-    run(current_, at, count - at, inputs, outputs);
+    const std::size_t lead_in = unaligned_items(position_ + at - current_.origin, count - at);
+    run(current_, at, lead_in, inputs, outputs);
+    run(current_, at + lead_in, count - at - lead_in, inputs, outputs);
     blank_on_mismatch(at, count - at, outputs);
     for (std::size_t channel = 0; channel < channels_; ++channel)
         pass_tags(channel, count, outputs.size());

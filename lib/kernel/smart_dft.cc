@@ -92,10 +92,11 @@ PHASOR_VECTORISED void solve_wide(const float* real, const float* imag, const fl
 PHASOR_VECTORISED void to_frequency(const float* cosines, const smart_dft::design& fit,
                                     float* __restrict out, std::size_t count)
 {
+    const auto polynomial = fit.frequency;
+    const float lowest = fit.wide.lowest, highest = fit.wide.highest;
     for (std::size_t k = 0; k < count; ++k) {
-        const float c = cosines[k];
-        const bool in_range = (c >= fit.wide.lowest) & (c <= fit.wide.highest);
-        out[k] = in_range ? evaluate(fit.frequency, c) : not_a_number;
+        const float c = cosines[k], found = evaluate(polynomial, c);
+        out[k] = (c >= lowest) & (c <= highest) ? found : not_a_number;
     }
 }
 
