@@ -17,26 +17,36 @@ saturating_core::saturating_core(std::vector<double> fluxes, std::vector<double>
         left_side_[i] += step * exciting_[i];
 }
 
-double saturating_core::process(double flux, const double* rise, double* exciting,
-                                std::size_t count) const
+inline std::size_t saturating_core::interval_of(double value, std::size_t last) const
 {
     const double* const table = left_side_.data();
-    const std::size_t last = left_side_.size() - 1;
-    const double middle = last / 2, per_flux = 1 / (table[last / 2 + 1] - table[last / 2]);
+    const std::ptrdiff_t highest = left_side_.size() - 2, from = last;
+    // One step of Newton's method is right or nearly so.
+    const double guess = from + (value - table[from]) / (table[from + 1] - table[from]);
+    auto i = std::ptrdiff_t(std::min(std::max(0.0, guess), double(highest)));
+    while (i > 0 && table[i] > value)
+        --i;
+    while (i < highest && table[i + 1] <= value)
+        ++i;
+    return i;
+}
+
+void saturating_core::process(double* fluxes, std::size_t cores, const double* rise,
+                              double* exciting, std::size_t count) const
+{
+    const double* const table = left_side_.data();
+    std::vector<std::size_t> intervals(cores, (left_side_.size() - 1) / 2);
+    // The cores take turns, since each step of one has to wait for the step before.
     for (std::size_t k = 0; k < count; ++k) {
-        flux += rise[k];
-        // Outside saturation the table is evenly spaced, so this guess is right or nearly so.
-        auto i = std::size_t(
-            std::min(std::max(0.0, middle + (flux - table[last / 2]) * per_flux), last - 1.0));
-        while (i > 0 && table[i] > flux)
-            --i;
-        while (i + 1 < last && table[i + 1] <= flux)
-            ++i;
-        const double share = std::clamp((flux - table[i]) / (table[i + 1] - table[i]), 0.0, 1.0);
-        exciting[k] = exciting_[i] + share * (exciting_[i + 1] - exciting_[i]);
-        flux -= step_ * exciting[k];
+        for (std::size_t core = 0, at = k; core < cores; ++core, at += count) {
+            const double value = fluxes[core] + rise[at];
+            const std::size_t i = intervals[core] = interval_of(value, intervals[core]);
+            const double share =
+                std::clamp((value - table[i]) / (table[i + 1] - table[i]), 0.0, 1.0);
+            exciting[at] = exciting_[i] + share * (exciting_[i + 1] - exciting_[i]);
+            fluxes[core] = value - step_ * exciting[at];
+        }
     }
-    return flux;
 }
 
 } // namespace gr::phasor::kernel

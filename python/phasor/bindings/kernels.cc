@@ -64,10 +64,15 @@ void bind_kernels(py::module_& module)
             return saturating_core({fluxes.data(), fluxes.data() + fluxes.size()},
                                    {exciting.data(), exciting.data() + exciting.size()}, step);
         }))
-        .def("process", [](const saturating_core& core, double flux, const dense<double>& rise) {
-            dense<double> exciting(rise.size());
-            flux = core.process(flux, rise.data(), exciting.mutable_data(), rise.size());
-            return py::make_tuple(flux, exciting);
+        .def("process", [](const saturating_core& core, const dense<double>& fluxes,
+                           const dense<double>& rise) {
+            if (rise.ndim() != 2 || rise.shape(0) != fluxes.size())
+                throw py::value_error("each flux needs a row of rises");
+            dense<double> after(fluxes.size(), fluxes.data()),
+                exciting({rise.shape(0), rise.shape(1)});
+            core.process(after.mutable_data(), after.size(), rise.data(), exciting.mutable_data(),
+                         rise.shape(1));
+            return py::make_tuple(after, exciting);
         });
 
     module.def("sliding_dft", &make<sliding_dft, double, size_t>);

@@ -72,9 +72,7 @@ class Cores:
     def exciting_current(self, primary: NDArray[np.float64]) -> NDArray[np.float64]:
         """Returns what the cores take of the next ``primary[row, time]``, in primary amperes."""
         current = primary / self._peak
-        exciting = self._rise(current)
-        for row, rise in enumerate(exciting):
-            self._fluxes[row], exciting[row] = self._core.process(self._fluxes[row], rise)
+        self._fluxes, exciting = self._core.process(self._fluxes, self._rise(current))
         self._last = current[:, -1:]
         return self._peak * exciting
 
