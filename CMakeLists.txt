@@ -59,6 +59,8 @@ target_compile_definitions(_native PRIVATE ${abi_definitions})
 set_target_properties(gnuradio-phasor _native PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
 file(GLOB kernel_sources CONFIGURE_DEPENDS lib/kernel/*.cc)
 set_source_files_properties(${kernel_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+# This file holds the code that copies a kernel, which at -O1 takes a quarter of a short estimate.
+set_source_files_properties(python/phasor/bindings/kernels.cc PROPERTIES COMPILE_OPTIONS -O3)
 
 if(NOT SKBUILD)
     include(cmake/Stage.cmake)

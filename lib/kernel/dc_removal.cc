@@ -45,14 +45,12 @@ std::size_t dc_removal::settling() const
 
 void dc_removal::process(const float* in, float* out, std::size_t count)
 {
-    // The loop of `differences` starts at the second item, which this aligns.
-    alignas(64) float buffer[tile + 16];
-    float* const change = buffer + 15;
+    scratch<float> change;
     for_each_tile(count, [&](auto at, auto size) {
-        differences(in + at, previous_, change, size);
+        differences(in + at, previous_, change.data(), size);
         previous_ = in[at + size - 1];
         const state_space::port port{out + at, nullptr};
-        pole_.process(change, &port, size);
+        pole_.process(change.data(), &port, size);
     });
 }
 

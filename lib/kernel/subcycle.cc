@@ -90,6 +90,14 @@ std::complex<double> mean_turn(double theta, double count)
            std::polar(1.0, theta * (count - 1) / 2);
 }
 
+/// The sum of all lanes, in each lane.
+PHASOR_INLINE lanes total(lanes terms)
+{
+    terms += swapped(terms);
+    terms += __builtin_shufflevector(terms, terms, 2, 3, 0, 1, 6, 7, 4, 5);
+    return terms + __builtin_shufflevector(terms, terms, 4, 5, 6, 7, 0, 1, 2, 3);
+}
+
 /// Takes `count` more samples into the fit, and blends it into the DFT in `out`.
 PHASOR_VECTORISED void follow(subcycle::event& state, const subcycle::step* steps, const float* in,
                               const complex* carrier, complex* out, std::size_t count)
@@ -108,14 +116,16 @@ PHASOR_VECTORISED void follow(subcycle::event& state, const subcycle::step* step
             fit[0][1] = turned.im;
         }
         const float superimposed = in[k] - float(root_two) * dot(before, get(carrier, k));
-        const lanes p = fit[0] * load(&step.basis[0]) + fit[1] * load(&step.basis[lane_count]);
-        const float residual =
-            superimposed - (((p[0] + p[1]) + (p[2] + p[3])) + ((p[4] + p[5]) + (p[6] + p[7])));
+        const lanes fitted =
+            total(fit[0] * load(&step.basis[0]) + fit[1] * load(&step.basis[lane_count]));
+        const lanes residual = superimposed - fitted;
         fit[0] += residual * load(&step.gain[0]);
         fit[1] += residual * load(&step.gain[lane_count]);
-        event.misfit += step.tolerance * residual * residual;
+        event.misfit += step.tolerance * residual[0] * residual[0];
         event.lowest = std::min(event.lowest, superimposed);
         event.highest = std::max(event.highest, superimposed);
+        if (step.weight == 0)
+            continue;
 
         const pair change = pair{fit[0][0], fit[0][1]} * parts(event.turn);
         const float power = dot(change, change);
