@@ -290,3 +290,10 @@ def test_two_phases_to_ground_from_before_the_record_are_not_taken_for_the_load(
     amperes = np.array([[280], [1800], [1800]]) * step(1, 0, 0.1)
     volts = 63e3 * np.array([step(1, 1), step(0.1, 1, 0.1), step(0.1, 1, 0.1)])
     assert find_events(waves(amperes, volts))[0].fault_type == "BCG"
+
+
+def test_a_direct_current_that_steps_is_no_fault():
+    record = waves(0, 0)
+    record.samples[0] = step(0, 8 * np.exp(0.3 - TIME), stop_s=0.5)
+    record.samples[1] = step(0, 9, 0.2, 0.3)
+    assert "fault" not in [each.kind for each in find_events(record, nominal_freq=50)]

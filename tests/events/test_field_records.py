@@ -81,3 +81,10 @@ def test_a_fault_that_spreads_and_saturates_its_cts_is_told_with_its_extreme(tmp
     currents = record.select(entry.events[0].currents)
     highest = max(np.abs(np.convolve(row, turning, "valid")).max() for row in currents.samples)
     assert entry.highest_current_a == pytest.approx(highest, rel=0.002)
+
+
+@pytest.mark.skipif(not LABELS.exists(), reason=f"there is no {LABELS}: see PHASOR_TEST_DATA")
+def test_the_inrush_as_a_voltage_recovers_is_no_fault():
+    # At 3.56 s all voltages between phases rise by a third, and peaked currents follow.
+    events = find_events(FIELD / "records/earth04.cfg")
+    assert not [each for each in events if each.kind == "fault" and (each.inception_s or 0) > 3]

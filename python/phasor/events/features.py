@@ -153,6 +153,7 @@ class Features:
         # A fault's offset is never above its peak, and its change stands out of the distortion.
         offset = largest(self.series.samples[CURRENTS, steady.start : steady.stop].mean(axis=1))
         is_mains = change > max(distortion / 2, floor) and offset < 3 * max(change, amperes)
+        is_mains &= not self.series.has_direct_currents
         counts = 1.0 if is_mains and self.baseline.terminal.has_three_currents else nan
         self.base = base = counts * max(load, floor, self.natural_load, 1e-30)
         self.loaded = load > max(floor / 4, change / 500)
@@ -173,6 +174,9 @@ class Features:
             self.delta_v, _EVEN
         )
         is_even |= unbalance_of(self.new_i) < unbalance_of(self.old_i)
+        # No fault raises all voltages of a load. Its transformers draw an inrush as they recover.
+        rises = DIP * np.abs(between_phases(self.new_v)) > np.abs(between_phases(self.old_v))
+        is_even |= self.was_live and is_balanced(self.old_i, _EVEN) and self.loaded and rises.all()
         unbalance = unbalance_of(delta) / largest(to_sequences(delta)[1:])
         self.unbalance = counts * (0.0 if is_even else min(unbalance, 99.0))
         self.multiphase = (

@@ -29,6 +29,7 @@ _EDGE_SAMPLES = 16  # at each end of a waveform, whose powers are compared
 _ENERGISED_POWER = 100  # times the power at the start; a current that ends so has come on
 _NOISE_CREST = 6  # times their RMS, which the phasors of noise stay below
 _BURST_FUNDAMENTAL = 0.4  # of its largest sample, which the phasors of a burst stay below
+_DIRECT_POWER = 5  # times the fundamental's; the offset of a fault or an inrush has up to 2
 _ALIVE = 10  # times the noise floor; such a voltage is a real one
 _CLEAR_ROTATION = 3  # times the opposite sequence; such a sequence shows the phase rotation
 
@@ -88,6 +89,14 @@ class PhasorSeries:
         if self.is_steady.any():
             return False
         return bool(self.samples[VOLTAGES].std(axis=1).max() > _ALIVE * self.noise_floors[1])
+
+    @cached_property
+    def has_direct_currents(self) -> bool:
+        """Whether the currents move slowly, with far more power than they have at the mains'."""
+        count = self.samples.shape[1] // self.cycle * self.cycle
+        means = self.samples[CURRENTS, :count].reshape(3, -1, self.cycle).mean(axis=2)
+        mains = np.square(self.magnitudes[CURRENTS]).mean()
+        return bool(count and means.var(axis=1).mean() > _DIRECT_POWER * mains)
 
     def bridged(self) -> "PhasorSeries":
         """Returns the series with each cycle that lacks a sample like the last whole one."""
