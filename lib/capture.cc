@@ -43,6 +43,7 @@ struct capture::shared {
     std::mutex mutex;
     std::condition_variable changed;
     std::deque<rows> batches;
+    std::size_t waiting = 0, wanted = 1; // samples of each port
     bool alive = true;
     bool stopping = false;
 
@@ -53,9 +54,12 @@ struct capture::shared {
         changed.wait(lock, [&] { return stopping || batches.size() < backlog; });
         if (stopping || samples.empty())
             return false;
+        waiting += samples[0].size();
         batches.push_back(std::move(samples));
+        const bool enough = waiting >= wanted;
         lock.unlock();
-        changed.notify_all();
+        if (enough)
+            changed.notify_all();
         return true;
     }
 
@@ -89,13 +93,22 @@ capture::capture(std::shared_ptr<gr::sync_block> source, int ports, int batch, s
 
 capture::~capture() { shared_->set(shared_->stopping, true); }
 
-rows capture::read(seconds timeout)
+rows capture::read(seconds timeout, std::size_t least)
 {
     std::unique_lock lock(shared_->mutex);
-    if (!shared_->changed.wait_for(lock, timeout, [&] { return !shared_->batches.empty(); }))
-        return {};
-    rows samples = std::move(shared_->batches.front());
-    shared_->batches.pop_front();
+    shared_->wanted = least;
+    shared_->changed.wait_for(lock, timeout, [&] { return shared_->waiting >= least; });
+    rows samples;
+    for (auto& batches = shared_->batches; !batches.empty();) {
+        const rows& batch = batches.front();
+        samples.resize(batch.size());
+        for (std::size_t port = 0; port < batch.size(); ++port)
+            samples[port].insert(samples[port].end(), batch[port].begin(), batch[port].end());
+        shared_->waiting -= batch[0].size();
+        batches.pop_front();
+        if (samples[0].size() >= least)
+            break;
+    }
     shared_->changed.notify_all();
     return samples;
 }

@@ -13,7 +13,7 @@ namespace gr::phasor
 /// Reads a source of floats that makes no tags, such as a sound card's, on one thread of its own.
 ///
 /// A flowgraph would wake a second thread for each port in each period of the device, which costs
-/// more than a PMU's arithmetic. Here the reader wakes once for each batch.
+/// more than a PMU's arithmetic. Here the reader wakes once for each read.
 class capture
 {
 public:
@@ -26,8 +26,9 @@ public:
     capture& operator=(const capture&) = delete;
     ~capture();
 
-    /// The next batch, as a row for each port. Empty if none comes in time.
-    std::vector<std::vector<float>> read(seconds timeout);
+    /// The next batches that make up `least` samples, or those that come in time, as a row for
+    /// each port. Empty if none comes.
+    std::vector<std::vector<float>> read(seconds timeout, std::size_t least = 1);
     /// False once the source has ended or failed.
     bool is_alive() const;
     /// Lets go of the source. One that hangs in its driver beyond `timeout` is left behind.

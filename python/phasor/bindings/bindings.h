@@ -15,5 +15,6 @@ void bind_blocks(py::module_& module);
 void bind_records(py::module_& module);
 void bind_quality(py::module_& module);
 void bind_pmu(py::module_& module);
+void bind_numbers(py::module_& module);
 void bind_live(py::module_& module);
 void bind_streams(py::module_& module);

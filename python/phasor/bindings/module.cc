@@ -17,6 +17,7 @@ PYBIND11_MODULE(_native, module)
     bind_records(module);
     bind_quality(module);
     bind_pmu(module);
+    bind_numbers(module);
     bind_live(module);
     bind_streams(module);
 

@@ -4,6 +4,10 @@
 #include <gnuradio/phasor/kernel/clip_detector.h>
 #include <gnuradio/phasor/kernel/csv_rows.h>
 #include <gnuradio/phasor/kernel/interpolator.h>
+#include <pybind11/stl.h>
+
+#include <algorithm>
+#include <cmath>
 
 namespace
 {
@@ -27,6 +31,38 @@ dense<float> interpolate(const kernel::interpolator& self, const dense<float>& s
     {
         py::gil_scoped_release unlocked;
         self.process(samples.data(), channels, available, positions.data(), out, count);
+    }
+    return result;
+}
+
+dense<float> interpolate_evenly(const kernel::interpolator& self, const dense<float>& samples,
+                                double whole, double fraction, std::int64_t made, double step,
+                                double beyond, const std::vector<double>& offsets)
+{
+    if (samples.ndim() != 2 || !(offsets.empty() || py::ssize_t(offsets.size()) == samples.shape(0)))
+        throw py::value_error("the samples must be an array [channel, time], with an offset each");
+    if (!(step > 0))
+        throw py::value_error("the step must be positive");
+    const py::ssize_t channels = samples.shape(0), available = samples.shape(1);
+    std::vector<double> positions;
+    for (double at; (at = fraction + made * step + whole) < beyond; ++made)
+        positions.push_back(at);
+    const py::ssize_t count = positions.size();
+    dense<float> result({channels, count});
+    const float* in = samples.data();
+    float* out = result.mutable_data();
+    {
+        py::gil_scoped_release unlocked;
+        if (offsets.empty())
+            self.process(in, channels, available, positions.data(), out, count);
+        std::vector<double> own(offsets.empty() ? 0 : count);
+        for (const double offset : offsets) {
+            std::transform(positions.begin(), positions.end(), own.begin(),
+                           [offset](double at) { return at + offset; });
+            self.process(in, 1, available, own.data(), out, count);
+            in += available;
+            out += count;
+        }
     }
     return result;
 }
@@ -73,17 +109,55 @@ py::list clipped_ranges(kernel::clip_detector& self, const dense<float>& samples
     return ranges;
 }
 
+py::object clipped_marks(const py::list& detectors, const dense<float>& samples, std::int64_t first,
+                         float full_scale)
+{
+    if (samples.ndim() != 2 || samples.shape(0) != py::ssize_t(detectors.size()))
+        throw py::value_error("the samples must be an array [channel, time]");
+    const std::int64_t channels = samples.shape(0), count = samples.shape(1);
+    py::object marks = py::none();
+    bool* marked = nullptr;
+    const auto mark = [&](std::int64_t index) {
+        if (!marked) {
+            dense<bool> made({channels, count});
+            std::fill_n(marked = made.mutable_data(), made.size(), false);
+            marks = made;
+        }
+        marked[index] = true;
+    };
+    for (std::int64_t row = 0; row < channels; ++row) {
+        const float* in = samples.data() + row * count;
+        std::vector<kernel::clip_detector::range> found;
+        detectors[row].cast<kernel::clip_detector&>().process(in, count, found);
+        for (const auto& [start, known_at, stop] : found) {
+            const auto end = std::min<std::int64_t>(stop - first, count);
+            for (auto n = std::max<std::int64_t>(known_at - first, 0); n < end; ++n)
+                mark(row * count + n);
+        }
+        for (std::int64_t n = 0; full_scale > 0 && n < count; ++n)
+            if (std::fabs(in[n]) >= full_scale)
+                mark(row * count + n);
+    }
+    return marks;
+}
+
 } // namespace
 
 void bind_records(py::module_& module)
 {
     py::class_<kernel::interpolator>(module, "interpolator")
         .def(py::init(&make_interpolator))
-        .def("process", &interpolate);
+        .def("process", &interpolate)
+        .def("process_evenly", &interpolate_evenly,
+             "Reads at `fraction + k * step + whole` for k from `made` on, short of `beyond`. "
+             "Each channel is read its `offsets` later, if there are any.");
     py::class_<kernel::clip_detector>(module, "clip_detector")
         .def(py::init<double, float, float, bool>())
         .def("process", &clipped_ranges)
         .def("rewind", &kernel::clip_detector::rewind);
+    module.def("clipped_marks", &clipped_marks,
+               "Runs a detector on each row of samples that start at sample `first`. Marks what "
+               "they find and what reaches a `full_scale` above 0, or gives None for no mark.");
     module.def("csv_rows", &csv_rows);
     module.def("read_csv_rows", &read_csv_rows);
 }

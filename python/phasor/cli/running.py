@@ -2,9 +2,11 @@
 """Runs a command's pipeline into the outputs that its flags ask for, and shows how it is going."""
 
 import logging
+import os
 import sys
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any
 
 from ..outputs.csv_writer import CsvWriter
@@ -29,7 +31,8 @@ def run(pipeline: Pipeline, wanted: Mapping[str, Any], *, plotted: bool = False)
     sent = folder or any(settings for name, settings in wanted.items() if name != "file")
     # Rows would only bury the messages or the live table on a terminal.
     seen_elsewhere = plotted or sent or (source.live and sys.stderr.isatty())
-    if file.path is None and file.rotate_s is None and seen_elsewhere and sys.stdout.isatty():
+    unwanted = seen_elsewhere and (sys.stdout.isatty() or _is_stdout_discarded())
+    if file.path is None and file.rotate_s is None and unwanted:
         wanted["file"] = None
     writers = open_outputs(wanted, layout, source.live)
     if file.utc:
@@ -53,6 +56,13 @@ def run(pipeline: Pipeline, wanted: Mapping[str, Any], *, plotted: bool = False)
         else:
             table = live_table(layout, dropped=dropped, source=source) if source.live else None
             pipeline.run([table, *writers] if table else writers)
+
+
+def _is_stdout_discarded() -> bool:
+    """A service's output often goes to the null device, and making rows for that is a waste."""
+    with suppress(OSError, ValueError):
+        return os.path.samestat(os.fstat(sys.stdout.fileno()), Path(os.devnull).stat())
+    return False
 
 
 def _has_date(recording: Recording) -> bool:

@@ -17,6 +17,7 @@ from xml.etree import ElementTree
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _native
 from ..base.checks import require_number
 from ..base.wording import counted, listed, shortened
 from ..signals.record import Channel
@@ -26,7 +27,6 @@ from .input_file import InputFile
 from .limits import MAX_DATAGRAM_BYTES
 from .packets import is_capture, packets
 from .record import Record
-from .sample_formats import SampleFormat
 
 MARK = b"<OpenPMU"
 _SEARCHED_BYTES = 1 << 20  # of a capture, for the first datagram
@@ -68,16 +68,16 @@ class _Stream(NamedTuple):
     full_scales: NDArray[np.float32]
     samp_rate: float
     length: int
-    stored: SampleFormat
+    bits: int
 
     def datagram(self, date: bytes, time: bytes, frame: bytes, *encoded: bytes) -> Datagram:
-        parts, size = list(map(binascii.a2b_base64, encoded)), self.length * self.stored.width
+        parts, size = list(map(binascii.a2b_base64, encoded)), self.length * self.bits // 8
         for row, part in enumerate(parts):
             if len(part) != size:
                 raise ValueError(f"Channel_{row} does not hold {self.length} samples")
         if not 0 <= (number := int(frame)) <= _MOST_FRAME:
             raise ValueError(f"its Frame is {number}")
-        values = self.stored.values(b"".join(parts), len(parts) * self.length)
+        values = _native.integer_samples(b"".join(parts), self.bits, signed=True, big_endian=True)
         samples = values.reshape(-1, self.length) * self.full_scales
         stamp = datetime.fromisoformat((date + b"T" + time).decode())
         stamp_s = (stamp - (_EPOCH_UTC if stamp.tzinfo else _EPOCH)).total_seconds()
@@ -155,7 +155,7 @@ def _parse(root: ElementTree.Element) -> tuple[_Stream, list[bytes]]:
         name, kind, phase = (element.findtext(key, "") for key in ("Name", "Type", "Phase"))
         name, unit = shortened(name, 64) or f"ch{row + 1}", _UNITS.get(kind.strip().upper(), "")
         channels.append(Channel(name, unit, shortened(phase, 4).upper()))
-    stream = _Stream(tuple(channels), full_scales, rate, count, SampleFormat("i", bits // 8, ">"))
+    stream = _Stream(tuple(channels), full_scales, rate, count, bits)
     return stream, [each.encode() for each in fields]
 
 

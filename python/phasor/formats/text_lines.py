@@ -5,13 +5,13 @@ A line's pattern is what stands between its numbers: separators, labels and unit
 repeats is that of the samples, and any other line is a banner, a remark or a damaged sample.
 """
 
-import math
 import re
 from array import array
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _native
 from ..base.wording import printable
 
 _MOST_LINE_BYTES = 10_000  # 64 labelled values take a fifth of this
@@ -26,7 +26,6 @@ _NUMBER = re.compile(
     r"(?<![\w.])(?!(?<=[A-Za-z] )\d+ ?[:=])"
     r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?:nan|NaN|inf|ovf)\b))"
 )
-_PLAIN_NUMBER = r"(-?[0-9]+(?:\.[0-9]+)?)"
 _DECIMAL_COMMAS = re.compile(r"\d,\d+(?:[eE][-+]?\d+)?[^\d,.]*[;|\s][^\d,.]*\d+,\d")
 _LABEL = re.compile(r"([^\W\d][\w.-]*(?: \d+)?)[\"']?\s*[:=]?\s*$")
 _LABELLED_LINE = re.compile(
@@ -65,7 +64,7 @@ class LineParser:
         self._row: list[str] = []
         self._stray_values = 0
         self._line_length = 0
-        self._usual: re.Pattern[str] | None = None
+        self._usual: _native.UsualLines | None = None
         """Matches a sample whose lines are spelt as the first one's were."""
 
     @property
@@ -74,6 +73,11 @@ class LineParser:
         if all(self.labels) and len(set(self.labels)) == len(self.labels):
             return self.labels
         return tuple(f"ch{number}" for number in range(1, len(self.labels) + 1))
+
+    def most_samples(self, data: bytes) -> int:
+        """How many samples these bytes would complete at most."""
+        lines = max(data.count(b"\n"), data.count(b"\r"))
+        return -(-lines // max(len(self._places), 1))
 
     def feed(self, data: bytes) -> NDArray[np.float32]:
         """``[channel, time]``, with no channels until the pattern is known.
@@ -87,22 +91,16 @@ class LineParser:
             raise ValueError(f"no line ends within the limit of {_MOST_LINE_BYTES} bytes")
         text = data[:end].decode(errors="replace").replace("\ufeff", "")
         text = _MONITOR_CLOCK.sub("", text) if "->" in text else text
-        if (numbers := self._usual_numbers(text)) is None:
-            numbers = self._any_numbers(text)
-        samples = np.frombuffer(values := array("f", numbers), np.float32)
-        if not math.isfinite(sum(values)):
+        if (samples := self._usual_numbers(text)) is None:
+            samples = np.frombuffer(array("f", self._any_numbers(text)), np.float32)
             samples[np.isinf(samples)] = np.nan
         return samples.reshape(-1, len(self.labels)).T if self.labels else samples.reshape(0, 0)
 
-    def _usual_numbers(self, text: str) -> list[float] | None:
+    def _usual_numbers(self, text: str) -> NDArray[np.float32] | None:
         """The quick way, which gives None unless the text holds only whole and usual samples."""
         if not self._usual or self._row or self._stray_values:
             return None
-        parts, period = self._usual.split(text), len(self.labels) + 1
-        if "".join(parts[::period]).strip("\r\n"):
-            return None
-        del parts[::period]
-        return list(map(float, parts))
+        return self._usual.numbers(text)
 
     def _any_numbers(self, text: str) -> list[float]:
         lines = _LINE_END.split(text)
@@ -145,7 +143,8 @@ class LineParser:
             self.labels = tuple(map(printable, titles)) if is_title_row else self.labels
         if not self._decimal_commas:
             start = next(n for n in range(len(head)) if patterns[n : n + len(cycle)] == cycle)
-            self._usual = _spelt_like(head[start : start + len(cycle)])
+            usual = head[start : start + len(cycle)]
+            self._usual = _native.UsualLines([_NUMBER.split(line)[::2] for line in usual])
         lines, self._pending = self._pending[first:], []
         return lines
 
@@ -176,18 +175,6 @@ class LineParser:
         if len(self._row) == width:
             values += self._row
             self._row = []
-
-
-def _spelt_like(lines: list[str]) -> re.Pattern[str]:
-    """Matches these whole lines with any plain numbers in them, and any padding before those."""
-    spelt = r"(?<![^\r\n])"
-    for line in lines:
-        *between, last = _NUMBER.split(line)[::2]
-        for each in between:
-            word = each.rstrip(" ")
-            spelt += re.escape(word) + (" +" if word != each else "") + _PLAIN_NUMBER
-        spelt += re.escape(last) + r"[\r\n]+"
-    return re.compile(spelt)
 
 
 def _repeating(patterns: list[Pattern]) -> list[Pattern]:

@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _native
 from .feeds.feed import Chunk
 from .health import Health
 
@@ -101,10 +102,9 @@ class ContinuityCheck:
             if self._next == self._learn_at:
                 self._learn(history)
             stop = min(self._learn_at, history.shape[1])
-            misses = np.abs(self._misses(history[self._row], self._next, stop)) > self._threshold
-            first = int(misses.argmax())
-            self._next = self._next + first if misses[first] else stop
-            self._step_at = self._next if misses[first] else None
+            watched = history[self._row]
+            self._next = _native.first_step(watched, self._next, stop, self._cycle, self._threshold)
+            self._step_at = self._next if self._next < stop else None
         return self._step_at
 
     def _misses(self, samples: NDArray[np.float32], start: int, stop: int) -> NDArray[np.float32]:

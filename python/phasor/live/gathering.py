@@ -38,7 +38,7 @@ class Gatherer:
         self._sleep(wanted)
         gathered: list[Chunk] = []
         while True:
-            asked_at = steady_time()
+            asked_at, self._feed.wanted = steady_time(), wanted
             chunks = self._feed.read()
             self._ended = chunks is None
             if not chunks:
@@ -54,11 +54,14 @@ class Gatherer:
                 self._due_at += self._last_count / self._feed.samp_rate
             if (wanted := wanted - self._last_count) <= 0:
                 break
-        return None if self._ended and not gathered else self._joined(gathered)
+        if self._ended and not gathered:
+            return None
+        return self._joined(gathered) if len(gathered) > 1 else gathered
 
     def _sleep(self, wanted: float) -> None:
         # With only two chunks to come, sleeping through the first would save no waking.
-        if not (self._due_at and self._sleeps_left) or wanted <= 2 * self._last_count:
+        saves_waking = self._feed.trickles or wanted > 2 * self._last_count
+        if not (self._due_at and self._sleeps_left and saves_waking):
             return
         self._sleeps_left -= 1
         ahead_s = self._due_at - steady_time()

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from .. import _native
 from ..outputs.frame_columns import further_columns, further_values
 from ..streams.frames import FrameLayout, Frames
 
@@ -148,22 +149,17 @@ def encode(layout: FrameLayout, frames: Frames, first_seq: int) -> Iterator[byte
     # frame of a live run, plain floats are as much faster than NumPy.
     marks = frames.locked, frames.synchrophasors, frames.zone_unknown
     template, origin = _template(layout, frames.clock, *marks), frames.origin
-    further = [column.tolist() for column in further_values(frames, layout)]
-    unknown = [math.nan] * len(frames.time)
-    frequency = unknown if frames.frequency is None else frames.frequency.tolist()
-    rocof = unknown if frames.rocof is None else frames.rocof.tolist()
-    states = ["true" if valid else "false" for valid in frames.valid.tolist()]
-    if frames.transient is not None:
-        pairs = zip(states, frames.transient.tolist(), strict=True)
-        states = [f'{valid}, "transient": {"true" if mark else "false"}' for valid, mark in pairs]
-    columns = frames.time.tolist(), states, frames.phasors, frequency, rocof
-    for seq, (time_s, state, phasors, *values) in enumerate(zip(*columns, strict=True), first_seq):
-        for phasor in phasors.tolist():
-            values += abs(phasor), math.degrees(math.atan2(phasor.imag, phasor.real))
-        values += [column[seq - first_seq] for column in further]
-        numbers = [f"{x:#.8g}".rstrip(".") if math.isfinite(x) else "null" for x in values]
+    further = further_values(frames, layout)
+    for row, time_s in enumerate(frames.time.tolist()):
+        state = "true" if frames.valid.item(row) else "false"
+        if frames.transient is not None:
+            state += f', "transient": {"true" if frames.transient.item(row) else "false"}'
+        frequency = math.nan if frames.frequency is None else frames.frequency.item(row)
+        rocof = math.nan if frames.rocof is None else frames.rocof.item(row)
+        values = [column.item(row) for column in further]
+        numbers = _native.json_numbers([frequency, rocof], frames.phasors[row].tolist(), values)
         time = origin.second + (origin.fraction + time_s)
-        yield (template % (seq, time, state, *numbers)).encode()
+        yield (template % (first_seq + row, time, state, *numbers)).encode()
 
 
 @functools.lru_cache(maxsize=16)

@@ -47,18 +47,8 @@ class ClipDetector:
 
     def marks(self, samples: NDArray[np.float32]) -> NDArray[np.bool_] | None:
         """Which of the next ``samples[channel, time]`` are clipped, or None if none is."""
-        found = [
-            (row, max(known_at - self._count, 0), stop - self._count)
-            for row, kernel in enumerate(self._kernels)
-            for _, known_at, stop in kernel.process(samples[row])
-        ]
-        self._count += samples.shape[1]
-        if not (found or self._full_scale):
-            return None
-        marks = np.abs(samples) >= (self._full_scale or math.nan)
-        for row, start, stop in found:
-            marks[row, start:stop] = True
-        return marks if np.count_nonzero(marks) else None
+        first, self._count = self._count, self._count + samples.shape[1]
+        return _native.clipped_marks(self._kernels, samples, first, self._full_scale or 0)
 
 
 def clipped_ranges(recording: Recording, row: int, nominal_freq: float) -> Ranges:

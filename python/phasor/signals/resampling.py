@@ -48,7 +48,7 @@ class Interpolator:
         lags = (np.arange(1 - self.reach, self.reach + 1) - fractions[:, None]) / width
         inside = np.clip(1 - (lags / crossings) ** 2, 0, None)
         taps = np.sinc(lags) * np.i0(_KAISER_BETA * np.sqrt(inside)) * (inside > 0)
-        self._kernel = _native.interpolator(taps / taps.sum(axis=1, keepdims=True))
+        self.kernel = _native.interpolator(taps / taps.sum(axis=1, keepdims=True))
 
     def __reduce__(self) -> tuple[type, tuple[float, bool]]:
         return Interpolator, (self._step, self._sharp)
@@ -57,7 +57,7 @@ class Interpolator:
         self, samples: NDArray[np.floating], positions: NDArray[np.float64]
     ) -> NDArray[np.float32]:
         """``samples[channel, time]`` at ``positions``; NaN within ``reach`` of an end or a NaN."""
-        return self._kernel.process(samples, positions)
+        return self.kernel.process(samples, positions)
 
 
 class Resampler:
@@ -115,18 +115,17 @@ class Resampler:
         held = np.concatenate([self._held, samples], axis=1, dtype=np.float32)
         self.consumed += samples.shape[1]
         first = self.consumed - held.shape[1]
-        earliest, latest = min(self.offsets, default=0.0), max(self.offsets, default=0.0)
-        room = self.consumed - self.reach - self.position - latest
-        at_most = max(math.ceil(room / self._step) + 1, 0)
-        positions = self._fraction + np.arange(self._made, self._made + at_most) * self._step
-        positions += self._whole - first
-        positions = positions[: positions.searchsorted(held.shape[1] - self.reach - latest)]
-        self._made += len(positions)
+        earliest, latest = min(self.offsets or [0.0]), max(self.offsets or [0.0])
+        items = self._interpolate.kernel.process_evenly(
+            held,
+            self._whole - first,
+            self._fraction,
+            self._made,
+            self._step,
+            held.shape[1] - self.reach - latest,
+            self.offsets if earliest or latest else (),
+        )
+        self._made += items.shape[1]
         kept = math.floor(self.position + earliest) - 2 * self.reach - first
         self._held = held[:, max(kept, 0) :]
-        if not (earliest or latest):
-            return self._interpolate(held, positions)
-        # The channels are read as one long row, since a call for each would cost more.
-        starts = [[row * held.shape[1] + offset] for row, offset in enumerate(self.offsets)]
-        items = self._interpolate(held.reshape(1, -1), (positions + starts).ravel())
-        return items.reshape(len(held), len(positions))
+        return items

@@ -122,7 +122,8 @@ class FrameSink(PythonBlock, LeanSync, gr.sync_block):
         self.time_s = timeline.time_of(first + count)
         if layout.frame_rate == self._samp_rate:
             numbers = np.arange(first, first + count)
-            times = timeline.time_of(numbers)
+            # For the one frame of a live run, plain floats are much faster than NumPy.
+            times = np.array([timeline.time_of(first)]) if count == 1 else timeline.time_of(numbers)
         else:
             span = np.array([timeline.time_of(first), self.time_s]) * layout.frame_rate
             times = np.arange(math.floor(span[0]), math.ceil(span[1]) + 1) / layout.frame_rate

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...formats.sample_formats import PCM_CLIP_LEVEL, SampleFormat
+from ... import _native
+from ...formats.sample_formats import PCM_CLIP_LEVEL
 from .feed import MAX_CHANNELS
 
 _SYNC = b"\xa5\x5a\x01"  # the sync word, and the version
@@ -21,6 +22,7 @@ _SIGNED = 0x80  # in the byte that gives the bits
 _FEWEST_BITS = 8
 _MOST_BITS = 32
 _MOST_SAMPLE_BYTES = 4096  # in a frame, so that a false header holds the stream up only briefly
+_MOST_SCANS = 255  # in a frame, whose header has one byte for them
 _RATE_UNITS = 1000  # in one S/s
 _SKEW_UNIT_S = 10e-9
 COUNTER_WRAP = 1 << 32  # scans; the counter has four bytes
@@ -47,13 +49,8 @@ class FrameFormat(NamedTuple):
 
     def samples(self, data: bytes) -> NDArray[np.float32]:
         """``[channel, time]``. Full scale is 1, and an unsigned zero lies at mid-scale."""
-        if self.width == 3:
-            values = SampleFormat("i", 3).values(data, len(data) // 3) * np.float32(2**23)
-            values = values if self.signed else values % 2**24
-        else:
-            values = np.frombuffer(data, f"<{'i' if self.signed else 'u'}{self.width}")
-        samples = np.multiply(values, 2.0 ** (1 - self.bits), dtype=np.float32)
-        return (samples if self.signed else samples - 1).reshape(-1, self.channels).T
+        samples = _native.integer_samples(data, self.bits, self.signed, big_endian=False)
+        return samples.reshape(-1, self.channels).T
 
 
 class Frame(NamedTuple):
@@ -69,6 +66,13 @@ class FrameDecoder:
 
     def __init__(self) -> None:
         self._rest = b""
+        self._last_size = 1, _MOST_SCANS
+        """The bytes and the scans of the last frame."""
+
+    def most_samples(self, data: bytes) -> int:
+        """How many scans these bytes would complete, if frames are as long as the last."""
+        size, scans = self._last_size
+        return (len(self._rest) + len(data)) // size * scans
 
     def feed(self, data: bytes) -> list[Frame]:
         data, frames, at = self._rest + data, [], 0
@@ -88,6 +92,7 @@ class FrameDecoder:
                 continue
             frames.append(Frame(stated, counter, scans, data[end - size : end]))
             at = end + _CRC_BYTES
+            self._last_size = at - start, scans
         self._rest = data[start if start >= 0 else max(at, len(data) - len(_SYNC) + 1) :]
         return frames
 

@@ -100,7 +100,7 @@ class AudioFeed(StockFeed):
 
     def _take(self) -> list[Chunk]:
         assert isinstance(self._running, _native.capture)
-        if (samples := self._running.read(POLL_S)) is None:
+        if (samples := self._running.read(POLL_S, math.ceil(self.wanted))) is None:
             return []
         chunk = Chunk(samples)
         if self._runaway.shows_in(chunk):

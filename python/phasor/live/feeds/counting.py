@@ -3,6 +3,8 @@
 
 from __future__ import annotations
 
+import time
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,9 +24,18 @@ class SampleCount:
         self._count = 0
         self._arrival_s: float | None = None
 
-    def chunk(self, samples: NDArray[np.float32], lost: int | None = 0) -> Chunk:
-        """The samples after ``lost`` missing ones. With None, the time that has passed tells."""
-        now, filled = steady_time(), int(_FILLED_S * self._samp_rate)
+    def chunk(
+        self,
+        samples: NDArray[np.float32],
+        lost: int | None = 0,
+        arrival: tuple[float, float] | None = None,
+    ) -> Chunk:
+        """The samples after ``lost`` missing ones. With None, the time that has passed tells.
+
+        ``arrival`` is on the two clocks of a ``Chunk``, unless they have come just now.
+        """
+        now, now_unix = arrival or (steady_time(), time.time())
+        filled = int(_FILLED_S * self._samp_rate)
         if self._arrival_s is None:
             lost = 0
         elif lost is None:
@@ -36,4 +47,4 @@ class SampleCount:
             samples, lost = np.pad(samples, ((0, 0), (lost, 0)), constant_values=np.nan), 0
         first = self._count + lost
         self._count, self._arrival_s = first + samples.shape[1], now
-        return Chunk(samples, now, time=Instant() + first / self._samp_rate)
+        return Chunk(samples, now, now_unix, Instant() + first / self._samp_rate)

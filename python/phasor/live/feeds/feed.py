@@ -21,7 +21,8 @@ POLL_S = 0.1  # the longest wait, after which a reader looks whether the run has
 _MAX_BACKLOG_VALUES = 1 << 23  # 32 MiB
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+# Freezing it would triple the time that it takes to make one.
+@dataclass(slots=True, eq=False)
 class Chunk:
     """Consecutive samples, and when the last of them reached this machine."""
 
@@ -115,6 +116,11 @@ class Feed(ABC):
     """What to do if the samples make no sense."""
     start_timeout_s: float | None = 10.0
     """How long to wait for the first sample."""
+
+    trickles = False
+    """Whether a ``read`` wakes for each few samples, however many it gives in the end."""
+    wanted = 0.0
+    """How many samples the reader is waiting for. A ``read`` may wait until all have come."""
 
     def __init__(self, health: Health) -> None:
         self.health = health

@@ -14,22 +14,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.keywords import keyword
-from ...formats.sample_formats import TEXT
 from ...formats.wav_header import MARKS, WavHeader, wav_header
 from ..health import Health
-from .feed import POLL_S, Chunk, Feed, numbered_names
+from .byte_reads import READ_BYTES, Received, receive
+from .feed import Chunk, Feed, numbered_names
 from .raw_stream import RawStream, layout_advice
 
 _STDIN = 0
 _PIPE_BYTES = 1 << 20  # the most that Linux grants any user
-_READ_BYTES = 1 << 16  # a pipe's usual capacity
 _MAX_HEADER_BYTES = 1_000_000  # a WAV's chunks before its samples take a few kilobytes
 
 
 class _WavStream:
     """The samples behind a WAV's header, which end where that says."""
 
-    damaged = 0
+    damaged, is_text = 0, False
 
     def __init__(self, header: WavHeader) -> None:
         self._header, self._left = header, header.length or sys.maxsize
@@ -43,6 +42,9 @@ class _WavStream:
         self.rest = data[len(data) - len(data) % self._header.size :]
         return self._header.samples(data)
 
+    def most_samples(self, data: bytes) -> int:
+        return (len(self.rest) + len(data)) // self._header.size
+
     def finish(self) -> None:
         """The header has said all that there is to judge."""
 
@@ -50,7 +52,7 @@ class _WavStream:
 class StdinFeed(Feed):
     """Making one waits for the first bytes. A WAV's header outranks what the user says."""
 
-    start_timeout_s = None
+    start_timeout_s, trickles = None, True
 
     def __init__(
         self,
@@ -79,12 +81,12 @@ class StdinFeed(Feed):
             raise ValueError(f"{health.name} carries raw samples. Give {keyword('samp_rate')}.")
         else:
             self.advice = f"{layout_advice()}, and {keyword('samp_rate')}"
-        self._first, self._counted = self._chunks(data), 0
+        self._first, self._counted = self._chunks(Received.now(data)), 0
         while not self._stream.names:
             if (chunks := self._next()) is None:
                 raise ValueError(f"{health.name} ended before its first sample")
             self._first = chunks
-        self.unframed = sample_format != TEXT
+        self.unframed = not self._stream.is_text
         self.samp_rate, self.clip_level = samp_rate, self._stream.clip_level
         self.names, self.units = self._stream.names, ("",) * len(self._stream.names)
 
@@ -97,10 +99,8 @@ class StdinFeed(Feed):
         return chunks
 
     def _next(self) -> list[Chunk] | None:
-        if not select.select([_STDIN], [], [], POLL_S)[0]:
-            return []
-        if data := os.read(_STDIN, _READ_BYTES):
-            return self._chunks(data)
+        if received := receive(_STDIN, self._is_enough):
+            return self._chunks(received) if received.data else []
         try:
             self._stream.finish()
         except ValueError as error:
@@ -112,12 +112,16 @@ class StdinFeed(Feed):
             self.health.warn("rest", f"the last {size} bytes are only part of a sample. {cause}.")
         return None
 
-    def _chunks(self, data: bytes) -> list[Chunk]:
+    def _is_enough(self, data: bytes) -> bool:
+        return self._stream.most_samples(data) >= self.wanted
+
+    def _chunks(self, received: Received) -> list[Chunk]:
         try:
-            samples = self._stream.samples(data)
+            samples = self._stream.samples(received.data)
         except ValueError as error:
             raise ValueError(f"{self.health.name}: {error}") from None
-        return [Chunk(samples, paced=self._paced)] if samples.size else []
+        arrival = received.arrival_s, received.arrival_unix
+        return [Chunk(samples, *arrival, paced=self._paced)] if samples.size else []
 
 
 def _start() -> tuple[WavHeader | None, bytes]:
@@ -128,7 +132,7 @@ def _start() -> tuple[WavHeader | None, bytes]:
             if header := wav_header(data):
                 return header.settled(data[header.offset :]), data[header.offset :]
             select.select([_STDIN], [], [])
-            more = len(data) < _MAX_HEADER_BYTES and os.read(_STDIN, _READ_BYTES)
+            more = len(data) < _MAX_HEADER_BYTES and os.read(_STDIN, READ_BYTES)
             if not more:
                 if data.startswith(MARKS):
                     raise ValueError("no samples follow the WAV header")

@@ -54,6 +54,17 @@ class RawStream:
             return self._from_text(self._lines, data + b"\n" if ends_a_line else data)
         return self._from_binary(data)
 
+    def most_samples(self, data: bytes) -> int:
+        """How many samples these bytes would complete at most."""
+        if self._lines:
+            return self._lines.most_samples(data)
+        return (len(self.rest) + len(data)) // self._layout.size
+
+    @property
+    def is_text(self) -> bool:
+        """Known once there are ``names``."""
+        return self._lines is not None
+
     @property
     def damaged(self) -> int:
         """How many lines were damaged so far."""

@@ -5,9 +5,9 @@ from __future__ import annotations
 
 import errno
 import os
-import select
 import termios
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,8 +21,9 @@ from ...formats.raw_check import is_printable
 from ...formats.text_lines import LineParser
 from ..health import Health
 from .adc_frames import COUNTER_WRAP, Frame, FrameDecoder, FrameFormat
+from .byte_reads import Received, receive
 from .counting import SampleCount
-from .feed import MAX_CHANNELS, POLL_S, Chunk, Device
+from .feed import MAX_CHANNELS, Chunk, Device
 from .reopening import ReopeningFeed
 
 _FRAME_BAUD = 500_000  # that of the sketch in examples/
@@ -32,7 +33,6 @@ _MOST_BAUD = 20_000_000  # above any USB adapter
 _START_S = 10.0  # for a board to boot and begin; opening the port resets an Uno
 _TRIAL_S = 1.5  # of bytes that make no sense, after which a baud rate is given up
 _TRIALS = 2  # of each baud rate, since an ESP's boot messages come at a rate of their own
-_READ_BYTES = 1 << 16
 _LONGEST_GAP_S = 600.0  # a larger jump of the counter, or one backward, is a restart of the board
 _BY_ID = Path("/dev/serial/by-id")
 
@@ -40,7 +40,7 @@ _BY_ID = Path("/dev/serial/by-id")
 class SerialFeed(ReopeningFeed):
     """Making one waits until the bytes show what they are. A frame outranks what the user says."""
 
-    dead_after_s = _START_S
+    dead_after_s, trickles = _START_S, True
 
     def __init__(self, health: Health, path: str, samp_rate: float | None, baud: int | None):
         super().__init__(health)
@@ -63,7 +63,7 @@ class SerialFeed(ReopeningFeed):
             raise
         self._count = SampleCount(self.samp_rate, health)
         self._restart_parsers()
-        self._first = self._chunks(data)
+        self._first = self._chunks(Received.now(data))
 
     def _reconnect(self) -> None:
         try:
@@ -94,14 +94,12 @@ class SerialFeed(ReopeningFeed):
             return os.strerror(number)
         return "it is no serial port" if "configure port" in str(error) else str(error)
 
-    def _read(self) -> bytes | None:
+    def _read(self, is_enough: Callable[[bytes], bool] = bool) -> Received | None:
         """None if the port has gone."""
         try:
-            if not select.select([self._port.fd], [], [], POLL_S)[0]:
-                return b""
-            return os.read(self._port.fd, _READ_BYTES) or None
+            return receive(self._port.fd, is_enough)
         except BlockingIOError:
-            return b""
+            return Received.now(b"")
         except OSError:
             return None
 
@@ -125,8 +123,9 @@ class SerialFeed(ReopeningFeed):
         """The bytes that show frames or lines, or none if they are noise."""
         heard, heard_at, not_lines = b"", None, ""
         while (now := time.monotonic()) < give_up_at:
-            if (data := self._read()) is None:
+            if (received := self._read()) is None:
                 raise OSError(f"{self.health.name} was closed before its first sample")
+            data = received.data
             heard += data
             heard_at = heard_at or (now if data else None)
             if frames := self._decoder.feed(data):
@@ -174,15 +173,19 @@ class SerialFeed(ReopeningFeed):
         if self._first:
             first, self._first = self._first, []
             return first
-        return None if (data := self._read()) is None else self._chunks(data)
+        received = self._read(self._is_enough)
+        return None if received is None else self._chunks(received)
 
-    def _chunks(self, data: bytes) -> list[Chunk]:
-        return self._of_frames(self._decoder.feed(data)) if self._format else self._of_lines(data)
+    def _is_enough(self, data: bytes) -> bool:
+        return (self._decoder if self._format else self._lines).most_samples(data) >= self.wanted
 
-    def _of_frames(self, frames: list[Frame]) -> list[Chunk]:
+    def _chunks(self, received: Received) -> list[Chunk]:
+        return self._of_frames(received) if self._format else self._of_lines(received)
+
+    def _of_frames(self, received: Received) -> list[Chunk]:
         assert self._format is not None
         runs: list[tuple[int | None, list[bytes]]] = []
-        for frame in frames:
+        for frame in self._decoder.feed(received.data):
             if frame.format != self._format:
                 raise ValueError(f"{self.health.name} has changed its rate, channels or bits")
             lost = None if self._due is None else (frame.counter - self._due) % COUNTER_WRAP
@@ -190,12 +193,16 @@ class SerialFeed(ReopeningFeed):
                 runs.append((None if (lost or 0) > _LONGEST_GAP_S * self.samp_rate else lost, []))
             runs[-1][1].append(frame.data)
             self._due = frame.counter + frame.scans
-        return [self._count.chunk(self._format.samples(b"".join(run)), lost) for lost, run in runs]
+        arrival = received.arrival_s, received.arrival_unix
+        return [
+            self._count.chunk(self._format.samples(b"".join(run)), lost, arrival)
+            for lost, run in runs
+        ]
 
-    def _of_lines(self, data: bytes) -> list[Chunk]:
+    def _of_lines(self, received: Received) -> list[Chunk]:
         damaged = self._lines.damaged
         try:
-            samples = self._lines.feed(data)
+            samples = self._lines.feed(received.data)
         except ValueError as error:
             self.health.warn("text", f"passing over bytes: {error}")
             self._restart_parsers()
@@ -207,7 +214,7 @@ class SerialFeed(ReopeningFeed):
             raise ValueError(f"{self.health.name} now sends {values} a line, not {len(self.names)}")
         if self._lines.damaged > damaged:
             self.health.count_gap((self._lines.damaged - damaged) / self.samp_rate)
-        return [Chunk(samples)]
+        return [Chunk(samples, received.arrival_s, received.arrival_unix)]
 
     def close(self) -> None:
         self._port.close()
