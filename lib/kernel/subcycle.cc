@@ -75,10 +75,10 @@ PHASOR_VECTORISED void remove_offset_and_image(const float* sums, float overlap,
     const pair image = parts(detuning.image);
     const float direct = detuning.direct;
     for (std::size_t k = 0; k < count; ++k) {
-        const pair turning = get(dft, k) * conj(get(carrier, k));
-        const pair rough = direct * turning - image * conj(turning);
-        const pair clean = turning - offset(sums[k] + overlap * sums1[k] - dot(rough, in_sum),
-                                            older[k] + overlap * older1[k] - dot(rough, in_older));
+        const pair rotating = get(dft, k) * conj(get(carrier, k));
+        const pair rough = direct * rotating - image * conj(rotating);
+        const pair clean = rotating - offset(sums[k] + overlap * sums1[k] - dot(rough, in_sum),
+                                             older[k] + overlap * older1[k] - dot(rough, in_older));
         put(dft, k, (direct * clean - image * conj(clean)) * get(carrier, k));
     }
 }
