@@ -45,7 +45,7 @@ def test_an_events_link_turns_to_its_bay_and_every_chart_takes_the_chosen_estima
     page.put_cursor(0.4165)
     wanted = phasor.estimate(record.samples[8], 2000, 50, "subcycle")
     assert page.phasor("IC") == pytest.approx(wanted[833], rel=1e-3)
-    curve = page.traces("current, A RMS")[2]
+    curve = page.traces("current, A primary, RMS")[2]
     at = np.rint(values(curve, "x") * 2000).astype(int)
     assert values(curve, "y") == pytest.approx(abs(wanted[at]), abs=1)
 
@@ -57,7 +57,8 @@ def test_a_channel_without_room_for_its_phasors_is_marked_and_gets_no_other_meth
     page = page_of(two_bays())
     page.choose("#method", "subcycle")
     page["ol li:nth-child(2) a"].click()
-    assert np.isnan(values(page.traces("current, A RMS (this page holds no")[2], "y")).all()
+    title = "current, A primary, RMS (this page holds no"
+    assert np.isnan(values(page.traces(title)[2], "y")).all()
 
 
 def test_a_long_record_keeps_the_parts_around_its_events_and_links_to_no_other(
@@ -90,7 +91,7 @@ def test_a_gap_is_blank_and_samples_too_slow_for_a_waveform_are_dots(page_of):
 def test_with_two_cts_phase_c_keeps_its_colour(page_of):
     page = page_of(fault_record("CA").select("IA,IC,VA,VB,VC"))
     volts = [each["colour"] for each in page.traces("voltage, V")]
-    for title in ("current, A", "current, A RMS"):
+    for title in ("current, A primary", "current, A primary, RMS"):
         assert [each["colour"] for each in page.traces(title)] == volts[::2]
 
 

@@ -44,7 +44,7 @@ def test_the_keys_move_through_the_menu_of_channels_and_enter_adds_or_removes_on
     page["#channel"].send_keys(*[Keys.ARROW_DOWN] * 3)
     assert len(page.labels()) == count
     page.press(Keys.ENTER)
-    assert [each[:3] for each in page.labels()].count("AIC") == 1
+    assert sum(each.startswith("A primaryIC") for each in page.labels()) == 1
     page.press(Keys.ENTER)
     assert len(page.labels()) == count
 

@@ -72,7 +72,8 @@ bool skip_run(std::string_view& text, char low, char high)
 bool skip_line_ends(std::string_view& text)
 {
     const std::size_t before = text.size();
-    while (skip_word(text, "\r") || skip_word(text, "\n")) {}
+    while (skip_word(text, "\r") || skip_word(text, "\n")) {
+    }
     return text.size() < before;
 }
 

@@ -39,7 +39,8 @@ dense<float> interpolate_evenly(const kernel::interpolator& self, const dense<fl
                                 double whole, double fraction, std::int64_t made, double step,
                                 double beyond, const std::vector<double>& offsets)
 {
-    if (samples.ndim() != 2 || !(offsets.empty() || py::ssize_t(offsets.size()) == samples.shape(0)))
+    if (samples.ndim() != 2 ||
+        !(offsets.empty() || py::ssize_t(offsets.size()) == samples.shape(0)))
         throw py::value_error("the samples must be an array [channel, time], with an offset each");
     if (!(step > 0))
         throw py::value_error("the step must be positive");

@@ -20,7 +20,7 @@ from ...base.wording import counted
 from ...formats.raw_check import is_printable
 from ...formats.text_lines import LineParser
 from ..health import Health
-from .adc_frames import COUNTER_WRAP, Frame, FrameDecoder, FrameFormat
+from .adc_frames import COUNTER_WRAP, FrameDecoder, FrameFormat
 from .byte_reads import Received, receive
 from .counting import SampleCount
 from .feed import MAX_CHANNELS, Chunk, Device
