@@ -23,6 +23,7 @@ BLOCKS = [
     if inspect.isclass(kind := getattr(phasor, name)) and hasattr(kind, "to_basic_block")
 ]
 SOURCES = {4: blocks.vector_source_f, 8: blocks.vector_source_c}
+SINKS = {4: blocks.vector_sink_f, 8: blocks.vector_sink_c}
 
 
 def arguments(name, folder, port):
@@ -125,6 +126,18 @@ def test_a_block_goes_on_after_a_lock_and_after_a_stop(block):
     finally:
         stop(top)
     assert getattr(block, "error", None) is None
+
+
+@pytest.mark.parametrize("name", ["three_phase_source", "zmq_source", "c37118_source"])
+def test_a_source_in_real_time_ends_with_the_last_head_behind_it(block):
+    top, size = gr.top_block(), block.output_signature().sizeof_stream_item(0)
+    sinks = {count: SINKS[size]() for count in (5, 100)}
+    for count, sink in sinks.items():
+        top.connect(block, blocks.copy(size), blocks.head(size, count), sink)
+    top.run()
+    assert [len(sink.data()) for sink in sinks.values()] == list(sinks)
+    # Left to the scheduler, the source would go on until it had filled two buffers of 8,192.
+    assert block.nitems_written(0) < 4096
 
 
 @pytest.mark.parametrize("name", BLOCKS)

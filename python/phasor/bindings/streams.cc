@@ -126,6 +126,27 @@ std::optional<bool> loop_is_busy(gr::block& source, const std::string& port)
     return is_in_loop(source) ? std::optional(busy) : std::nullopt;
 }
 
+bool sends_messages(gr::block& sender)
+{
+    const pmt::pmt_t ports = sender.message_ports_out();
+    for (std::size_t port = 0; port < pmt::length(ports); ++port)
+        if (!pmt::is_null(sender.message_subscribers(pmt::vector_ref(ports, port))))
+            return true;
+    return false;
+}
+
+bool is_unread(gr::block& block)
+{
+    const gr::block_detail_sptr detail = block.detail();
+    if (!detail || detail->done())
+        return bool(detail);
+    for (int output = 0; output < detail->noutputs(); ++output)
+        for (std::size_t i = 0; i < detail->output(output)->nreaders(); ++i)
+            if (!is_unread(*detail->output(output)->reader(i)->link()))
+                return false;
+    return detail->noutputs() > 0 && !sends_messages(block);
+}
+
 } // namespace
 
 void bind_streams(py::module_& module)
@@ -135,6 +156,8 @@ void bind_streams(py::module_& module)
     module.def("loop_is_busy", &loop_is_busy,
                "Whether items wait between `source` and a block that sends messages back to its "
                "`port`. None if no block downstream does.");
+    module.def("is_unread", &is_unread,
+               "Whether every path from the block leads to one that has finished, such as a Head.");
     module.def("pick_frames", &pick_frames,
                "The items `numbers` of ports that start at item `first`: phasors[frame, channel], "
                "an array for each float port, and which frames are valid. An item that is not "

@@ -61,6 +61,8 @@ class _MessageSource(PythonBlock, LeanSync, gr.sync_block):
         return self._receiver.held.lost
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if self.is_unread():
+            return WORK_DONE
         room, count = min(len(outputs[0]), self._left), 0
         deadline = time.monotonic() + _WAIT_S
         while count < room:

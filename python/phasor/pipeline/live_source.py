@@ -75,7 +75,7 @@ class live_source(Calibrated, AcquisitionSource):
         self._offer_changes(count, settings=settings, trust_clock=trust_clock)
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        if self.error:
+        if self.error or self.is_unread():
             return WORK_DONE
         self._queue.add(self._take_up_change(self._acquisition.conditioner))
         # What a call makes is lost if the flowgraph is locked meanwhile, so one call only waits.

@@ -14,7 +14,7 @@ from .. import _native
 from ..base.checks import require_number
 from ..estimators.design import Sampling
 from ..streams import tags
-from ..streams.flowgraph import PythonBlock
+from ..streams.flowgraph import WORK_DONE, PythonBlock
 from ..streams.gateway import LeanSync
 from ..streams.tuning import Tunable, Values
 from .bench import Bench, BenchSettings, circuit_of
@@ -164,6 +164,8 @@ class three_phase_source(Tunable, PythonBlock, LeanSync, gr.sync_block):
         return True
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if self._paced and self.is_unread():
+            return WORK_DONE
         if self._paced and (early_s := self._due_s - time.monotonic()) > 0:
             # What a call makes is lost if the flowgraph is locked meanwhile, so this only waits.
             time.sleep(min(early_s, _PACE_S))

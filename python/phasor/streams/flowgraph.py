@@ -59,6 +59,13 @@ class PythonBlock:
         """In ``stop``: whether the stream has ended, and not been stopped or locked."""
         return self.error is not None or self.gateway.detail().done()
 
+    def is_unread(self: Any) -> bool:
+        """Whether all that a source feeds has finished, as behind a Head block.
+
+        GNU Radio ends a source only once the buffers are full, which in real time takes minutes.
+        """
+        return _native.is_unread(self.gateway)
+
     def fail(self, error: Exception) -> None:
         self.error = self.error or error
         if not self.supervised:

@@ -68,6 +68,8 @@ class RecordPlayer(PythonBlock, gr.sync_block):
         return True
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if self._realtime and self.is_unread():
+            return WORK_DONE
         if self._offset == self._span.count:
             span = next(self._spans, None)
             if span is None:
