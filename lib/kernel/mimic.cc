@@ -128,6 +128,7 @@ void adaptive_mimic::process(const float* in, complex* out, std::size_t count)
         float* taus = taus_.extend(size);
         time_constants(sums_.process_tile(in + at, size), as_printed_, shortest_, longest_, taus,
                        size);
+        prefetch_next_tile(in + at, count - at);
         average(taus, as_printed_, mean.data(), size);
         // The modified sine filter is the DFT of one sample earlier.
         complex* dft = phasors_.extend(size);

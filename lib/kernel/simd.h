@@ -43,6 +43,16 @@ PHASOR_INLINE lanes load(const float* from)
 
 PHASOR_INLINE void store(float* to, lanes value) { std::memcpy(to, &value, sizeof value); }
 
+/// Asks for the next tile of an array that has `left` items to go, so that it comes from memory
+/// while this one is worked on.
+template <class T>
+PHASOR_INLINE void prefetch_next_tile(const T* items, std::size_t left)
+{
+    constexpr std::size_t cache_line = 64; // bytes
+    for (std::size_t k = tile; left >= 2 * tile && k < 2 * tile; k += cache_line / sizeof(T))
+        __builtin_prefetch(items + k);
+}
+
 inline float* floats(complex* items) { return reinterpret_cast<float*>(items); }
 inline const float* floats(const complex* items) { return reinterpret_cast<const float*>(items); }
 

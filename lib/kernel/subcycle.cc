@@ -162,7 +162,9 @@ void subcycle::process(const float* in, complex* out, std::size_t count)
     for_each_tile(count, [&](auto first, auto size) {
         complex* phasors = out + first;
         const float* samples = samples_.append(in + first, size);
+        prefetch_next_tile(in + first, count - first);
         const carrier_values turn = dft_.process_tile(samples, phasors, size).carrier;
+        prefetch_next_tile(phasors, count - first);
         const float* sums = sums_.process_tile(samples, size);
         const offset_part offset(spacing_, dft_.length(), parts(step_));
         std::size_t done = 0;
