@@ -176,7 +176,7 @@ def _stream(record: Record, nominal_freq: float, fitted: Sequence[int]) -> dict[
     samples = np.concatenate([stream.read(span, 0, span.count) for span in stream.spans], axis=1)
     methods: dict[str, Any] = {}
     rows = list(fitted[: _MOST_FITTED_VALUES // samples.shape[1]])
-    earlier: tuple[str, NDArray[np.complex64]] | None = None
+    earlier: dict[int, NDArray[np.complex64]] = {}
     for name in FILTERS + FITS if rows else FILTERS:
         try:
             settling = lookup(name).settling_samples(*rates)
@@ -185,17 +185,20 @@ def _stream(record: Record, nominal_freq: float, fitted: Sequence[int]) -> dict[
         if name in FILTERS:
             methods[name] = {"taps": _taps(name, settling + 1, *rates).view(np.float32).tolist()}
             continue
+        if name == "flux_fit":
+            # It is slow on what is no waveform, such as a relay's own angles.
+            rows = [row for row in rows if kind_of(record.channels[row])] or rows
         phasors = estimate(samples[rows], *rates, name)
         phasors[:, :settling] = complex(np.nan, np.nan)
         # Where no CT saturates, flux_fit gives the phasors of subcycle, and the page just says so.
-        packed = [
-            earlier[0]
-            if earlier and np.array_equal(each, earlier[1][at], equal_nan=True)
+        packed = {
+            row: FITS[0]
+            if row in earlier and np.array_equal(each, earlier[row], equal_nan=True)
             else _packed(each.view(np.float32))
-            for at, each in enumerate(phasors)
-        ]
-        methods[name] = {"phasors": dict(zip(rows, packed, strict=True))}
-        earlier = name, phasors
+            for row, each in zip(rows, phasors, strict=True)
+        }
+        methods[name] = {"phasors": packed}
+        earlier = dict(zip(rows, phasors, strict=True))
     is_stored = stream.is_sample_for_sample and not stream.skews_s.any()
     return {
         "rate": stream.samp_rate,
