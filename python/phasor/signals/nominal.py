@@ -244,7 +244,8 @@ def _tones(recording: Recording, hz: float, place: float = 0.0) -> NDArray[np.bo
     if not _FEWEST_KNOWN_CYCLES <= cycles <= count / 4:
         return np.zeros(0, bool)
     angles = 2 * np.pi * cycles / count * np.arange(count)
-    line = (signals @ np.cos(angles)) ** 2 + (signals @ np.sin(angles)) ** 2
+    # A matrix product would wake BLAS's threads, which then spin for a tenth of a second.
+    line = sum(np.einsum("ij,j->i", signals, wave(angles)) ** 2 for wave in (np.cos, np.sin))
     return np.asarray(2 * line > _TONE_SHARE * count * np.einsum("ij,ij->i", signals, signals))
 
 
