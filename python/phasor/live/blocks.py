@@ -137,7 +137,7 @@ class front_end(Calibrated, PythonBlock, gr.basic_block):
         if not self._taken:
             self._queue.add(self._take_up_change(self._conditioner))
             count = self._taken = min(map(len, inputs))
-            ports = self._rates.screen(self, [port[:count] for port in inputs], *self._input_rates)
+            ports = self._rates.screen(self, inputs, count, *self._input_rates)
             found = self.get_tags_in_window(0, 0, count)
             for chunk in self._reader.chunks(ports, self.nitems_read(0), found):
                 self._queue.add(self._conditioner.push(chunk))

@@ -78,7 +78,7 @@ class trend_sink(Tunable, PythonBlock, gr.sync_block):
         self._timeline.earlier_items = self._consumed - self.nitems_read(0)
         count = self._timeline.follow(self, len(inputs[0]))
         # A chart has no nominal frequency that could differ.
-        ports = self._rates.screen(self, [port[:count] for port in inputs], self._samp_rate, np.nan)
+        ports = self._rates.screen(self, inputs, count, self._samp_rate, np.nan)
         values = self._shown(np.array(ports))
         self._bins.add(self._timeline.time_of(self._consumed + np.arange(count)), values)
         self._newest = values[:, -1]

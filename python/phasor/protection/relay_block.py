@@ -68,9 +68,9 @@ class RelayBlock(Tunable, PythonBlock, gr.sync_block):
                 self._relay = relay
             self._in_force = wanted
         values = self._in_force[1]
-        inputs = self._rates.screen(self, inputs, values["samp_rate"], values["nominal_freq"])
         count = self._timeline.follow(self.gateway, len(outputs[0]))
-        self._decide(np.array([x[:count] for x in inputs]), [out[:count] for out in outputs])
+        ports = self._rates.screen(self, inputs, count, values["samp_rate"], values["nominal_freq"])
+        self._decide(np.array(ports), [out[:count] for out in outputs])
         self._count += count
         return count
 

@@ -112,9 +112,8 @@ class MeterBlock(PythonBlock, gr.basic_block):
             self._meter.epoch_s = seconds_of_day(timeline.origin)
             self._aggregator = aggregator(self._interval_s, self._meter.epoch_s)
         self._meter.bandwidth_hz = timeline.bandwidth_hz
-        inputs = [port[:count] for port in inputs]
         samples = np.array(
-            self._rates.screen(self, inputs, self._samp_rate, self._settings.nominal_freq)
+            self._rates.screen(self, inputs, count, self._samp_rate, self._settings.nominal_freq)
         )
         if self._clipping and (marks := self._clipping.marks(samples)) is not None:
             samples[marks] = np.nan

@@ -97,8 +97,9 @@ class FrameSink(PythonBlock, LeanSync, gr.sync_block):
             self._undelivered = self._timeline.follow(
                 self.gateway, min(len(inputs[0]), self._longest)
             )
-            inputs = self._rates.screen(self, inputs, self._samp_rate, self._layout.nominal_freq)
-            frames = self._frames(inputs, self._undelivered)
+            rates = self._samp_rate, self._layout.nominal_freq
+            ports = self._rates.screen(self, inputs, self._undelivered, *rates)
+            frames = self._frames(ports, self._undelivered)
             if len(frames.time):
                 for writer in self._writers:
                     writer.write(frames)

@@ -122,9 +122,10 @@ class RateCheck(_native.RateCheck):
     """Compares a Python block's settings with the rates that its inputs' tags state."""
 
     def screen(
-        self, block: Any, inputs: list[np.ndarray], samp_rate: float, nominal_freq: float
+        self, block: Any, inputs: list[np.ndarray], count: int, samp_rate: float, nominal: float
     ) -> list[np.ndarray]:
-        """Returns the inputs of a call of ``work``, or NaN in their place if a rate differs."""
-        if self.passes(block.gateway, len(inputs[0]), samp_rate, nominal_freq):
-            return inputs
-        return [np.full_like(port, np.nan) for port in inputs]
+        """Returns the first ``count`` items of each input, or NaN for them if a rate differs."""
+        ports = [port if len(port) == count else port[:count] for port in inputs]
+        if self.passes(block.gateway, count, samp_rate, nominal):
+            return ports
+        return [np.full_like(port, np.nan) for port in ports]

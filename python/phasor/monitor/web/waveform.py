@@ -38,7 +38,7 @@ class WaveformTap(PythonBlock, LeanSync, gr.sync_block):
         """``count`` is of all samples so far."""
 
     def work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        inputs = self._rate_check.screen(self, inputs, *self._rates)
+        inputs = self._rate_check.screen(self, inputs, len(inputs[0]), *self._rates)
         count = min(len(inputs[0]), self._kept.shape[1])
         with self._lock:
             self._kept[:, :-count] = self._kept[:, count:]

@@ -112,8 +112,8 @@ class fault_recorder(Tunable, PythonBlock, LeanSync, gr.sync_block):
         timeline = self._timeline
         timeline.earlier_items = self._buffer.count - self.gateway.nitems_read(0)
         count = timeline.follow(self.gateway, len(inputs[0]))
-        inputs = self._rates.screen(self, inputs, self._samp_rate, self._nominal_freq)
-        samples = np.array([each[:count] for each in inputs])
+        inputs = self._rates.screen(self, inputs, count, self._samp_rate, self._nominal_freq)
+        samples = np.array(inputs)
         self._buffer.zone_unknown = timeline.zone_unknown
         time = timeline.origin + timeline.time_of(self._buffer.count)
         self._buffer.append(
