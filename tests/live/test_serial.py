@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from gnuradio.phasor.live.feeds import serial_port
 from gnuradio.phasor.live.feeds.adc_frames import FrameDecoder
+from gnuradio.phasor.live.health import Health
 from gnuradio.phasor.pipeline.inputs import Input, acquire
 from hypothesis import given
 from hypothesis import strategies as st
@@ -129,6 +130,36 @@ def test_labelled_lines_after_a_banner_are_read_at_the_rate_at_which_they_come(p
     valid = assert_three_phases(table, ("VA", "VB", "VC"), full_scale=1)
     assert valid[5:].all()
     assert table["freq_hz"][valid] == pytest.approx(50, abs=0.02)
+
+
+TELEPLOT = ">VA:{}\n>VB:{}\n>VC:{}\n"
+
+
+@pytest.mark.parametrize("start", [[b""] * 60, [b"\nADC ready\n"]], ids=["silence", "banner"])
+def test_a_line_for_each_channel_keeps_the_angles_between_the_phases(port, start):
+    with board(port, start + lines(counts(7), TELEPLOT), 20 / RATE):
+        done = gr_phasor("pmu", f"serial:{port}", "--samp-rate", RATE, "--duration", 0.3)
+    assert assert_three_phases(columns(done.stdout), ("VA", "VB", "VC"), full_scale=1).any()
+
+
+def test_a_line_for_each_channel_is_refused_where_the_first_is_unknown(port, monkeypatch):
+    monkeypatch.setattr(serial_port, "_BOOT_S", 5)
+    with board(port, lines(counts(1), TELEPLOT), 20 / RATE):
+        assert "Print them as one line" in refusal("pmu", f"serial:{port}", "--samp-rate", RATE)
+
+
+def test_a_line_for_each_channel_keeps_its_place_when_the_port_is_opened_again(port):
+    sent, health = lines(counts(2), TELEPLOT), Health("board")
+    with board(port, [b"\nADC ready\n", *sent], 0.01):
+        feed = serial_port.SerialFeed(health, str(port), RATE, None)
+        feed.read()
+    with board(port, sent, 0.01), closing(feed):
+        chunks = []
+        while sum(chunk.samples.shape[1] for chunk in chunks) < RATE / 2:
+            chunks += feed.read()
+    samples = np.hstack([chunk.samples for chunk in chunks])[:, -40:]
+    peaks = np.abs(samples - 2048).max(axis=1)
+    assert peaks == pytest.approx(PEAKS, rel=0.01)
 
 
 def test_a_board_that_is_plugged_in_again_goes_on_at_the_right_time(port):

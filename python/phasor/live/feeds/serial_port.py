@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import errno
 import os
+import re
 import termios
 import time
 from collections.abc import Callable
@@ -32,6 +33,7 @@ _LEAST_BAUD = 50  # POSIX's lowest rate
 _MOST_BAUD = 20_000_000  # above any USB adapter
 _START_S = 10.0  # for a board to boot and begin; opening the port resets an Uno
 _TRIAL_S = 1.5  # of bytes that make no sense, after which a baud rate is given up
+_BOOT_S = 0.25  # a silence that shows a reset; an Uno's boot loader takes at least twice as long
 _TRIALS = 2  # of each baud rate, since an ESP's boot messages come at a rate of their own
 _LONGEST_GAP_S = 600.0  # a larger jump of the counter, or one backward, is a restart of the board
 _BY_ID = Path("/dev/serial/by-id")
@@ -54,15 +56,22 @@ class SerialFeed(ReopeningFeed):
         bauds = [int(baud)] if baud else usual
         self._path, self._baud = path, bauds[0]
         self._format: FrameFormat | None = None
+        self._lines = LineParser()
+        self._has_booted = self._keeps_line_order = False
         self._reconnect()
         try:
             data = self._recognise(bauds)
+            has_line_per_channel = not self._format and self._lines.most_samples(b"\n\n") == 1
+            if has_line_per_channel:
+                self._find_line_order(data)
             self._describe(samp_rate)
         except BaseException:
             self.close()
             raise
         self._count = SampleCount(self.samp_rate, health)
         self._restart_parsers()
+        if has_line_per_channel:
+            self._lines, self._keeps_line_order = LineParser(mid_stream=not self._has_booted), True
         self._first = self._chunks(Received.now(data))
 
     def _reconnect(self) -> None:
@@ -76,8 +85,12 @@ class SerialFeed(ReopeningFeed):
         self._restart_parsers()
 
     def _restart_parsers(self) -> None:
-        self._decoder, self._lines = FrameDecoder(), LineParser(mid_stream=True)
+        self._decoder = FrameDecoder()
         self._due: int | None = None
+        if self._keeps_line_order:
+            self._lines.feed(b"\n")
+        else:
+            self._lines = LineParser(mid_stream=True)
 
     def _cause_of(self, error: Exception) -> str:
         number = getattr(error, "errno", None)
@@ -121,11 +134,13 @@ class SerialFeed(ReopeningFeed):
 
     def _try(self, give_up_at: float) -> bytes:
         """The bytes that show frames or lines, or none if they are noise."""
-        heard, heard_at, not_lines = b"", None, ""
+        heard, heard_at, not_lines, began = b"", None, "", time.monotonic()
         while (now := time.monotonic()) < give_up_at:
             if (received := self._read()) is None:
                 raise OSError(f"{self.health.name} was closed before its first sample")
             data = received.data
+            if not heard:
+                self._has_booted = now - began > _BOOT_S
             heard += data
             heard_at = heard_at or (now if data else None)
             if frames := self._decoder.feed(data):
@@ -147,6 +162,20 @@ class SerialFeed(ReopeningFeed):
             return b""
         last = heard.decode(errors="replace").strip().rpartition("\n")[2][:80]
         raise ValueError(f"{self.health.name} has sent no samples, only text such as {last!r}")
+
+    def _find_line_order(self, data: bytes) -> None:
+        """Where a sample takes several lines, only the stream's beginning shows which is first."""
+        self._lines = LineParser(mid_stream=not self._has_booted)
+        self._lines.feed(data)
+        lines = re.split(r"[\r\n]+", data.decode(errors="replace"))
+        first, labels = lines[0 if self._has_booted else 1], self._lines.labels
+        named = tuple(each for each in labels if re.search(rf"\b{re.escape(each)}\b", first))
+        is_banner, is_first = not named, self._has_booted and labels[0] in named
+        if not (is_banner or is_first):
+            raise ValueError(
+                f"{self.health.name} prints a line for each channel, and nothing shows which of "
+                "them belong to one instant. Print them as one line."
+            )
 
     def _describe(self, samp_rate: float | None) -> None:
         if stated := self._format:
