@@ -74,6 +74,11 @@ def test_the_phases_are_the_first_voltages_of_one_unit(units, phases, rows):
     assert phase_rows("abcde", units, phases) == rows
 
 
+@pytest.mark.parametrize(("names", "rows"), [("V I1 I2", [0]), ("I V", [1]), ("V1 V2 I1", [0])])
+def test_a_current_without_a_unit_is_no_phase_beside_a_voltage(names, rows):
+    assert phase_rows(names.split(), [""] * len(names.split())) == rows
+
+
 @pytest.mark.parametrize("perf_class", "PM")
 def test_real_mains_have_the_frequency_that_their_zero_crossings_count(perf_class):
     path = real_record("ghuawhu__ENF-WHU-Dataset/001_ref.wav")

@@ -18,7 +18,8 @@ def phase_rows(names: Sequence[str], units: Sequence[str], phases: int | None = 
     """Phases A, B and C of the first set of voltages or, with no voltage at all, of currents.
 
     Where the names spell out no set, the first one or three channels with the unit of
-    ``frequency_row`` stand in. Unless ``phases`` is given, it is 3 if there are as many.
+    ``frequency_row`` stand in, but never a current for a voltage. Unless ``phases`` is given, it
+    is 3 if there are as many.
     """
     channels = [Channel(name, unit) for name, unit in zip(names, units, strict=False)]
     kind = VOLTAGE if VOLTAGE in map(kind_of, channels) else CURRENT
@@ -26,6 +27,9 @@ def phase_rows(names: Sequence[str], units: Sequence[str], phases: int | None = 
         return list(sets[0].rows[: phases or 3])
     unit = units[frequency_row(units)]
     rows = [row for row, other in enumerate(units) if other.casefold() == unit.casefold()]
+    if kind == VOLTAGE:
+        # Channels without units, such as a board's, may still be named as currents.
+        rows = [row for row in rows if kind_of(channels[row]) != CURRENT]
     phases = phases or default_phases(len(rows))
     if len(rows) < phases:
         raise ValueError(
