@@ -81,6 +81,16 @@ def test_the_source_gives_back_what_the_sink_took_with_its_time():
     assert (tag.offset, Instant.from_pmt(tag.value)) == (0, Instant(SECOND, 0.5))
 
 
+def test_an_estimate_that_has_not_settled_comes_back_as_nan():
+    endpoint, estimator = free_endpoint(), phasor.recursive_dft(3200, 50)
+    sender, _ = connect(estimator, [tone(230)[:320]], 0)
+    sender.connect(estimator, phasor.zmq_sink(3200, 50, endpoint, rate=100))
+    top, (sink,) = receiving(phasor.zmq_source(endpoint, count=10), [8])
+    sender.run()
+    top.wait()
+    np.testing.assert_allclose(np.abs(sink.data()), [np.nan] * 2 + [230] * 8, rtol=1e-5)
+
+
 def body(seq):
     fields = {"v": 1, "station": "a", "seq": seq, "time": SECOND + seq / 4, "clock": "pps"}
     fields |= {"nominal_freq": 50, "freq": None, "rocof": None, "valid": True}

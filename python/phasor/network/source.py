@@ -113,8 +113,10 @@ class _MessageSource(PythonBlock, LeanSync, gr.sync_block):
                 values.append(received.channels[wanted - 1].phasor)
             else:
                 raise ValueError(f"no channel {wanted!r}: {received.station!r} sends {names}")
-        if not received.valid and received.extra:
+        has_every_phasor = all(each.mag is not None for each in received.channels)
+        if not received.valid and (received.extra or has_every_phasor):
             # A stream has no mark for "do not use", under which a PMU may send any number.
+            # Over ZMQ, a channel that is null explains the mark, and the others are right.
             return [*[_UNKNOWN] * len(values), *[None] * len(self._measures)]
         return values + [getattr(received, measure) for measure in self._measures]
 
@@ -152,7 +154,8 @@ class zmq_source(_MessageSource):
     """Receives what ``zmq_sink`` or ``gr_phasor --zmq`` publishes: an item for each message.
 
     It has a complex port for each of ``channels``, given by name or by number from 1, then a float
-    port for ``frequency`` (Hz) and one for ``rocof`` (Hz/s) if they are asked for. A null is NaN.
+    port for ``frequency`` (Hz) and one for ``rocof`` (Hz/s) if they are asked for. A null is NaN,
+    and so is all of a message that is invalid although it has every phasor.
     Time tags mark the first item, and any that does not follow evenly, as after a loss. The
     tags ``locked`` and ``transient`` pass on what the messages say. The stream ends after ``count``
     messages, or never if that is 0.
