@@ -116,6 +116,13 @@ def test_two_pmus_that_start_and_end_apart_agree_on_the_angle():
     assert (stamp.offset, Instant.from_pmt(stamp.value)) == (0, Instant(SECOND))
 
 
+def test_a_stream_whose_time_keep_1_in_n_has_shifted_is_refused():
+    top, kept = gr.top_block(), blocks.keep_one_in_n(8, 2)
+    top.connect(pmu(top, 0, 1, frame_rate=100), kept)
+    with pytest.raises(ValueError, match="Keep 1 in N shifts the time"):
+        run_aligned(top, pmu(top, 0, 1), kept)
+
+
 @pytest.mark.parametrize("locked", [True, False])
 def test_the_outputs_are_locked_only_if_every_input_is(locked):
     top = gr.top_block()

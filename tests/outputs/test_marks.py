@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta, timezone
 import numpy as np
 import pandas
 import pytest
-from gnuradio import gr, phasor
+from gnuradio import blocks, gr, phasor
 from gnuradio.phasor.network import message
 from gnuradio.phasor.outputs.phasor_files import FileOutput
 from gnuradio.phasor.signals.power import power_pairs
@@ -77,6 +77,18 @@ def test_the_csv_sink_behind_a_pmu_has_every_mark(tmp_path, utc, is_known):
     table = pandas.read_csv(tmp_path / "a.csv")
     assert list(table)[3:] == ["unix_s", "locked", "valid", "transient"]
     assert set(table["unix_s"].notna()) == {is_known}
+
+
+def test_frames_are_not_locked_behind_keep_1_in_n(tmp_path):
+    top, pmu = gr.top_block(), phasor.synchrophasor(3200, 50, channels=1)
+    top.connect(phasor.record_source(3200, 50, saved(tmp_path, ZONED, time_quality=0)), pmu)
+    top.connect(pmu, phasor.csv_sink(50, 50, tmp_path / "all.csv", ["VA"]))
+    # It keeps the second frame of each two, and gives it the time of the first.
+    kept = phasor.csv_sink(25, 50, tmp_path / "kept.csv", ["VA"])
+    top.connect(pmu, blocks.keep_one_in_n(8, 2), kept)
+    top.run()
+    assert set(pandas.read_csv(tmp_path / "all.csv")["locked"]) == {1}
+    assert set(pandas.read_csv(tmp_path / "kept.csv")["locked"]) == {0}
 
 
 @pytest.mark.parametrize(

@@ -140,6 +140,26 @@ def test_a_source_in_real_time_ends_with_the_last_head_behind_it(block):
     assert block.nitems_written(0) < 4096
 
 
+def test_a_null_sink_does_not_keep_a_source_in_real_time_going():
+    top, source, sink = gr.top_block(), phasor.three_phase_source(3200, 50), blocks.vector_sink_f()
+    top.connect(source, blocks.null_sink(4))
+    top.connect((source, 1), blocks.head(4, 100), sink)
+    top.run()
+    assert len(sink.data()) == 100
+    assert source.nitems_written(0) < 4096
+
+
+def test_a_trip_wired_back_does_not_keep_a_source_in_real_time_going():
+    top, source, line = gr.top_block(), phasor.three_phase_source(3200, 50), phasor.Line()
+    relay = phasor.distance_relay(3200, 50, line.z1, line.z0, line.length_km)
+    for port in range(6):
+        top.connect((source, port), (relay, port))
+    top.connect(relay, blocks.head(4, 100), blocks.vector_sink_f())
+    top.msg_connect(relay, "trip", source, "trip")
+    top.run()
+    assert source.nitems_written(0) < 4096
+
+
 @pytest.mark.parametrize("name", BLOCKS)
 def test_grc_calls_each_setter_and_says_what_is_fixed(name):
     file = yaml.safe_load((ROOT / f"grc/phasor_{name}.block.yml").read_text())

@@ -12,6 +12,7 @@
 #include <cmath>
 #include <map>
 #include <optional>
+#include <set>
 
 namespace
 {
@@ -126,25 +127,56 @@ std::optional<bool> loop_is_busy(gr::block& source, const std::string& port)
     return is_in_loop(source) ? std::optional(busy) : std::nullopt;
 }
 
-bool sends_messages(gr::block& sender)
+/// A trip that goes back to the source does not count.
+bool sends_messages(gr::block& sender, gr::block& source)
 {
     const pmt::pmt_t ports = sender.message_ports_out();
-    for (std::size_t port = 0; port < pmt::length(ports); ++port)
-        if (!pmt::is_null(sender.message_subscribers(pmt::vector_ref(ports, port))))
-            return true;
+    for (std::size_t port = 0; port < pmt::length(ports); ++port) {
+        pmt::pmt_t targets = sender.message_subscribers(pmt::vector_ref(ports, port));
+        for (; pmt::is_pair(targets); targets = pmt::cdr(targets))
+            if (!pmt::eq(pmt::caar(targets), source.alias_pmt()))
+                return true;
+    }
     return false;
+}
+
+/// Whether every path from the block leads to one that has finished, or to a Null Sink.
+bool leads_nowhere(gr::block& block, gr::block& source, bool& found_finished)
+{
+    const gr::block_detail_sptr detail = block.detail();
+    if (!detail)
+        return false;
+    found_finished |= detail->done();
+    if (detail->done() || block.name() == "null_sink")
+        return true;
+    for (int output = 0; output < detail->noutputs(); ++output)
+        for (std::size_t i = 0; i < detail->output(output)->nreaders(); ++i)
+            if (!leads_nowhere(*detail->output(output)->reader(i)->link(), source, found_finished))
+                return false;
+    return detail->noutputs() > 0 && !sends_messages(block, source);
 }
 
 bool is_unread(gr::block& block)
 {
-    const gr::block_detail_sptr detail = block.detail();
-    if (!detail || detail->done())
-        return bool(detail);
-    for (int output = 0; output < detail->noutputs(); ++output)
-        for (std::size_t i = 0; i < detail->output(output)->nreaders(); ++i)
-            if (!is_unread(*detail->output(output)->reader(i)->link()))
-                return false;
-    return detail->noutputs() > 0 && !sends_messages(block);
+    bool found_finished = false;
+    return leads_nowhere(block, block, found_finished) && found_finished;
+}
+
+bool follows_keep_1_in_n(const gr::block& block)
+{
+    std::set<const gr::block*> visited;
+    const std::function<bool(const gr::block&)> follows = [&](const gr::block& here) {
+        // A front end finds the time anew.
+        if (here.name() == "front_end" || !visited.insert(&here).second)
+            return false;
+        if (here.name() == "keep_one_in_n")
+            return true;
+        for (int port = 0; port < here.detail()->ninputs(); ++port)
+            if (follows(*here.detail()->input(port)->buffer()->link()))
+                return true;
+        return false;
+    };
+    return follows(block);
 }
 
 } // namespace
@@ -157,7 +189,10 @@ void bind_streams(py::module_& module)
                "Whether items wait between `source` and a block that sends messages back to its "
                "`port`. None if no block downstream does.");
     module.def("is_unread", &is_unread,
-               "Whether every path from the block leads to one that has finished, such as a Head.");
+               "Whether every path from the block leads to one that has finished, such as a Head. "
+               "Some of the paths may lead to a Null Sink instead.");
+    module.def("follows_keep_1_in_n", &follows_keep_1_in_n,
+               "Whether a Keep 1 in N is upstream. It moves time tags by up to N - 1 items.");
     module.def("pick_frames", &pick_frames,
                "The items `numbers` of ports that start at item `first`: phasors[frame, channel], "
                "an array for each float port, and which frames are valid. An item that is not "

@@ -142,6 +142,8 @@ class align(PythonBlock, LeanPolling, gr.basic_block):
         return len(items)
 
     def _follow(self, state: _Input, here: dict[str, Any], count: int) -> None:
+        if state.anchor is None and _native.follows_keep_1_in_n(self.gateway):
+            raise ValueError("Keep 1 in N shifts the time. Leave it out, as align thins a stream.")
         changes: dict[str, Any] = {}
         if tags.TIME in here:
             state.anchor, state.since_anchor = tags.Instant.from_pmt(here[tags.TIME]), 0

@@ -79,6 +79,7 @@ class FrameSink(PythonBlock, LeanSync, gr.sync_block):
         self._samp_rate = samp_rate
         self._settling = settling_samples
         self._settling_upstream: int | None = None
+        self._time_is_shifted = False
         self._owns_writers = owns_writers
         self._timeline, self._rates = Timeline(samp_rate), RateCheck()
         self._unused = UnusedChannels(min(len(layout.names), len(ports)), samp_rate)
@@ -141,6 +142,9 @@ class FrameSink(PythonBlock, LeanSync, gr.sync_block):
         if self._settling_upstream is None:
             seconds = _native.settling_s_before(self.gateway)
             self._settling_upstream = round(seconds * self._samp_rate)
+            self._time_is_shifted = _native.follows_keep_1_in_n(self.gateway)
+        if self._time_is_shifted:
+            timeline.unlock()
         if first < self._settling_upstream:
             valid &= numbers >= self._settling_upstream
         if timeline.time_uncertain:

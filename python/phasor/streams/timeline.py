@@ -72,6 +72,11 @@ class Timeline:
         self.synchrophasors |= tags.SYNCHROPHASOR in here
         return count
 
+    def unlock(self) -> None:
+        """Takes back what the tags so far have said of a lock to UTC."""
+        self.said_locked = False
+        self.clock = "device" if self.clock == "pps" else self.clock
+
     def time_of(self, items: Any) -> Any:
         """Returns the time of an item or an array of them, counted from the stream's first."""
         return self._anchor_s + (items - self._anchor_item) / self._samp_rate
