@@ -116,3 +116,12 @@ def test_real_ends_of_different_faults_of_one_type_are_refused():
         if other["fault_type"] == label["fault_type"] and other["incident"] != label["incident"]:
             with pytest.raises(ValueError, match="is not the far end"):
                 phasor.locate(path, *data, remote=remote)
+
+
+@pytest.mark.parametrize("length_km", [400, 600, 1052])
+def test_a_real_line_of_105_km_that_is_given_as_much_longer_gets_a_doubt(length_km):
+    """Half a wavelength on, a line shows the same impedance again, but no fault is there."""
+    near, remote = (real_record(f"lines/records/20210117_{e}.cfg", FIELD) for e in ("CHV", "FRA"))
+    line = 0.10107 + 0.51743j, 0.38066 + 1.40446j, length_km
+    assert "distances do not add up" in phasor.locate(near, *line, remote=remote).doubt
+    assert phasor.locate(remote, *line).distance_km == pytest.approx(37.85, abs=6)

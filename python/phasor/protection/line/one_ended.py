@@ -20,7 +20,8 @@ from ...signals.sequences import Phasors, loops, to_phases
 from .measurement import Measured
 from .sections import SectionedLine
 
-_SHARES = np.concatenate([np.linspace(-0.1, 1.1, 49), np.geomspace(1.15, 6, 14)])  # of the line
+_JUST_BEYOND = 1.15  # lines; the search for the fault goes at least so far
+_SHARES = np.concatenate([np.linspace(-0.1, 1.1, 49), np.geomspace(_JUST_BEYOND, 6, 14)])  # lines
 # The far sources that are tried, and how likely each is. The spreads are standard deviations, and
 # were tuned on the simulated lines of ``benchmarks/line_cases.py``.
 _SIZES = np.geomspace(0.01, 30, 29)  # times the local source
@@ -58,6 +59,8 @@ def one_ended(
     loop = MEASURING_LOOP[FAULT_TYPES.index(fault_type)]
     borders = line.borders_km[1:-1]
     shares = np.union1d(_SHARES, borders / line.length_km) if len(borders) else _SHARES
+    # Every root comes again half a wavelength further on.
+    shares = shares[shares <= max(line.quarter_wave_km / line.length_km, _JUST_BEYOND)]
     km = shares * line.length_km
     voltage = loops(to_phases(measured.propagated(line, km)[0]))[loop]
 

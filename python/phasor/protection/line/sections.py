@@ -59,6 +59,15 @@ class SectionedLine:
         """Of the whole line in the positive sequence, in Ω."""
         return self.uniform.impedance
 
+    @cached_property
+    def quarter_wave_km(self) -> float:
+        """A quarter of the positive sequence's wavelength, if the line went on as it is."""
+        radians = sum(
+            math.sqrt(model.z1.imag * model.susceptance(self.freq)) * model.length_km
+            for model in (each.model for each in self.sections)
+        )
+        return self.length_km * math.pi / 2 / radians if radians else math.inf
+
     @property
     def is_coupled(self) -> bool:
         return any(each.z0_mutual for each in self.sections)
