@@ -23,6 +23,7 @@ MOST_SAMPLES = 20_000_000  # in a channel, because a terminal is held in memory
 _MOST_PER_CYCLE = 256  # samples; a faster record is decimated
 _AFTER_DECIMATION = 128  # samples a cycle
 _SECONDARY_VOLTS = 250.0  # peak; no line's voltage is below this, and no VT's secondary above it
+_MOST_PRIMARY_VOLTS = 3e6  # peak; three times that of a 1200 kV grid, which is the highest
 _LARGEST_VALUE = 1e12  # amperes or volts; a larger value marks a missing one
 NEGLIGIBLE_CURRENT = 0.004  # of the largest; less is a CT's tail, or is induced by a neighbour
 
@@ -132,6 +133,11 @@ def terminal_of(
         waveforms.append(replace(waveform, samples=samples))
     peaks = np.fmax.reduce([np.fmax.reduce(np.abs(each.samples), axis=1) for each in waveforms])
     peaks = np.nan_to_num(peaks).reshape(2, 3).max(axis=1)
+    if wiring.vt_ratio and peaks[1] > _MOST_PRIMARY_VOLTS:
+        raise ValueError(
+            f"{name_of(recording)}: with a VT ratio of {wiring.vt_ratio:g}, the voltages peak at "
+            f"{peaks[1] / 1e6:.0f} MV. The values seem to be primary already, so give no ratios."
+        )
     amperes, volts = (
         abs(gain[0]) * noise_floor(recording, each, peak / abs(gain[0])) if each else 0.0
         for (each, _), gain, peak in zip(sets, gains, peaks, strict=True)

@@ -327,6 +327,15 @@ def test_secondary_values_are_refused_until_both_ratios_are_given():
     assert found.distance_km == pytest.approx(60, abs=0.3)
 
 
+def test_ratios_for_a_record_that_holds_primary_values_are_refused():
+    names = [Channel(k + phase, unit) for k, unit in (("I", "A"), ("V", "V")) for phase in "ABC"]
+    record = uniform_record(SYSTEM.record("AG"), RATE, names, 50)
+    with pytest.raises(ValueError, match="seem to be primary already"):
+        phasor.locate(record, *SYSTEM.line, ct_ratio=400, vt_ratio=2000)
+    with pytest.raises(ValueError, match="seem to be primary already"):
+        phasor.find_events(record, ct_ratio=400, vt_ratio=2000)
+
+
 def test_a_clipped_current_at_either_end_gives_the_distance_a_doubt():
     near, far = (SYSTEM.record("AG", end=end, tau_s=0.005) for end in (0, 1))
     clipped = near.copy()
