@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -76,6 +77,15 @@ def test_rows_follow_the_file_of_lines_and_the_far_ends_record(tmp_path):
         assert [row["incident"] for row in csv.DictReader(file)] == ["1", "2"]
 
 
+def test_a_raw_far_end_is_preferred_to_the_same_relays_filtered_report():
+    near = Signature(0.0, 1, True, "B", line="L", end_number=1, line_ohm=40.0)
+    raw = replace(near, time_s=0.003, recorder=2, end_number=2)
+    filtered = replace(raw, time_s=0.001, recorder=3, prefiltered=True)
+    assert grouping.far_ends([near, filtered, raw], [1, 1, 1])[0] == 2
+    reclosing = replace(raw, time_s=1.0)
+    assert grouping.far_ends([near, filtered, reclosing], [1, 1, 1])[0] == 1
+
+
 def test_a_far_end_that_does_not_fit_leaves_one_ends_distance_with_the_cause(tmp_path):
     write(tmp_path, "n1", "NORTH", 0, "BG", 0.3)
     write(tmp_path, "s1", "SOUTH", 0, "BG", 0.3, end=1)
@@ -135,6 +145,9 @@ def test_the_index_sorts_and_filters_and_each_page_links_back(folder, tmp_path):
             return " ".join(each.text[:2] for each in links if each.is_displayed())
 
         assert shown() == "n1 s1 n2 s2 n3 x1"
+        amperes = window.find_element("css selector", "#records li span")
+        assert re.fullmatch(r"\d+ \d{3}", amperes.text)
+        assert amperes.value_of_css_property("white-space") == "nowrap"
         window.find_element("xpath", "//button[starts-with(., 'current')]").click()
         assert shown().startswith("n3")
         window.find_element("id", "filter").send_keys("B-G")

@@ -51,6 +51,7 @@ class Signature:
     line_ohm: float | None = None
     """The line's reactance, if it is known."""
     is_on_line: bool = False
+    prefiltered: bool = False
 
     @classmethod
     def of(cls, findings: Findings) -> Signature:
@@ -75,6 +76,7 @@ class Signature:
             end_number=number,
             line_ohm=data.line.impedance.imag if data else None,
             is_on_line=entry.where == "line",
+            prefiltered=recording.prefiltered,
         )
 
     @classmethod
@@ -228,7 +230,7 @@ def _are_ends(one: Signature, other: Signature) -> bool:
     return is_shown and mismatch(one.prefault, other.prefault, one.line_ohm or 0) is None
 
 
-def _cost_as_ends(one: Signature, other: Signature) -> tuple[bool, bool, float] | None:
+def _cost_as_ends(one: Signature, other: Signature) -> tuple[float, ...] | None:
     """Ranks a pair as the two ends of a line. It is None if they are not."""
     if not (one.phases or other.phases):
         return None
@@ -238,4 +240,6 @@ def _cost_as_ends(one: Signature, other: Signature) -> tuple[bool, bool, float] 
         alike = math.isclose(one.line_ohm or 0, other.line_ohm or 0, rel_tol=_SAME_IMPEDANCE)
         if (one.line and other.line) or not (alike and are_ends):
             return None
-    return not are_ends, one.phases != other.phases, _apart_s(one, other)
+    # A relay saves one fault both raw and filtered, and the raw record gives the better distance.
+    apart_s, filtered = _apart_s(one, other), one.prefiltered + other.prefiltered
+    return not are_ends, one.phases != other.phases, round(apart_s, 1), filtered, apart_s

@@ -2,6 +2,7 @@
 """The index of a folder's report: its incidents, their records, and each record's events."""
 
 import hashlib
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from importlib.resources import files
@@ -14,11 +15,13 @@ from .markup import Html, document, link, table, tag
 EVENTS = "events.csv"
 _TEXT_COLUMNS = ("incident", "record", "start", "events", "line and place")
 _NUMBER_COLUMNS = ("distance, km", "duration, ms", "current, A")
+_GROUPED_DIGITS = re.compile(r"(\d+(?: \d{3})+)")
 _STYLE = """
 #records tbody { border-top: 1px solid #d5d9de }
 #records td { border-bottom: 0 }
 #records td:nth-child(2) { min-width: 11rem }
-#records td:nth-child(3) { white-space: nowrap }
+#records td:nth-child(3), #records li span { white-space: nowrap }
+#records td:nth-child(4) { width: 35% }
 #records td:nth-child(5) { min-width: 13rem }
 #records ol { margin: 0; padding-left: 1.1rem }
 #records li:only-child { list-style: none; margin-left: -1.1rem }
@@ -117,7 +120,7 @@ def _cells(entry: Entry) -> list[Html]:
         tag("td", (entry.start_time or "")[:19].replace("T", " ")),
         tag(
             "td",
-            tag("ol", *(tag("li", each) for each in sentences)),
+            tag("ol", *map(_sentence, sentences)),
             *(tag("small", f"Doubt: {each}", class_="doubt") for each in doubts),
         ),
         tag("td", entry.line or "", tag("small", place), tag("small", ends)),
@@ -125,6 +128,12 @@ def _cells(entry: Entry) -> list[Html]:
         _number(max(lasted, default=None), "{:.0f}".format),
         _number(amperes, figure, entry.values or ""),
     ]
+
+
+def _sentence(text: str) -> Html:
+    """Broken across two lines, 7 761 A would read as 761 A."""
+    parts = enumerate(_GROUPED_DIGITS.split(text))
+    return tag("li", *(tag("span", part) if at % 2 else part for at, part in parts))
 
 
 def _number(value: float | None, text_of: Callable[[float], str], remark: str = "") -> Html:
