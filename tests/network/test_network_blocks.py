@@ -91,6 +91,20 @@ def test_an_estimate_that_has_not_settled_comes_back_as_nan():
     np.testing.assert_allclose(np.abs(sink.data()), [np.nan] * 2 + [230] * 8, rtol=1e-5)
 
 
+@pytest.mark.parametrize(("sent", "is_right"), [(50, True), (10, False), (3200, False)])
+def test_a_sink_behind_the_source_gives_no_valid_frame_at_another_rate(tmp_path, sent, is_right):
+    endpoint, path, count = free_endpoint(), tmp_path / "x.csv", 2 * sent
+    sink = phasor.zmq_sink(sent, 50, endpoint)
+    sender, _ = connect(sink, [np.ones(count)], 0, [time_tag(Instant(SECOND))])
+    top = gr.top_block()
+    top.connect(phasor.zmq_source(endpoint, count=count), phasor.csv_sink(50, 50, path, ["VA"]))
+    top.start()
+    sender.run()
+    top.wait()
+    valid = np.genfromtxt(path, delimiter=",", names=True)["valid"]
+    assert set(valid[sent // 50 + 1 :]) == {is_right}
+
+
 def body(seq):
     fields = {"v": 1, "station": "a", "seq": seq, "time": SECOND + seq / 4, "clock": "pps"}
     fields |= {"nominal_freq": 50, "freq": None, "rocof": None, "valid": True}

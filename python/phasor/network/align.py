@@ -55,6 +55,8 @@ class _Input:
     anchor: tags.Instant | None = None
     since_anchor: int = 0
     marks: _Marks = _Marks()
+    is_received: bool = False
+    """Whether a network source has measured its rate."""
 
 
 class align(PythonBlock, LeanPolling, gr.basic_block):
@@ -157,9 +159,11 @@ class align(PythonBlock, LeanPolling, gr.basic_block):
         if tags.NOMINAL_FREQ in here:
             self._nominal_freq = self._nominal_freq or pmt.to_double(here[tags.NOMINAL_FREQ])
         stated = here.get(tags.FRAME_RATE)
-        if tags.SAMP_RATE in here and state.marks.synchrophasor:
+        state.is_received |= stated is not None
+        is_made_here = tags.SAMP_RATE in here and not state.is_received
+        if is_made_here and state.marks.synchrophasor:
             stated = here[tags.SAMP_RATE]
-        elif tags.SAMP_RATE in here and not self._rates.passes(
+        elif is_made_here and not self._rates.passes(
             self.gateway, count, self.frame_rate, self._nominal_freq
         ):
             raise ValueError(f"put a synchrophasor block before {state.stream.name}")

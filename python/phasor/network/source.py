@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 
 # The scheduler rests a source that comes back empty, but cannot stop it while it waits.
 _WAIT_S = 0.5
+_MEASURED_S = 0.015  # over which time stamps in microseconds give the rate to 1e-4
 _UNKNOWN = complex(math.nan, math.nan)
 
 
@@ -51,6 +52,8 @@ class _MessageSource(PythonBlock, LeanSync, gr.sync_block):
         self._measures = ["freq"] * frequency + ["rocof"] * rocof
         self._last: Message | None = None
         self._frame_rate: float | None = None
+        self._even_since: Message | None = None
+        self._tagged_rate = 0.0
         self._anchor_s, self._since_anchor = 0.0, 0
         ports = [np.complex64] * len(channels) + [np.float32] * len(self._measures)
         super().__init__(name=type(self).__name__, in_sig=None, out_sig=ports)
@@ -87,7 +90,8 @@ class _MessageSource(PythonBlock, LeanSync, gr.sync_block):
 
     def start(self) -> bool:
         self._receiver.resume()
-        self._last = self._frame_rate = None
+        self._last = self._frame_rate = self._even_since = None
+        self._tagged_rate = 0.0
         return True
 
     def stop(self) -> bool:
@@ -127,12 +131,16 @@ class _MessageSource(PythonBlock, LeanSync, gr.sync_block):
         if received.locked != (last is not None and last.locked):
             tags.add_flag(self, range(ports), offset, tags.LOCKED, received.locked)
         rate = frame_rate_between(last, received) if last else None
-        if rate and not math.isclose(rate, self._frame_rate or 0, rel_tol=0.01):
+        if not rate:
+            self._even_since = received
+        elif not math.isclose(rate, self._frame_rate or 0, rel_tol=0.01):
+            self._even_since = last
             for port in range(ports):
                 self.add_item_tag(port, offset, pmt.intern(tags.FRAME_RATE), pmt.from_double(rate))
             if self._frame_rate:
                 last = None  # The items since the last time tag had the old rate.
             self._frame_rate = rate
+        self._tag_samp_rate(received, ports, offset)
         flags = {tags.TRANSIENT: received.transient}
         self._since_anchor += 1
         if not (last and rate and last.clock == received.clock and self._is_on_time(received)):
@@ -144,6 +152,20 @@ class _MessageSource(PythonBlock, LeanSync, gr.sync_block):
         for key, is_set in flags.items():
             if is_set:
                 tags.add_flag(self, range(ports), offset, key)
+
+    def _tag_samp_rate(self, received: Message, ports: int, offset: int) -> None:
+        """A sink that is set to another rate would give the frames wrong times."""
+        if (first := self._even_since) is None or first.seq is None or received.seq is None:
+            return
+        steps, span_s = received.seq - first.seq, received.time - first.time
+        # One step of another length is a gap, and no new rate.
+        if span_s < _MEASURED_S or (self._tagged_rate and steps < 2):
+            return
+        rate = round(steps / span_s) if steps > span_s else 1 / round(span_s / steps)
+        is_new = not math.isclose(rate, self._tagged_rate, rel_tol=0.01)
+        if is_new and abs(steps / rate - span_s) < TIME_ROUNDING_S:
+            self._tagged_rate = rate
+            tags.add_rate_tags(self, ports, offset, rate, received.nominal_freq)
 
     def _is_on_time(self, received: Message) -> bool:
         elapsed_s = self._since_anchor / (self._frame_rate or math.inf)
