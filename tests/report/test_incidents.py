@@ -77,11 +77,12 @@ def test_rows_follow_the_file_of_lines_and_the_far_ends_record(tmp_path):
         assert [row["incident"] for row in csv.DictReader(file)] == ["1", "2"]
 
 
-def test_a_raw_far_end_is_preferred_to_the_same_relays_filtered_report():
+def test_a_raw_record_prefers_a_raw_far_end_and_a_filtered_one_a_filtered():
     near = Signature(0.0, 1, True, "B", line="L", end_number=1, line_ohm=40.0)
     raw = replace(near, time_s=0.003, recorder=2, end_number=2)
     filtered = replace(raw, time_s=0.001, recorder=3, prefiltered=True)
     assert grouping.far_ends([near, filtered, raw], [1, 1, 1])[0] == 2
+    assert grouping.far_ends([replace(near, prefiltered=True), filtered, raw], [1, 1, 1])[0] == 1
     reclosing = replace(raw, time_s=1.0)
     assert grouping.far_ends([near, filtered, reclosing], [1, 1, 1])[0] == 1
 

@@ -240,6 +240,6 @@ def _cost_as_ends(one: Signature, other: Signature) -> tuple[float, ...] | None:
         alike = math.isclose(one.line_ohm or 0, other.line_ohm or 0, rel_tol=_SAME_IMPEDANCE)
         if (one.line and other.line) or not (alike and are_ends):
             return None
-    # A relay saves one fault both raw and filtered, and the raw record gives the better distance.
-    apart_s, filtered = _apart_s(one, other), one.prefiltered + other.prefiltered
-    return not are_ends, one.phases != other.phases, round(apart_s, 1), filtered, apart_s
+    # A relay saves one fault both raw and filtered, and the filter must act on both ends or none.
+    apart_s, unlike = _apart_s(one, other), one.prefiltered != other.prefiltered
+    return not are_ends, one.phases != other.phases, round(apart_s, 1), unlike, apart_s
