@@ -162,3 +162,12 @@ def test_locate_takes_the_bay_with_the_fault_and_asks_only_between_equals(other,
 def test_impossible_line_data_are_refused(wrong):
     with pytest.raises(ValueError, match=next(iter(wrong))):
         phasor.locate(SAMPLES, *replace(SYSTEM, **wrong).line, samp_rate=2000)
+
+
+def test_named_currents_report_a_fault_before_larger_channels_of_unknown_kind():
+    """As from a recorder that also stores what its Rogowski coils give."""
+    slopes = np.gradient(SAMPLES[:3], 1 / 2000, axis=1)
+    names = channels("I1,I2,I3,Di_Dt1,Di_Dt2,Di_Dt3,V1,V2,V3")
+    record = uniform_record(np.vstack([SAMPLES[:3], slopes, SAMPLES[3:]]), 2000, names, 50)
+    (fault,) = phasor.find_events(record)
+    assert (fault.fault_type, fault.currents) == ("BG", ("I1", "I2", "I3"))

@@ -284,7 +284,8 @@ def _with_two_cts(feeder: Survey) -> Survey:
 
 def _ranked(feeders: list[Survey]) -> list[Survey]:
     """A relay's plain IA goes before its other views of that current, such as IAW."""
-    feeders = sorted(feeders, key=lambda each: -each.merit)
+    # A set that is only guessed to be currents may be in any unit, so its size tells nothing.
+    feeders = sorted(feeders, key=lambda each: (each.phases.is_guessed, -each.merit))
     plain = [
         each
         for each in feeders[1:]
