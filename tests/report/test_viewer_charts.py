@@ -76,6 +76,13 @@ def test_a_long_record_keeps_the_parts_around_its_events_and_links_to_no_other(
     assert page.run("return document.querySelectorAll('ol a').length") == 1
 
 
+def test_the_charts_begin_on_the_first_screen_however_many_events_there_are(page_of):
+    once = SYSTEM.record("BG", 0.5, 2, inception_s=0.2, clearing_s=0.28, seconds=0.5)
+    page = page_of(uniform_record(np.tile(once, 30), 2000, fault_record().channels, 50))
+    assert page.run("return document.querySelectorAll('header ol li').length") >= 30
+    assert page.run("return document.getElementById('stack').offsetTop < innerHeight - 100")
+
+
 def test_a_gap_is_blank_and_samples_too_slow_for_a_waveform_are_dots(page_of):
     stretches = Stretch(0, 400, 2000, 0), Stretch(400, 420, 50, 0.2), Stretch(420, 500, 2000, 0.6)
     stretches += (Stretch(500, 600, 2000, 1),)
