@@ -18,6 +18,7 @@ _USABLE_UNCERTAINTY = 5e-4  # of the rate: 25 mHz at 50 Hz, by a measure that er
 _LEAST_DRIFT_S = 0.01  # that overrules a rate during a run; a driver's period may beat by less
 _ESTIMATE_EVERY_S = 0.5  # since each estimate costs about as much as a frame
 _SUDDEN_DRIFT_S = 0.004  # over the last second, which may be a change of the rate
+_SLEW_PER_S = 1e-4  # of the rate, as it is refined; 0.006 Hz/s at 60 Hz, and a PMU may err by 0.01
 _WAVEFORM_S = 0.2  # so much of it tells a replay from a wrong rate
 
 
@@ -37,7 +38,7 @@ class RateTracker:
         may_be_replayed: bool = True,
     ) -> None:
         self.stated, self.samp_rate = stated, stated * (measured.pace if measured else 1)
-        self.slope = 1.0
+        self.slope = self._wanted_slope = 1.0
         self._nominal_freq, self._health = nominal_freq, health
         self._may_be_replayed = may_be_replayed
         self._uncertainty = measured.uncertainty if measured else None
@@ -64,19 +65,27 @@ class RateTracker:
         self._meter, self._estimated_at = RateMeter(), -math.inf
 
     def set_by_pulses(self, slope: float) -> None:
-        self.slope, self._uncertainty, self._beyond_steering = slope, None, False
+        self.slope = self._wanted_slope = slope
+        self._uncertainty, self._beyond_steering = None, False
 
     def observe(self, chunk: Chunk, end_s: float) -> bool:
         """Takes a chunk that ends at the device's second ``end_s``. True if ``slope`` changed."""
+        before = self.slope
+        self._measure(chunk, end_s)
+        most = _SLEW_PER_S * chunk.samples.shape[1] / self.samp_rate
+        self.slope = min(max(self._wanted_slope, self.slope - most), self.slope + most)
+        return self.slope != before
+
+    def _measure(self, chunk: Chunk, end_s: float) -> None:
         self._remember(chunk)
         if not self._meter.observe(chunk.arrival_s, end_s):
-            return False
+            return
         if chunk.arrival_s - self._estimated_at < _ESTIMATE_EVERY_S:
-            return False
+            return
         if changed := self._has_changed():
             self._meter.forget_all_but_recent()
         if (estimate := self._meter.estimate()) is None:
-            return False
+            return
         self._estimated_at = chunk.arrival_s
         refines = estimate.uncertainty < (self._uncertainty or 0)
         if changed:
@@ -86,7 +95,7 @@ class RateTracker:
         else:
             differs = estimate.differs_from(1 / self.slope)
         if differs and not self._is_sampling_pace(estimate.pace):
-            return False
+            return
         self._beyond_steering = differs and abs(estimate.pace - 1) > STEERABLE
         if self._beyond_steering:
             self._health.warn(
@@ -95,12 +104,13 @@ class RateTracker:
                 f"S/s, not at {self.stated:g}. Correct {self._rate_keyword}.",
             )
         if self._beyond_steering or not (differs or refines):
-            return False
-        is_first = changed or self._uncertainty is None
-        self.slope, self._uncertainty = 1 / estimate.pace, estimate.uncertainty
+            return
+        is_first, was_known = changed or self._uncertainty is None, self.is_known
+        self._wanted_slope, self._uncertainty = 1 / estimate.pace, estimate.uncertainty
+        if is_first or not (was_known and self.is_known):
+            self.slope = self._wanted_slope
         if is_first:
             self._announce()
-        return True
 
     def _has_changed(self) -> bool:
         """Whether the last second shows another rate, as when a sketch's lines grow longer.
