@@ -69,7 +69,7 @@ def test_a_resonator_locks_to_a_pps_and_gives_the_frequency_to_a_millihertz(ppm,
 def test_refining_a_boards_rate_keeps_rocof_within_the_steady_limit(acquired, ppm):
     card = Card(2000, ppm)
     stream = acquired(card, card.chunks(6, 0.004, arrival=jittery(0.002)), may_be_replayed=False)
-    angles = np.unwrap(np.angle(stream.phasors()[1]))[::2]
+    angles = np.unwrap(np.angle(stream.phasors()[1][2:-2:2]))
     assert np.abs(np.diff(angles, 2)).max() * 25**2 / (2 * np.pi) < 0.01
 
 

@@ -220,3 +220,12 @@ def test_a_damaged_line_on_a_pipe_counts_as_a_loss():
     done = gr_phasor("estimate", "-", "--samp-rate", 3200, input="".join(lines), status=3)
     assert "in all, 1 gap, 0.0003125 s lost" in done.stderr
     assert np.nanmax(np.abs(columns(done.stdout)["ch1_mag"] - 1)) < 1e-3
+
+
+def test_a_leading_time_on_each_line_is_taken_for_no_phase():
+    time = np.arange(2000) / 2000
+    volts = 400 * np.cos(2 * np.pi * (50 * time - np.arange(3)[:, None] / 3))
+    rows = np.vstack([12345 + 1000 * time, volts]).T.round().astype(int)
+    text = "".join(",".join(map(str, row)) + "\n" for row in rows)
+    table = columns(gr_phasor("pmu", "-", "--samp-rate", 2000, input=text).stdout)
+    assert np.nanmedian(table["ch_positive_mag"]) == pytest.approx(400 / np.sqrt(2), rel=1e-3)

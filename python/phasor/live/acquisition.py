@@ -35,6 +35,8 @@ _ODD_RATE_UNCERTAINTY = 120e-6  # and the second
 _MOST_START_S = 30.0  # of samples that are held at the start,
 _MOST_START_VALUES = 1 << 22  # and their number over all channels
 _SILENT_S = 2.0  # without samples, after which the user is told
+_LONGEST_CYCLE_S = 0.06  # a railway's; every waveform falls within so long
+_FEWEST_TICKS = 10  # of a time column; a dead channel may rise by a count or two
 _OTHER_SYSTEM_HZ = 5.0  # half way from 50 to 60 Hz
 
 
@@ -63,7 +65,9 @@ class Acquisition:
         atexit.register(self.close)
         try:
             start, estimate = self._read_start()
-            samples = np.hstack([chunk.samples for chunk in start])[list(wiring.rows)]
+            samples = np.hstack([chunk.samples for chunk in start])
+            wiring = self.wiring = self._without_time_column(samples)
+            samples = samples[list(wiring.rows)]
             measured = self._believed(estimate, samples, nominal_freq)
             rate = feed.samp_rate * (measured.pace if measured else 1)
             self._waiting = _dated(start, rate)[::-1]
@@ -165,6 +169,18 @@ class Acquisition:
         if not chunks:
             raise ValueError(f"{self.health.name} ended before its first sample")
         return chunks, estimate
+
+    def _without_time_column(self, samples: np.ndarray) -> DeviceWiring:
+        """A sketch often prints ``millis()`` first, which would pass for phase A."""
+        wiring = self.wiring
+        if not (wiring.is_default and wiring.rows[0] == 0 and len(wiring.rows) > 1):
+            return wiring
+        steps = np.diff(samples[0, np.isfinite(samples[0])])
+        is_long = len(steps) > _LONGEST_CYCLE_S * self._feed.samp_rate
+        if not is_long or (steps < 0).any() or np.count_nonzero(steps) < _FEWEST_TICKS:
+            return wiring
+        self.health.note(f"leaving out {wiring.names[0]}, which only rises, as a time does")
+        return replace(wiring, rows=wiring.rows[1:], channels=wiring.channels[1:])
 
     def _has_doubtful_rate(self, chunk: Chunk) -> bool:
         return chunk.paced and chunk.clock == "system" and not self._feed.has_crystal

@@ -45,6 +45,8 @@ class DeviceWiring:
     rows: tuple[int, ...]
     channels: tuple[ChannelSettings, ...]
     pps_row: int | None = None
+    is_default: bool = False
+    """Whether the user has chosen no channels."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -87,7 +89,8 @@ def wire(
         rows = rows or [row for row in range(len(names)) if row != pps_row]
     if not rows:
         raise ValueError(f"{source} has no channel besides the 1PPS")
-    return DeviceWiring(tuple(rows), tuple(known[row] for row in rows), pps_row)
+    is_default = not (channels or settings)
+    return DeviceWiring(tuple(rows), tuple(known[row] for row in rows), pps_row, is_default)
 
 
 def read_settings(path: FilePath | None) -> Settings:
