@@ -15,6 +15,8 @@ from .viewer.parts import LIBRARY
 
 log = logging.getLogger(__name__)
 
+_HIDDEN = (".", "~$")  # the latter is Excel's lock on a workbook that is open
+
 
 def records_among(paths: Iterable[Path]) -> list[str]:
     """The records that are named, or are in the folders that are named, each of them once."""
@@ -72,7 +74,7 @@ def _files_by_folder(top: Path) -> Iterator[list[Path]]:
             continue
         seen.add(real)
         try:
-            paths = sorted(each for each in folder.iterdir() if not each.name.startswith("."))
+            paths = sorted(each for each in folder.iterdir() if not each.name.startswith(_HIDDEN))
             folders = [each for each in paths if os.path.isdir(each)]  # noqa: PTH112
             readable = os.access(folder, os.X_OK)
         except OSError:
