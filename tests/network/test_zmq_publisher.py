@@ -161,7 +161,8 @@ def test_a_live_run_counts_what_a_stalled_subscriber_misses_and_serves_the_other
         time.sleep(0.2)
         writer.write(frames(0))
         kept = 0
-        while stalled.poll(500):
+        # After a full window, TCP may pause for longer than it takes to be sure that no more comes.
+        while kept < 5000 - writer.dropped or stalled.poll(500):
             kept += receive(stalled)["seq"] >= sent
         assert kept < 4000
         assert writer.dropped == 5000 - kept
