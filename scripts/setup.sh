@@ -45,12 +45,19 @@ install_with_conda() {
     for package in "$@"; do
         compgen -G "$prefix/conda-meta/$package-[0-9]*.json" >/dev/null || missing+=("$package")
     done
-    ((${#missing[@]})) || return 0
+    if ((${#missing[@]})); then conda_install --freeze-installed "${missing[@]}"; fi
+    # Conda may pair GNU Radio's Qt 5 plots with a Qwt for Qt 6, and then every window aborts.
+    if grep -qs '"qt6-main' "$prefix"/conda-meta/qwt-6.3.0-*.json &&
+        grep -qs '"qt-main' "$prefix"/conda-meta/gnuradio-qtgui-[0-9]*.json; then
+        conda_install 'qwt=6.3.0=*_0' || say "GNU Radio's plots need a build of qwt for Qt 5"
+    fi
+}
+
+conda_install() {
     local conda=${MAMBA_EXE:-${CONDA_EXE:-$(type -p micromamba mamba conda | sed 1q || true)}}
-    [[ $conda ]] || die "run: conda install -c conda-forge ${missing[*]}"
-    say "installing with ${conda##*/}, into $prefix: ${missing[*]}"
-    "$conda" install -y -q --freeze-installed -p "$prefix" -c conda-forge "${missing[@]}" \
-        >&2 </dev/null
+    [[ $conda ]] || die "run: conda install -c conda-forge $*"
+    say "installing with ${conda##*/}, into $prefix: $*"
+    "$conda" install -y -q -p "$prefix" -c conda-forge "$@" >&2 </dev/null
 }
 
 install_with_apt() {
