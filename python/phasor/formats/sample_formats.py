@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _native
+
 PCM_CLIP_LEVEL = 0.999  # of full scale; the highest count of 12 or more bits lies above it
 TEXT = "text"
 """The sample format that stands for lines of text, which ``text_lines.LineParser`` reads."""
@@ -31,10 +33,8 @@ class SampleFormat:
     def values(self, data: bytes, count: int) -> NDArray[np.float32]:
         """The first ``count`` values. Full scale is 1, and an unsigned zero lies at mid-scale."""
         if self.width == 3:
-            wide = np.zeros((count, 4), np.uint8)
-            stored = np.frombuffer(data, np.uint8, 3 * count).reshape(count, 3)
-            wide[:, 1:] = stored if self.order == "<" else stored[:, ::-1]
-            return SampleFormat(self.kind, 4).values(wide.tobytes(), count)
+            stored = bytes(data[: 3 * count])
+            return _native.integer_samples(stored, 24, self.kind == "i", self.order == ">")
         values = np.frombuffer(data, f"{self.order}{self.kind}{self.width}", count)
         if self.kind in "fc":
             with np.errstate(over="ignore", invalid="ignore"):
