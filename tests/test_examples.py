@@ -161,13 +161,12 @@ def test_the_sequence_script_prints_fortescues_components(tmp_path):
     assert tve(printed, np.fft.ifft(phasor.simulate("BCG").fault[:3])) < 3e-3
 
 
-def test_the_power_flowgraph_gives_the_faults_p_q_and_power_factor(generated, tmp_path, truth):
+def test_the_power_flowgraph_gives_the_faults_p_q_and_power_factor(generated, truth):
     program = f"""
-import runpy, time
+import time
 from gnuradio import blocks
-from PyQt5 import Qt
-application = Qt.QApplication([])
-top, kept = runpy.run_path({str(generated / "power.py")!r})["power"](), []
+from support.windows import open_window
+top, kept = open_window({str(generated / "power.py")!r}), []
 for port in (top.parts, 0), (top.parts, 1), (top.cosine, 0):
     kept.append(blocks.vector_sink_f())
     top.connect(port, kept[-1])
@@ -178,6 +177,6 @@ top.stop()
 top.wait()
 print(*(each.data()[575] for each in kept))
 """
-    found = [float(word) for word in python("-c", program, cwd=tmp_path).split()]
+    found = [float(word) for word in python("-c", program, cwd=ROOT / "tests").split()]
     power = truth[3] * truth[0].conjugate() / 1e6
     assert found == pytest.approx([power.real, power.imag, power.real / abs(power)], rel=0.02)

@@ -6,18 +6,16 @@ a new frequency shows, and the fault current that an estimator finds at a new di
 relay_in_the_loop.py it prints the peak of IA after a fault button, and after Reclose.
 """
 
-import runpy
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
 from gnuradio import blocks
-from PyQt5 import Qt
+from windows import application, open_window
 
 script, picture = sys.argv[1:]
-application, name = Qt.QApplication([]), Path(script).stem
-window = runpy.run_path(script)[name]()
+name, window = Path(script).stem, open_window(script)
 current, true, estimated = blocks.vector_sink_f(), blocks.vector_sink_c(), blocks.vector_sink_f()
 window.connect(window.line, current)
 if name == "fault_sliders":

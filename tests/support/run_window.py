@@ -2,18 +2,17 @@
 picture of each as NAME.png. Usage: run_window.py ITEMS SCRIPT ... [PARAMETER=VALUE ...]
 """
 
-import runpy
 import sys
 import time
 from pathlib import Path
 
 from PyQt5 import Qt
+from windows import application, open_window
 
 items, *arguments = sys.argv[1:]
 parameters = dict(each.split("=", 1) for each in arguments if not each.endswith(".py"))
 scripts = [Path(each) for each in arguments if each.endswith(".py")]
-application = Qt.QApplication([])
-windows = {path.stem: runpy.run_path(str(path))[path.stem](**parameters) for path in scripts}
+windows = {path.stem: open_window(path, **parameters) for path in scripts}
 for window in windows.values():
     window.start()
     window.resize(900, 600)
