@@ -22,6 +22,7 @@ _MOST_INTERLEAVED = 64  # channels, as many as a live input may have
 _SMOOTHER = 0.4  # of the roughness; pulling one true channel apart never makes it smoother
 _NOISE_ROUGHNESS = 2.0  # of the standard deviation; white noise has √6, 4 samples a cycle have 2
 _SHORTEST_PERIOD = 7  # samples; interleaved three- and six-phase sets repeat after 3 and 6
+_PURER = 0.1  # of the floats' power outside their tone; counts keep at most this share
 _MAINS_HZ = (45.0, 65.0)  # 50 and 60 Hz, with a margin
 
 
@@ -62,7 +63,8 @@ def why_not_samples(
     describe = f"describe them with {keyword('sample_format')} and {keyword('channel_count')}"
     samples = layout.samples(data)
     if layout.format.kind in "fc" and (
-        _has_wild_exponents(samples) or (not sample_format and _holds_integers(samples))
+        _has_wild_exponents(samples)
+        or (not sample_format and (_holds_16_bit_counts(samples) or _holds_32_bit_counts(samples)))
     ):
         name = f"raw {sample_format}" if sample_format else "raw float32"
         return f"this is not {name}. If these are raw samples, {describe}."
@@ -84,7 +86,7 @@ def _has_wild_exponents(samples: NDArray[np.float32]) -> bool:
     return bool(np.count_nonzero(wild) > _IMPLAUSIBLE_SHARE * len(sizes))
 
 
-def _holds_integers(samples: NDArray[np.float32]) -> bool:
+def _holds_16_bit_counts(samples: NDArray[np.float32]) -> bool:
     """Whether the floats are pairs of 16-bit counts around a bias.
 
     While the upper half of a true float changes, its lower half runs through its whole range.
@@ -94,6 +96,25 @@ def _holds_integers(samples: NDArray[np.float32]) -> bool:
     return bool(len(np.unique(lower)) > 12 and np.ptp(upper) > 8 and np.ptp(lower) < 2**15)
 
 
+def _holds_32_bit_counts(samples: NDArray[np.float32]) -> bool:
+    """Whether the floats are 32-bit counts around a bias, of which they are an exponential."""
+    wave = np.ascontiguousarray(samples[0], "<f4")
+    if len(wave) < SAMPLES_TO_JUDGE or not np.isfinite(wave).all() or wave.min() <= 0 <= wave.max():
+        return False
+    period, as_counts = _tone(wave.view("<i4").astype(float))
+    _, as_floats = _tone(wave.astype(float))
+    return 2 * period < len(wave) and 1 - as_counts < _PURER * (1 - as_floats)
+
+
+def _tone(wave: NDArray[np.float64]) -> tuple[float, float]:
+    """The samples in a period of the strongest tone, and its share of the power. Zeros if none."""
+    size = 8 * len(wave)
+    power = np.abs(np.fft.rfft((wave - wave.mean()) * np.hanning(len(wave)), size)) ** 2
+    if not (peak := int(power.argmax())):
+        return 0, 0
+    return size / peak, float(power[max(0, peak - 16) : peak + 17].sum() / power.sum())
+
+
 def _roughness(wave: NDArray[np.float64], lag: int) -> float:
     """The RMS of the second difference between every ``lag``-th value."""
     return float(np.std(wave[2 * lag :] - 2 * wave[lag:-lag] + wave[: -2 * lag]))
@@ -101,12 +122,9 @@ def _roughness(wave: NDArray[np.float64], lag: int) -> float:
 
 def _period(wave: NDArray[np.float64], samp_rate: float | None) -> float | None:
     """The samples in a period of the strongest tone, if one channel can hold such a tone."""
-    size = 8 * len(wave)
-    power = np.abs(np.fft.rfft((wave - wave.mean()) * np.hanning(len(wave)), size)) ** 2
-    peak = int(power.argmax())
-    if not peak or power[max(0, peak - 16) : peak + 17].sum() < power.sum() / 5:
+    period, share = _tone(wave)
+    if share < 1 / 5:
         return None
-    period = size / peak
     is_mains = _MAINS_HZ[0] < (samp_rate or 0) / period < _MAINS_HZ[1]
     return period if period >= _SHORTEST_PERIOD or is_mains else None
 
