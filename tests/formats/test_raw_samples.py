@@ -51,8 +51,11 @@ def test_each_format_is_read_with_full_scale_at_one(name):
         (16384 + phases(4000, count=1)).astype("<i2"),
         (16384 + phases(100, count=2)).astype("<i2"),
         phases(2e6, count=1).astype("<i4"),
+        (2**30 + phases(2e7, count=1)).astype("<i4"),
+        (1e9 + phases(2e8, count=1)).astype("<i4"),
+        (-1e9 + phases(5e7, count=1)).astype("<i4"),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_another_layout_does_not_pass_for_one_channel_of_floats(data):
     assert "sample_format and channel_count" in why_not_samples(data.tobytes(), 4000, None, None)
@@ -127,6 +130,36 @@ def test_damaged_lines_give_the_same_samples_however_they_are_cut(form, at, new)
     place = round(at * len(data))
     data = data[:place] + new + data[place + 1 :]
     np.testing.assert_array_equal(parsed(data, 23)[1], parsed(data)[1])
+
+
+def line_for_each(labels):
+    rows = np.resize(COUNTS, (20, len(labels)))
+    text = "".join(f">{a}:{b:.0f}\n" for row in rows for a, b in zip(labels, row, strict=True))
+    return rows, text.encode()
+
+
+@pytest.mark.parametrize("labels", ["VA VB VC", "A0 A1", "U V W", "L1_V L2_V L3_V"])
+def test_a_capture_that_begins_inside_a_sample_delays_no_channel(labels):
+    rows, data = line_for_each(labels.split())
+    for cut in range(1, data.index(data[:4], 1)):
+        parser, samples = parsed(data[cut:])
+        assert parser.names == tuple(labels.split())
+        np.testing.assert_array_equal(samples, rows[1:].T)
+
+
+def test_a_damaged_line_among_the_first_samples_delays_no_channel():
+    rows, data = line_for_each(["V", "I", "P"])
+    parser, samples = parsed(b"ready\n" + data.replace(b">I:%d" % rows[1, 1], b">\xff", 1))
+    assert parser.names == ("V", "I", "P")
+    np.testing.assert_array_equal(samples[:, 2:], rows[2:].T)
+
+
+def test_lines_whose_labels_show_no_order_need_the_streams_beginning():
+    rows, data = line_for_each(["VA", "VB", "IA", "IB"])
+    np.testing.assert_array_equal(parsed(data)[1], rows.T)
+    for cut in 2, 5, data.index(b">VB"), data.index(b">IA") - 2:
+        with pytest.raises(ValueError, match="which lines belong to one instant"):
+            parsed(data[cut:])
 
 
 LINES = "".join("{:.0f},{:.0f},{:.0f}\n".format(*row) for row in COUNTS).encode()

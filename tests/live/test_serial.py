@@ -135,7 +135,11 @@ def test_labelled_lines_after_a_banner_are_read_at_the_rate_at_which_they_come(p
 TELEPLOT = ">VA:{}\n>VB:{}\n>VC:{}\n"
 
 
-@pytest.mark.parametrize("start", [[b""] * 60, [b"\nADC ready\n"]], ids=["silence", "banner"])
+@pytest.mark.parametrize(
+    "start",
+    [[b""] * 60, [b"\nADC ready\n"], [b"48\n>VB:2048\n>VC:2048\n"]],
+    ids=["silence", "banner", "running"],
+)
 def test_a_line_for_each_channel_keeps_the_angles_between_the_phases(port, start):
     with board(port, start + lines(counts(7), TELEPLOT), 20 / RATE):
         done = gr_phasor("pmu", f"serial:{port}", "--samp-rate", RATE, "--duration", 0.3)
@@ -144,7 +148,7 @@ def test_a_line_for_each_channel_keeps_the_angles_between_the_phases(port, start
 
 def test_a_line_for_each_channel_is_refused_where_the_first_is_unknown(port, monkeypatch):
     monkeypatch.setattr(serial_port, "_BOOT_S", 5)
-    with board(port, lines(counts(1), TELEPLOT), 20 / RATE):
+    with board(port, lines(counts(7), ">VA:{}\n>VB:{}\n>IA:{}\n"), 20 / RATE):
         assert "Print them as one line" in refusal("pmu", f"serial:{port}", "--samp-rate", RATE)
 
 

@@ -55,7 +55,7 @@ class LineParser:
         """One for each channel, empty where it has none. There are none before the first sample."""
         self.damaged = 0
         """How many samples were damaged so far."""
-        self._skips_a_line = mid_stream
+        self._mid_stream = self._skips_a_line = mid_stream
         self._rest = b""
         self._pending: list[str] = []
         self._decimal_commas = False
@@ -82,7 +82,8 @@ class LineParser:
     def feed(self, data: bytes) -> NDArray[np.float32]:
         """``[channel, time]``, with no channels until the pattern is known.
 
-        Raises ValueError if the bytes go on for too long with no pattern.
+        Raises ValueError if the bytes go on for too long with no pattern, or if a sample takes
+        several lines and nothing shows which is its first.
         """
         data = self._rest + data
         end = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
@@ -132,11 +133,13 @@ class LineParser:
             if len(head) > _MOST_BANNER_LINES:
                 raise ValueError(f"its first {_MOST_BANNER_LINES} lines hold no rows of numbers")
             return []
+        if len(cycle) > 1:
+            turn = _first_line(cycle, patterns, self._mid_stream)
+            cycle = cycle[turn:] + cycle[:turn]
         first = patterns.index(cycle[0])
         for pattern in cycle:
             self._places[pattern] = len(self.labels)
-            found = (_LABEL.search(before) for before in pattern[:-1])
-            self.labels += tuple(match[1] if match else "" for match in found)
+            self.labels += tuple(map(_label, pattern[:-1]))
         titles = _TITLE.findall(head[first - 1]) if first else []
         if not any(self.labels) and len(titles) == len(self.labels) > 1:
             is_title_row = re.search(r"[,;|\t]", head[first - 1]) is not None
@@ -175,6 +178,38 @@ class LineParser:
         if len(self._row) == width:
             values += self._row
             self._row = []
+
+
+def _label(text: str) -> str:
+    return match[1] if (match := _LABEL.search(text)) else ""
+
+
+def _first_line(cycle: list[Pattern], patterns: list[Pattern], mid_stream: bool) -> int:
+    """Which line of ``cycle`` begins a sample. A wrong one would delay some channels by a sample.
+
+    It is the line after a banner, or the first of labels that count up, as VA, VB and VC do.
+    """
+    first = min(map(patterns.index, cycle))
+    opening, before = cycle.index(patterns[first]), patterns[first - 1][0]
+    texts = {text for pattern in cycle for text in pattern if text}
+    is_fragment = any(text.endswith(before) or before.endswith(text) for text in texts)
+    if first and not is_fragment:
+        return opening
+    labels = [_label(pattern[0]) for pattern in cycle]
+    possible = [n for n, label in enumerate(labels) if not _counts_up(labels[n - 1], label)]
+    if len(possible) == 1:
+        return possible[0]
+    if not (mid_stream or first) and opening in possible:
+        return opening
+    raise ValueError(
+        "each channel has its own line, and nothing shows which lines belong to one instant. "
+        "Print them as one line."
+    )
+
+
+def _counts_up(one: str, other: str) -> bool:
+    steps = [ord(b) - ord(a) for a, b in zip(one, other, strict=False) if a != b]
+    return len(one) == len(other) and steps == [1]
 
 
 def _repeating(patterns: list[Pattern]) -> list[Pattern]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 
 import errno
 import os
-import re
 import termios
 import time
 from collections.abc import Callable
@@ -62,8 +61,6 @@ class SerialFeed(ReopeningFeed):
         try:
             data = self._recognise(bauds)
             has_line_per_channel = not self._format and self._lines.most_samples(b"\n\n") == 1
-            if has_line_per_channel:
-                self._find_line_order(data)
             self._describe(samp_rate)
         except BaseException:
             self.close()
@@ -141,6 +138,7 @@ class SerialFeed(ReopeningFeed):
             data = received.data
             if not heard:
                 self._has_booted = now - began > _BOOT_S
+                self._lines = LineParser(mid_stream=not self._has_booted)
             heard += data
             heard_at = heard_at or (now if data else None)
             if frames := self._decoder.feed(data):
@@ -162,20 +160,6 @@ class SerialFeed(ReopeningFeed):
             return b""
         last = heard.decode(errors="replace").strip().rpartition("\n")[2][:80]
         raise ValueError(f"{self.health.name} has sent no samples, only text such as {last!r}")
-
-    def _find_line_order(self, data: bytes) -> None:
-        """Where a sample takes several lines, only the stream's beginning shows which is first."""
-        self._lines = LineParser(mid_stream=not self._has_booted)
-        self._lines.feed(data)
-        lines = re.split(r"[\r\n]+", data.decode(errors="replace"))
-        first, labels = lines[0 if self._has_booted else 1], self._lines.labels
-        named = tuple(each for each in labels if re.search(rf"\b{re.escape(each)}\b", first))
-        is_banner, is_first = not named, self._has_booted and labels[0] in named
-        if not (is_banner or is_first):
-            raise ValueError(
-                f"{self.health.name} prints a line for each channel, and nothing shows which of "
-                "them belong to one instant. Print them as one line."
-            )
 
     def _describe(self, samp_rate: float | None) -> None:
         if stated := self._format:
