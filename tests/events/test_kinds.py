@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from gnuradio.phasor import Record, find_events
+from gnuradio.phasor import Record, find_events, simulate
 from gnuradio.phasor.formats.record import uniform_record
 from gnuradio.phasor.signals.phase_selection import FAULT_TYPES
+from gnuradio.phasor.simulation.line.sources import Swing
 
 from support.field_events import NAMES, Feeder, Line
 
@@ -272,6 +273,24 @@ def test_a_swing_is_no_fault():
     event = only(scaled(lambda time: 1 + 8 * slip(time), lambda time: 1 - 0.5 * slip(time), 2.5))
     assert event.kind == "swing"
     assert float(event.text.split()[-2]) == pytest.approx(1.5, abs=0.11)
+
+
+@pytest.mark.parametrize("slip_hz", [0.6, 0.8, 1.1])
+def test_a_slow_swings_first_rise_is_no_switching(slip_hz):
+    record = simulate(None, swing=Swing(slip_hz, 100, 0.2), duration_s=3.5, noise=0.003).record
+    assert only(record).kind == "swing"
+
+
+def test_a_fault_that_is_cut_off_within_a_cycle_has_a_doubt_of_its_type():
+    def until(stop_s):
+        def sizes(faulted, afterwards):
+            during = np.array([[faulted], [faulted], [1]])
+            return lambda time: np.where(time < 0.3, 1, np.where(time < stop_s, during, afterwards))
+
+        return find_events(scaled(sizes(8, 0), sizes(0.5, 1)))[0]
+
+    assert "within a cycle" in until(0.316).doubt
+    assert until(0.36).doubt is None
 
 
 def test_voltages_alone_tell_the_fault_behind_a_dip_and_doubt_it():

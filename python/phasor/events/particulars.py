@@ -76,6 +76,9 @@ def _fault(event: Disturbance, features: Features, displaces_neutral: bool) -> D
         ]
         least = _OPEN * largest(features.old_i) if features.loaded else _TAIL * current
         event = replace(event, opened=tuple(np.flatnonzero(left < least).tolist()))
+        if event.opened and features.cycles < 1 and not doubt:
+            # Every window of a cycle then holds the opening too.
+            event = replace(event, type_doubt="it is cut off within a cycle, so its type is unsure")
     return (
         event
         if features.segment.is_step or event.onset is None

@@ -87,7 +87,11 @@ def segments_of(series: PhasorSeries, pickup: float, prefiltered: bool) -> list[
         found += _slow_changes(series, step.frame, stop, pickup)
     for swing in _swings(series):
         since, until = swing.start - 2 * series.cycle, swing.stop or np.inf
-        found = [replace(e, swing=swing) if since <= e.settled < until else e for e in found]
+        for number, each in enumerate(found):
+            # A swing sets off so gently that its first rise may begin well before it shows.
+            seen = each.settled if each in steps else series.frame_ends[each.frame]
+            if since <= seen and each.settled < until:
+                found[number] = replace(each, swing=swing)
     return sorted(found, key=lambda each: each.settled)
 
 
