@@ -230,8 +230,9 @@ def _with_its_line(
         or (not has_fault and own.ratios != terminal.ratios)
     ):
         return _sequence_at(end), end, None
-    # The event is in a bay whose line is not known.
-    return sequence, plain, None
+    assert end.data
+    cause = f"the fault shows best in other currents than those of {end.data.name}"
+    return sequence, plain, f"there is no distance: {cause}"
 
 
 def _place_in_words(found: Location) -> str | None:

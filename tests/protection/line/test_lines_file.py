@@ -143,6 +143,15 @@ def test_of_a_stations_lines_the_one_with_the_fault_is_taken(lines):
     assert (found.line, found.distance_km) == ("North-West", pytest.approx(30, abs=0.3))
 
 
+def test_a_fault_in_other_currents_than_the_lines_says_why_it_has_no_distance(lines, tmp_path):
+    samples = SYSTEM.record("CG", 0.25, 0.1)
+    rows = np.vstack([samples, -samples[:3] / 2])
+    record_of(rows, "NORTH", ["IA 2", "IB 2", "IC 2"]).write(tmp_path / "n.cfg")
+    path = lines(LINES.replace('"NORTH*"', '"NORTH*", currents = [7, 8, 9]'))
+    said = gr_phasor("events", tmp_path / "n.cfg", "--lines", path).stdout
+    assert "other currents than those of North-South" in " ".join(said.split())
+
+
 def test_a_record_of_no_line_is_refused_by_locate_with_its_station(lines, tmp_path):
     record_of(SYSTEM.record("AG"), "EAST").write(tmp_path / "e.cfg")
     assert "its station is 'EAST'" in refusal("locate", tmp_path / "e.cfg", "--lines", lines())
