@@ -10,6 +10,7 @@ from gnuradio.phasor.signals.phase_selection import FAULT_TYPES
 from gnuradio.phasor.simulation.line.sources import Swing
 
 from support.field_events import NAMES, Feeder, Line
+from support.random_events import fault_before_the_record
 
 START = 0.063
 ISOLATED, COMPENSATED = 1e6, 5 + 270j
@@ -279,6 +280,31 @@ def test_a_swing_is_no_fault():
 def test_a_slow_swings_first_rise_is_no_switching(slip_hz):
     record = simulate(None, swing=Swing(slip_hz, 100, 0.2), duration_s=3.5, noise=0.003).record
     assert only(record).kind == "swing"
+
+
+@pytest.mark.parametrize(
+    "swing", [Swing(1.2, None, 0.2), Swing(1.87, None, 0.2), Swing(4.5, 93, 0.2)]
+)
+def test_a_swings_least_current_is_no_open_pole(swing):
+    assert only(simulate(None, swing=swing, duration_s=2.5, noise=0.003).record).kind == "swing"
+
+
+def test_a_breaker_that_opens_in_a_swing_is_listed():
+    def amperes(time):
+        return (1 + 8 * np.sin(np.pi * 1.5 * np.maximum(time - 0.3, 0)) ** 2) * (time < 2.5)
+
+    swing, opening = find_events(scaled(amperes, np.ones_like, 3))
+    assert swing.kind == "swing"
+    assert opening.text.endswith("current off.")
+    assert opening.inception_s == pytest.approx(2.5, abs=0.002)
+
+
+def test_two_phases_to_ground_from_before_the_record_are_no_mere_earth_fault():
+    case = fault_before_the_record(np.random.default_rng(5097))
+    event = find_events(case.record)[0]
+    assert event.fault_type == case.fault_type == "CAG"
+    assert event.current_a == pytest.approx(case.record.samples[2, 16:48].std(), rel=0.1)
+    assert "displaces" not in event.text
 
 
 def test_a_fault_that_is_cut_off_within_a_cycle_has_a_doubt_of_its_type():

@@ -133,6 +133,7 @@ RULES = (
 # These take their place for the segment with which a record starts.
 _STANDING = "sinusoidal, not open pole"
 RULES_WITHOUT_PREFAULT = (
+    Rule(FAULT, "unbalance, multiphase, extreme overcurrent, loop undervoltage", _NO_PREFAULT),
     Rule(FAULT, "standing displacement, not ringing"),
     Rule(FAULT, "unbalance, high overcurrent, loop undervoltage", _NO_PREFAULT),
     Rule(FAULT, f"{_STANDING}, unbalance, high overcurrent, cleared", _NO_PREFAULT),

@@ -33,6 +33,7 @@ SAME_CYCLES = 2  # two signs of one event begin within this time
 SETTLING_CYCLES = 5  # after an event, in which lesser changes are its aftermath
 _RESTRIKE_CYCLES = 15  # an arc to earth that strikes again within this time is the same fault
 _RECLOSED = 5  # times the current of the open pole, which a reclosing brings
+_OPEN_IN_SWING = 0.03  # of the largest phase current, which an open pole stays below
 _JOINS = 2  # times its current, to which a phase rises when the fault spreads to it
 _ANOTHER_FAULT = 3  # times the current of a fault; one that differs so much is not the same
 
@@ -91,7 +92,10 @@ class _StateMachine:
         )
         features = self._described(ahead, renew=not (follows and self.last_step))
         verdict = classify(features, self.settings)
-        is_unsettled = follows or self.series.is_off_frequency
+        # A swing's current falls steeply to its minimum, but only an open pole carries none.
+        sizes = np.abs([features.old_i, features.new_i])
+        swings = ahead[0].swing and sizes.min() > _OPEN_IN_SWING * sizes.max()
+        is_unsettled = follows or swings or self.series.is_off_frequency
         if verdict is None or (is_unsettled and verdict.rule.kind in (INRUSH, SWITCHING, OTHER)):
             return
         if follows and self.last_step:
@@ -226,6 +230,8 @@ def _hides(known: Disturbance, event: Disturbance) -> bool:
     if known.kind in (SWITCHING, OTHER) or event.kind == SWING:
         return event.kind in (known.kind, OTHER)
     if event.kind == DIP and known.kind != DIP and known.onset == event.onset:
+        return False
+    if known.kind == SWING and event.switches_poles:
         return False
     at_an_edge = min(abs(start_s - edge) for edge in known.span_s) * event.freq < SETTLING_CYCLES
     return at_an_edge or not (event.switches_poles or event.kind == INTERRUPTION != known.kind)
