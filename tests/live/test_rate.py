@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.phasor.live import acquisition
-from gnuradio.phasor.live.feeds.feed import Feed
+from gnuradio.phasor.live.feeds.feed import Chunk, Feed
 from gnuradio.phasor.live.health import Health
 from gnuradio.phasor.live.settings import ChannelSettings, DeviceWiring
 from gnuradio.phasor.live.timing.rate import RateMeter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support.sound_card import Card, condition, stream_of
+from support.sound_card import EPOCH, Card, condition, stream_of
 
 
 def frequencies(stream, freq=50.0):
@@ -131,6 +131,44 @@ def test_a_recording_that_is_replayed_at_another_pace_keeps_its_rate(acquired, p
     assert np.nanmax(np.abs(frequencies(stream)[1] - 50)) < 1e-3
     assert np.isfinite(stream.samples).sum() > 4.9 * 1600
     assert stream.health.gaps == 0
+
+
+@pytest.mark.parametrize("most", [512, 2048, 16384, 65536])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_file_that_is_piped_in_uneven_bursts_comes_out_whole(acquired, caplog, most, seed):
+    card, rng = Card(3200, pulse=0), np.random.default_rng(seed)
+    ends = np.cumsum(np.minimum(rng.integers(1, 2 * most, 1000), most))
+    parts = np.split(card.samples(0, 40 * 3200), ends[ends < 40 * 3200], axis=1)
+    waits = rng.exponential(min(most / 3200 / 20, 0.1), len(parts))
+    arrivals = np.cumsum(waits * rng.choice([1, 20], len(parts), p=[0.9, 0.1]))
+    stream = acquired(card, map(Chunk, parts, arrivals, EPOCH + arrivals), 50)
+    assert np.isfinite(stream.samples).sum() > 39.9 * 1600
+    assert np.diff(stream.time) == pytest.approx(1 / 1600, rel=1e-4)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("block_s", [1, 5])
+def test_a_loss_shows_in_long_blocks_that_come_in_real_time(acquired, block_s):
+    card = Card(2000, pulse=0)
+    stream = acquired(card, card.chunks(90, block_s, lost=[(40, 45)], arrival=jittery(0.002)))
+    assert stream.health.gaps == 1
+    assert stream.time[-1] == pytest.approx(card.start_s + 90, abs=0.03)
+
+
+def test_a_loss_shows_in_the_first_second_of_a_short_run(acquired):
+    card = Card(2000, pulse=0)
+    stream = acquired(card, card.chunks(4, lost=[(0.6, 2.6)]))
+    assert stream.health.gaps == 1
+    assert stream.time[-1] == pytest.approx(card.start_s + 4, abs=0.03)
+
+
+@given(st.lists(st.floats(-3, 0.5), max_size=200))
+def test_arrivals_that_go_back_give_no_impossible_estimate(steps):
+    meter = RateMeter()
+    for number, arrival_s in enumerate(np.cumsum([0.15] * 4 + steps + [0.15] * 20)):
+        meter.observe(arrival_s, number / 10)
+        for estimate in filter(None, [meter.estimate(), meter.recent_estimate()]):
+            assert min(estimate) > 0
 
 
 def test_a_rate_that_would_turn_50_hz_into_60_is_refused_unless_that_can_be_told(acquired):

@@ -172,6 +172,7 @@ class Conditioner:
                         samples=chunk.samples[:, start:stop],
                         arrival_s=chunk.arrival_s - rest_s,
                         arrival_unix=chunk.arrival_unix - rest_s,
+                        backdated=stop < length,
                     )
                 ready += self._take(part)
                 start = stop

@@ -48,6 +48,8 @@ class Chunk:
     """Whether the waveform has just stepped, as it would after a loss."""
     after_phase_step: bool = False
     """Whether that step has turned out to be one of phase."""
+    backdated: bool = False
+    """Whether this was cut from a longer chunk. Its arrival then assumes a pace, and shows none."""
 
 
 class Backlog:

@@ -155,7 +155,7 @@ class Clock:
         if not self._in_holdover(end_s) and self.rate.observe(chunk, end_s):
             self._set_slope(end_s, self.rate.slope * (1 + self._steering.correction))
         error_s = chunk.arrival_unix - self.epoch - self.line.true(end_s)
-        if self._steering.observe(end_s, chunk.arrival_s, error_s):
+        if not chunk.backdated and self._steering.observe(end_s, chunk.arrival_s, error_s):
             stepped |= self._follow_system(end_s)
         return stepped
 

@@ -21,6 +21,7 @@ _CREEP = 0.1  # s of lag for each second of samples, by which a slow sender may 
 _CONFIRM_S = 0.5  # of samples at an even pace, which show a loss
 _UNEVEN_CONFIRM_S = 3.0  # the same where only the earliest of them keep that pace,
 _LONGEST_CONFIRM_S = 10.0  # which grows to this as the stream stays late
+_FEWEST_CHUNKS = 2.5  # of the longest, that a test spans, since one chunk alone shows no pace
 _LONG_TEST_EVERY_S = 0.25  # of samples, since the test is costly on a machine that is busy already
 _STEADY_S = 0.05  # the most by which the least lag varies at an even pace
 _CATCHING_UP_S = 0.01  # a fall of the least lag by this much is a backlog that drains
@@ -85,9 +86,9 @@ class LossDetector:
             return 0.0, []
         late_s = self._late[-1][0] - self._floor
         # A pause in a stream that runs ahead of real time is no loss.
-        ahead = len(self._lows) < 2 or self._lows[-2] - self._lows[-1] > _ALWAYS_A_LOSS_S
+        ahead = len(self._lows) < 2 or self._runs_ahead
         # Nor is one after which the rest comes all at once, as it does from a pipe's buffer.
-        lags, span_s = self._last_lags(_CONFIRM_S)
+        lags, span_s, _ = self._last_lags(_CONFIRM_S)
         paced = len(lags) >= 3 and max(lags) - min(lags) < min(span_s / 4, _STEADY_S)
         # A stream that has had time to show a loss, and has not, was only starved.
         paced = paced and self._held_s < _UNEVEN_CONFIRM_S + _CONFIRM_S
@@ -95,29 +96,36 @@ class LossDetector:
             return 0.0, self._release(0)
         return max(late_s, 0.0) + self._held_s, self._release(len(self._held))
 
+    @property
+    def _runs_ahead(self) -> bool:
+        """Whether the stream outran real time before it was late, or at its start since then."""
+        lags = self._lows if len(self._lows) > 1 else (self._late[0][0], self._lag)
+        return lags[-2] - lags[-1] > _ALWAYS_A_LOSS_S
+
     def _seconds(self, chunk: Chunk) -> float:
         return chunk.samples.shape[1] / self._samp_rate
 
-    def _last_lags(self, wanted_s: float) -> tuple[list[float], float]:
-        """The lags of three late chunks or more that last ``wanted_s``, and their duration."""
-        start, span_s = len(self._late), 0.0
-        while start and (span_s < wanted_s or len(self._late) - start < 3):
+    def _last_lags(self, wanted_s: float) -> tuple[list[float], float, bool]:
+        """The lags of the last ``wanted_s`` or more, their duration, and if they show a pace."""
+        start, span_s, least_s = len(self._late), 0.0, 0.0
+        while start and span_s < max(wanted_s, least_s):
             start -= 1
-            span_s += self._late[start][1]
-        return [lag for lag, _ in self._late[start:]], span_s
+            seconds = self._late[start][1]
+            span_s, least_s = span_s + seconds, max(least_s, _FEWEST_CHUNKS * seconds)
+        return [lag for lag, _ in self._late[start:]], span_s, span_s >= least_s
 
     def _judge(self, late_for_s: float) -> tuple[float, list[Chunk]]:
         """Declares a loss once the late chunks come at an even pace, and so catch up no more."""
-        lags, span_s = self._last_lags(_CONFIRM_S)
-        if span_s < _CONFIRM_S or len(lags) < 3:
+        lags, span_s, shows_pace = self._last_lags(_CONFIRM_S)
+        if span_s < _CONFIRM_S or not shows_pace:
             return 0.0, []
         lows = _lows(self._late[-len(lags) :], 3)
         step = max(min(lows[1:]) - self._floor, 0.0)
         steady = max(lows) - min(lows) <= min(self._threshold / 2, _STEADY_S)
         # Chunks that all wait for a busy processor are late by uneven amounts.
         spread = sorted(lags)[len(lags) // 4] - min(lags)
-        # A lag that has crept up may level off by chance, and so takes longer to confirm.
-        even = steady and 3 * spread < step < 2 * self._largest_rise
+        # A lag that has crept up, or a replay's, may level off by chance, and takes the long test.
+        even = steady and 3 * spread < step < 2 * self._largest_rise and not self._runs_ahead
         even = even and late_for_s < span_s + _PROMPT_S and lows[-1] > lows[0] - _CATCHING_UP_S
         catching_up = lows[-1] < lows[0] - _STEADY_S
         # After an overrun there is a loss, but its length shows only once any backlog has gone.
@@ -132,9 +140,9 @@ class LossDetector:
     def _steady_low(self, late_for_s: float) -> float | None:
         """The least lag, if delays keep coming back to it. A starved sender's wanders instead."""
         wanted_s = min(max(_UNEVEN_CONFIRM_S, late_for_s / 2), _LONGEST_CONFIRM_S)
-        lags, span_s = self._last_lags(wanted_s)
+        lags, span_s, shows_pace = self._last_lags(wanted_s)
         del self._late[: -len(lags)]
-        if span_s < _UNEVEN_CONFIRM_S:
+        if span_s < _UNEVEN_CONFIRM_S or not shows_pace:
             return None
         first, second, third = _lows(self._late, 3)
         self._is_behind |= third > second + _STEADY_S > first + 2 * _STEADY_S

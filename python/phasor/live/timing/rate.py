@@ -60,17 +60,20 @@ class RateMeter:
         self._recent: deque[Point] = deque(maxlen=_RECENT_WINDOWS)
         """The same for the last few windows, which do not grow."""
         self._least: Point | None = None
-        self._first_end = math.inf
+        self._first_start = -math.inf
         self._window_s, self._window_end = _FIRST_WINDOW_S, -math.inf
 
     def observe(self, arrival_s: float, device_s: float) -> bool:
         """Takes the arrival of the sample at ``device_s``. True when that completes a window."""
-        point, complete = (arrival_s, arrival_s - device_s), arrival_s >= self._first_end
-        if self._least and complete:
+        if arrival_s < self._first_start:
+            # A packet's stamp goes back when the system clock is set. The hull needs them in order.
+            return False
+        point, complete = (arrival_s, arrival_s - device_s), False
+        if self._least and (complete := arrival_s >= self._first_start + _FIRST_WINDOW_S):
             self._recent.append(self._least)
             self._keep(self._least)
         if self._least is None or complete:
-            self._least, self._first_end = point, arrival_s + _FIRST_WINDOW_S
+            self._least, self._first_start = point, arrival_s
         elif point[1] < self._least[1]:
             self._least = point
         return complete

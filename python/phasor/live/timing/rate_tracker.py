@@ -78,7 +78,7 @@ class RateTracker:
 
     def _measure(self, chunk: Chunk, end_s: float) -> None:
         self._remember(chunk)
-        if not self._meter.observe(chunk.arrival_s, end_s):
+        if chunk.backdated or not self._meter.observe(chunk.arrival_s, end_s):
             return
         if chunk.arrival_s - self._estimated_at < _ESTIMATE_EVERY_S:
             return
