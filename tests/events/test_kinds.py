@@ -10,7 +10,7 @@ from gnuradio.phasor.signals.phase_selection import FAULT_TYPES
 from gnuradio.phasor.simulation.line.sources import Swing
 
 from support.field_events import NAMES, Feeder, Line
-from support.random_events import fault_before_the_record
+from support.random_events import fault_before_the_record, line_fault, line_switching
 
 START = 0.063
 ISOLATED, COMPENSATED = 1e6, 5 + 270j
@@ -405,3 +405,20 @@ def test_a_fault_in_a_filtered_report_ends_when_it_did_on_the_line(cycles, doubt
 def test_a_ratio_as_text_is_refused_by_name():
     with pytest.raises(ValueError, match=r"ct_ratio must be .* not '1600/5'"):
         find_events(on_line("AG"), ct_ratio="1600/5")
+
+
+@pytest.mark.parametrize("seed", [77_120_027, 77_120_110, 77_120_127])
+def test_the_ringing_of_a_compensated_line_that_is_energised_is_no_fault(seed):
+    case = line_switching(np.random.default_rng(seed))
+    assert case.mistake(find_events(case.record)) is None
+
+
+@pytest.mark.parametrize("seed", [77_120_117, 77_120_142])
+def test_a_dead_lines_noise_does_not_hide_its_closing_as_a_simulators_start(seed):
+    case = line_switching(np.random.default_rng(seed))
+    assert case.mistake(find_events(case.record)) is None
+
+
+def test_a_trip_after_one_phase_has_lost_its_load_may_be_a_fault():
+    case = line_fault(np.random.default_rng(77_120_032))
+    assert "may be a fault" in find_events(case.record)[0].doubt

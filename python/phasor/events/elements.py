@@ -76,6 +76,7 @@ _MAY_BE_MOTOR = "it may be a heavy load or a motor's start"
 _MAY_BE_LOAD = "it may be an unbalanced load"
 _MAY_BE_CT = "with no voltage to go by, a CT may be saturated in a fault"
 _MAY_BE_INRUSH = "with no voltage to go by, it may be an inrush"
+_MAY_OFFSET_LOAD = "it may be a fault whose resistance offsets that phase's load"
 _IN_THE_SUPPLY = "it seems to be in the supply, and fed by the load's motors"
 _NO_VOLTAGE = "with no voltage to go by, it may be a load"
 _NO_PREFAULT = "nothing from before it is in the record"
@@ -83,6 +84,7 @@ _NO_PREFAULT = "nothing from before it is in the record"
 _INRUSH = "disturbance, second harmonic, not deep undervoltage, not brief"
 _BACKFEED = "reverse, not extreme overcurrent, not breaker open, not transmission"
 _UNBALANCED = "disturbance, unbalance"
+_TRIPPED = "ground overcurrent, cleared, breaker open, not brief"
 _NO_MOTOR = "step, not sustained, not fades"
 
 # The first rule that holds gives the verdict.
@@ -92,6 +94,7 @@ RULES = (
     Rule(INRUSH, f"{_INRUSH}, not cleared, not sustained, not fades, not voltage", _MAY_BE_CT),
     Rule(INRUSH, f"{_INRUSH}, not cleared", with_dip=True),
     Rule(INRUSH, f"{_INRUSH}, not loop undervoltage, voltage"),
+    Rule(SWITCHING, f"open pole, {_TRIPPED}, not loss of voltage", _MAY_OFFSET_LOAD, with_dip=True),
     Rule(SWITCHING, "open pole, disturbance, not loss of voltage", with_dip=True),
     Rule(SWITCHING, "open pole, transmission, not loss of voltage", with_dip=True),
     # Motors feed a fault in their supply.

@@ -69,9 +69,12 @@ class Features:
         sizes = np.abs(first.phasors)
         least = _SAME_STATE * sizes.reshape(2, 3).max(axis=1).repeat(3)
         soonest = self.segment.settled + SHORTEST_STATE_CYCLES * self.period if self.prefault else 0
+        # A dead line rings as its poles close, which is no state of its own.
+        energised = largest(self.before[3:]) < LIVE * sizes[3:].max()
         for each in (each for each in self.later if each.is_step):
             moves = not (np.abs(self.series.magnitudes[:, each.frame] - sizes) <= least).all()
-            if each is self.end or (moves and each.settled > soonest):
+            is_apart = (each.start if energised else each.settled) > soonest
+            if each is self.end or (moves and is_apart):
                 return round(each.start - GUARD_CYCLES * self.period)
         return self.series.samples.shape[1]
 

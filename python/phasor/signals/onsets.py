@@ -18,6 +18,7 @@ _ONSET = 0.01  # of a change's peak, where its onset is marked
 _EXACT_ONSET = 0.002  # the same for one channel, whose current may start with no slope
 _PRECURSOR = 0.1  # of a change; a leakage or a filter's ringing before it stays below this
 _CLEAR = 0.03  # of a change; less noise does not blur its onset
+_STARTED = 0.005  # of its size, which a source passes in two cycles, and a dead line's noise never
 _RISING = 0.2  # of a change's peak, from where its onset is traced back
 _RISEN_FULLY = 0.9  # the same in much noise
 _STEEP = 0.3  # of the fault current's steepest slope, which a CT's tail stays below
@@ -35,7 +36,8 @@ def start_up(series: PhasorSeries) -> int:
     sizes = series.magnitudes[rows].max(axis=0)
     first, soon = np.abs(series.samples[rows][:, [0, series.cycle // 5]]).max(axis=0)
     floor = series.noise_floors[rows == VOLTAGES]
-    if soon <= max(_OVER_RECENT * first, floor) or sizes[:FRAMES_PER_CYCLE][-1] < RISEN * sizes[0]:
+    least = max(RISEN * sizes[0], _STARTED * sizes.max())
+    if soon <= max(_OVER_RECENT * first, floor) or sizes[:FRAMES_PER_CYCLE][-1] < least:
         return 0
     return int(np.argmax(series.cycle_changes[rows].max(axis=0)[1:] < _CLEAR * sizes[1:]))
 
