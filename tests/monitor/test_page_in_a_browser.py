@@ -1,5 +1,6 @@
 """The live page in Chromium."""
 
+import math
 import re
 import subprocess
 import threading
@@ -60,6 +61,17 @@ def charts(window, box="charts"):
     )
 
 
+def charts_lag_s(window):
+    """How far the end of the trends' time axis lies before the time that the page shows."""
+    script = "return document.getElementById('charts').lastChild.lastChild.layout.xaxis"
+    axis = window.execute_script(script)
+    shown, tick = (
+        float(re.search(r":\d\d:([\d.]+)", each)[1])
+        for each in (text(window, "#time"), axis["ticktext"][0])
+    )
+    return math.remainder(shown - tick + axis["tickvals"][0], 60)
+
+
 def lines(chart):
     return [trace for trace in chart["traces"] if "fill" not in trace]
 
@@ -108,6 +120,8 @@ def test_the_page_of_a_live_pmu_shows_its_frames_its_waveform_and_its_event(wind
             window.get(f"http://127.0.0.1:{port}/")
         until(lambda: text(window, "#state") == "Stopped" and text(window, "#events a"))
         until(lambda: charts(window, "waveforms"))
+        # On a busy browser, the charts follow the numbers a little later.
+        until(lambda: abs(charts_lag_s(window)) < 0.005)
         shown = {name: text(window, f"#{name}") for name in ("time", "frequency", "rocof", "lock")}
         cells = [
             [
