@@ -62,7 +62,8 @@ def test_the_kernels_silent_overflow_is_found_to_the_sample(uri, monkeypatch):
     monkeypatch.setattr(iio_device, "_BUFFERS", 30)
     with closing(acquire(Input(f"iio:mixed,uri={uri}", ["voltage2"], 4000, duration=9))) as opened:
         assert opened.health.gaps == 0
-        time.sleep(1.5)
+        # The kernel, iiod and the socket hold up to a second of samples between them.
+        time.sleep(1.8)
         chunks = [chunk for ready in iter(opened.read, None) for chunk in ready]
     samples = np.hstack([chunk.samples[0] for chunk in chunks])
     assert 0.5 < opened.health.lost_s < 2
