@@ -422,3 +422,9 @@ def test_a_dead_lines_noise_does_not_hide_its_closing_as_a_simulators_start(seed
 def test_a_trip_after_one_phase_has_lost_its_load_may_be_a_fault():
     case = line_fault(np.random.default_rng(77_120_032))
     assert "may be a fault" in find_events(case.record)[0].doubt
+
+
+@pytest.mark.parametrize("seed", [77_120_045, 77_120_089, 77_120_105, 77_120_116])
+def test_the_end_of_a_three_phase_fault_that_passes_for_a_load_has_a_doubt(seed):
+    events = find_events(fault_before_the_record(np.random.default_rng(seed)).record)
+    assert "as a fault's does" in events[0].doubt

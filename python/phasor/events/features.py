@@ -195,8 +195,15 @@ class Features:
             self.was_live and self.loaded and reactive * np.vdot(self.old_i, self.old_v).real > 0
         )
         seen = np.vdot(self.new_i, self.new_v) / np.vdot(self.new_i, self.new_i)
-        self.inductive = (
-            _SHORT_CIRCUIT_DEG[0] < np.angle(seen, deg=True) % 180 < _SHORT_CIRCUIT_DEG[1]
+        self.inductive = _lags_as_short_circuit(self.new_i, self.new_v)
+        # A reactor's current lags so too, but its end hardly moves the voltage.
+        self.may_clear_a_fault = (
+            self.distribution
+            and self.was_live
+            and load > floor
+            and amperes < LIVE * load
+            and _lags_as_short_circuit(self.old_i, self.old_v)
+            and not DIP < largest(self.new_v) / largest(self.old_v) < 1 / DIP
         )
         self.impedance_ohm = (
             abs(seen) / (1 if self.inductive else _LOAD_IMPEDANCE) if self.transmission else nan
@@ -256,3 +263,8 @@ class Features:
         if spares_the_voltage or is_noise or (is_like_load and not self.segment.is_step):
             return 0.0
         return in_current / max(largest(self.delta_i), load / 4, 1e-30)
+
+
+def _lags_as_short_circuit(currents: np.ndarray, voltages: np.ndarray) -> bool:
+    lag_deg = np.angle(np.vdot(currents, voltages), deg=True) % 180
+    return bool(_SHORT_CIRCUIT_DEG[0] < lag_deg < _SHORT_CIRCUIT_DEG[1])

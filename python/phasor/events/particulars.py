@@ -46,6 +46,8 @@ def disturbance_of(kind: str, features: Features, verdict: Classification) -> Di
     )
     if kind == FAULT:
         return _fault(event, features, verdict.rule.displaces_neutral)
+    if kind in (SWITCHING, DIP, INTERRUPTION) and features.may_clear_a_fault:
+        event = replace(event, doubt="the current that ends lags as a fault's does")
     if kind == SWING and (swing := segment.swing):
         onset = swing.start if swing.start > features.series.cycle else None
         return replace(
