@@ -8,31 +8,15 @@ from dataclasses import replace
 from typing import Any
 
 from ..base.atomic import FilePath
-from ..base.checks import named_channels
 from ..streams.frames import FrameLayout
 from ..streams.kept_open import KeptWriter
-from ..streams.sink import FrameSink, require_rates
+from ..streams.sink import FrameSink, sink_layout
 from ..streams.tags import Instant
 from ..streams.timeline import Timeline
 from .c37118.writer import C37118Settings, C37118Writer
 from .curve import KeyPath, ServerKeys
 from .publisher import publisher
 from .send_queue import Link, QueuedWriter
-
-
-def _layout(
-    samp_rate: float,
-    nominal_freq: float,
-    names: Sequence[str],
-    units: Sequence[str] | None,
-    rate: float | None,
-    station: str,
-    frequency: bool,
-    rocof: bool,
-) -> FrameLayout:
-    rate = rate or samp_rate
-    require_rates(samp_rate, nominal_freq, rate)
-    return FrameLayout(*named_channels(names, units), nominal_freq, rate, station, frequency, rocof)
 
 
 class zmq_sink(FrameSink):
@@ -65,7 +49,7 @@ class zmq_sink(FrameSink):
         key: KeyPath | None = None,
         allow: KeyPath | Iterable[KeyPath] = (),
     ) -> None:
-        layout = _layout(samp_rate, nominal_freq, names, units, rate, station, frequency, rocof)
+        layout = sink_layout(samp_rate, nominal_freq, names, units, rate, station, frequency, rocof)
         keys = ServerKeys.load(key, allow)
         self._writer = KeptWriter(lambda: publisher(endpoint, layout, live=live, keys=keys))
         super().__init__([self._writer], layout, samp_rate, settling_samples, owns_writers=True)
@@ -118,7 +102,7 @@ class c37118_sink(FrameSink):
         udp_to: str | Sequence[str] | None = None,
         perf_class: str = "P",
     ) -> None:
-        layout = _layout(samp_rate, nominal_freq, names, units, rate, station, frequency, rocof)
+        layout = sink_layout(samp_rate, nominal_freq, names, units, rate, station, frequency, rocof)
         if perf_class not in ("P", "M"):
             raise ValueError(f"perf_class must be 'P' or 'M', not {perf_class!r}")
         layout = replace(layout, perf_class=perf_class)
@@ -155,7 +139,7 @@ class _QueuedSink(FrameSink):
         settling_samples: int = 0,
         ca_file: FilePath | None = None,
     ) -> None:
-        layout = _layout(samp_rate, nominal_freq, names, units, rate, station, frequency, rocof)
+        layout = sink_layout(samp_rate, nominal_freq, names, units, rate, station, frequency, rocof)
         self._writer = KeptWriter(lambda: QueuedWriter(self._link(url, ca_file), layout, live=live))
         super().__init__([self._writer], layout, samp_rate, settling_samples, owns_writers=True)
 

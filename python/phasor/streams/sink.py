@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio import gr
 
 from .. import _native
-from ..base.checks import require_positive
+from ..base.checks import named_channels, require_positive
 from .flowgraph import WORK_DONE, PythonBlock
 from .frames import FrameLayout, Frames, Writer
 from .gateway import LeanSync
@@ -26,6 +26,22 @@ def require_rates(samp_rate: float, nominal_freq: float, frame_rate: float) -> N
     require_positive("samp_rate", samp_rate)
     require_positive("nominal_freq", nominal_freq)
     require_positive("rate", frame_rate, samp_rate)
+
+
+def sink_layout(
+    samp_rate: float,
+    nominal_freq: float,
+    names: Sequence[str],
+    units: Sequence[str] | None,
+    rate: float | None,
+    station: str,
+    frequency: bool,
+    rocof: bool,
+) -> FrameLayout:
+    """Checks the arguments that all sinks of phasors share."""
+    rate = rate or samp_rate
+    require_rates(samp_rate, nominal_freq, rate)
+    return FrameLayout(*named_channels(names, units), nominal_freq, rate, station, frequency, rocof)
 
 
 def resume_writers(block: PythonBlock, writers: Sequence[Writer]) -> bool:

@@ -11,7 +11,7 @@ from ...base.checks import named_channels, require_positive
 from ...network.addresses import Address
 from ...streams.frames import FrameLayout
 from ...streams.kept_open import KeptWriter
-from ...streams.sink import FrameSink, require_rates
+from ...streams.sink import FrameSink, sink_layout
 from .board import Board
 from .events import EventFolder
 from .page import WebPage
@@ -48,10 +48,8 @@ class web_sink(gr.hier_block2):
         source: Any | Callable[[], Any] = None,
     ) -> None:
         rate = rate or min(samp_rate, 2 * nominal_freq)
-        require_rates(samp_rate, nominal_freq, rate)
-        names, units = named_channels(names, units)
-        layout = FrameLayout(names, units, nominal_freq, rate, station, frequency, rocof)
-        sizes = [gr.sizeof_gr_complex] * len(names) + [gr.sizeof_float] * (frequency + rocof)
+        layout = sink_layout(samp_rate, nominal_freq, names, units, rate, station, frequency, rocof)
+        sizes = [gr.sizeof_gr_complex] * len(layout.names) + [gr.sizeof_float] * (frequency + rocof)
         board, place = Board(), Address.parse(address)
         board.lay_out(layout)
         board.events = EventFolder(events) if events else None
@@ -59,7 +57,7 @@ class web_sink(gr.hier_block2):
         if waveforms:
             require_positive("waveform_rate", waveform_rate := waveform_rate or samp_rate)
             waveforms, _ = named_channels(waveforms, None)
-            unit_of = dict(zip(names, units, strict=True))
+            unit_of = dict(zip(layout.names, layout.units, strict=True))
             wave_units = [unit_of.get(name, "") for name in waveforms]
             board.waveforms = WaveformTap(waveform_rate, nominal_freq, waveforms, wave_units)
         ports = sizes + [gr.sizeof_float] * len(waveforms)
