@@ -407,8 +407,8 @@ def test_a_ratio_as_text_is_refused_by_name():
         find_events(on_line("AG"), ct_ratio="1600/5")
 
 
-@pytest.mark.parametrize("seed", [77_120_027, 77_120_110, 77_120_127])
-def test_the_ringing_of_a_compensated_line_that_is_energised_is_no_fault(seed):
+@pytest.mark.parametrize("seed", [77_120_027, 77_120_110, 77_120_127, 55_670_014])
+def test_a_compensated_line_that_rings_as_it_is_energised_is_switching(seed):
     case = line_switching(np.random.default_rng(seed))
     assert case.mistake(find_events(case.record)) is None
 

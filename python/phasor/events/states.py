@@ -95,7 +95,9 @@ class _StateMachine:
         # A swing's current falls steeply to its minimum, but only an open pole carries none.
         sizes = np.abs([features.old_i, features.new_i])
         swings = ahead[0].swing and sizes.min() > _OPEN_IN_SWING * sizes.max()
-        is_unsettled = follows or swings or self.series.is_off_frequency
+        # No drift of the frequency brings a dead line to life.
+        energised = features.step and features.voltage and not features.was_live
+        is_unsettled = follows or swings or (self.series.is_off_frequency and not energised)
         if verdict is None or (is_unsettled and verdict.rule.kind in (INRUSH, SWITCHING, OTHER)):
             return
         if follows and self.last_step:
